@@ -1,0 +1,1 @@
+"""Scheduled batch forecasts for short series."""

@@ -1,0 +1,1 @@
+"""Alert routes, wording and delivery."""

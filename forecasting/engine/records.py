@@ -1,0 +1,73 @@
+"""What goes into the engine and what comes out."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from forecasting.periods import Frequency
+
+Row = dict[str, Any]
+
+# The tables of one fit, and their columns in the order of the reporting views.
+FIT_COLUMNS: dict[str, tuple[str, ...]] = {
+    "models": (
+        "model", "transform", "equation", "reason", "aic", "bic", "hqic", "aicc",
+        "log_likelihood", "observations", "mae", "mse", "rmse", "mape", "r_squared",
+        "strategy", "selection", "previous_model",
+    ),
+    "candidates": (
+        "model", "rank", "weight", "status", "reason", "transform", "equation",
+        "aic", "bic", "hqic", "aicc", "mae", "mse", "rmse", "mape", "mase",
+    ),
+    "coefficients": ("model", "term", "estimate", "std_error", "statistic", "p_value"),
+    "diagnostics": ("model", "test", "statistic", "p_value", "passed", "lags", "df", "note"),
+    "correlograms": (
+        "model", "subject", "lag", "acf", "acf_t", "pacf", "pacf_t", "iacf",
+        "ljung_box", "ljung_box_p",
+    ),
+    "residuals": ("model", "period", "fitted", "residual", "standardised"),
+    "components": ("period", "value", "is_estimate", "trend", "season", "remainder", "form"),
+    "anomalies": ("period", "kind", "effect", "statistic", "declared"),
+}  # fmt: skip
+
+FORECAST_COLUMNS = (
+    "period", "step", "forecast", "lower_80", "upper_80", "lower_95", "upper_95",
+    "model", "interval_method",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Series:
+    area: str
+    variable: str
+    frequency: Frequency
+    start: int  # `Frequency.ordinal` of the first value
+    values: NDArray[np.float64]  # one per period, NaN in gaps; the first and last are known
+
+
+@dataclass(frozen=True)
+class Task:
+    series: Series
+    previous: bytes | None = None  # `Fit.state` of the series' last fit, of any engine version
+    reselect: bool = False
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The costly result for one series. A failure is a value with a reason."""
+
+    status: Literal["ok", "fallback", "failed"]
+    reason: str | None  # why the status is not "ok"
+    state: bytes  # all that `assemble` and the next fit need; never a pickle
+    tables: dict[str, bytes]  # per FIT_COLUMNS name, a JSON array of rows; a key left out is null
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """The forecasts of a whole dataset."""
+
+    forecasts: pd.DataFrame  # `series` (position among the inputs), then FORECAST_COLUMNS
+    weights: list[dict[str, float]]  # per input, the weight of each candidate that was used

@@ -1,0 +1,1 @@
+"""Model families: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Runs the expectation suites and decides what is accepted or quarantined."""

@@ -1,0 +1,1 @@
+"""Files and queries, read into tidy rows that remember where they came from."""
