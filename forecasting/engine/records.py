@@ -65,6 +65,10 @@ class Fit:
     tables: dict[str, bytes]  # per FIT_COLUMNS name, a JSON array of rows; a key left out is null
 
 
+def failed_fit(reason: str) -> Fit:
+    return Fit("failed", reason.replace("\0", ""), b"", dict.fromkeys(FIT_COLUMNS, b"[]"))
+
+
 @dataclass(frozen=True)
 class Vintage:
     """The forecasts of a whole dataset."""

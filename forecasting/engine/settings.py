@@ -1,26 +1,144 @@
 """The settings that shape forecasts. Imports nothing heavy: DAG parsing loads it."""
 
-from typing import Literal
+import math
+from datetime import date
+from functools import lru_cache
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from forecasting.engine.period_text import read_period
+from forecasting.models.spec import normalise, parse
+from forecasting.names import name_key
+from forecasting.periods import Frequency
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
 ENGINE_VERSION = 1
 
+STRATEGIES = ("auto", "box_jenkins", "holdout")
+# Names that search among forms. Any other model's name is fitted exactly as given.
+SEARCHES = ("arima", "ets")
 
-class VariableSettings(BaseModel):
+_DEFAULT_HORIZONS = {Frequency.YEARLY: 10, Frequency.QUARTERLY: 8, Frequency.MONTHLY: 24}
+_key = lru_cache(maxsize=4096)(name_key)
+
+
+class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    minimum: float | None = None
-    maximum: float | None = None
+
+class VariableSettings(_Section):
+    minimum: float | None = Field(default=None, allow_inf_nan=False)
+    maximum: float | None = Field(default=None, allow_inf_nan=False)
     whole_numbers: bool = False
     allow_negative: bool = False
 
+    @model_validator(mode="after")
+    def _leaves_room(self) -> Self:
+        if self.minimum is not None and self.maximum is not None:
+            if self.minimum > self.maximum:
+                raise ValueError(f"minimum {self.minimum:g} is above maximum {self.maximum:g}")
+            if self.whole_numbers and math.ceil(self.minimum) > self.maximum:
+                raise ValueError("there is no whole number between minimum and maximum")
+        return self
 
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
+class DeclaredAnomaly(_Section):
+    """An outlier or level shift that the user knows of. No area or variable means every one."""
+
+    period: date
+    kind: Literal["outlier", "level_shift"]
+    area: str | None = None
+    variable: str | None = None
+
+    @field_validator("period", mode="before")
+    @classmethod
+    def _read_period(cls, value: Any) -> date:
+        return read_period(value)[0]
+
+    @field_validator("area", "variable", mode="before")
+    @classmethod
+    def _codes_are_names(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int) else value
+
+    def concerns(self, area: str, variable: str) -> bool:
+        return all(
+            wanted is None or _key(wanted) == _key(actual)
+            for wanted, actual in ((self.variable, variable), (self.area, area))
+        )
+
+
+class HoldoutSettings(_Section):
+    models: tuple[str, ...] = Field(
+        default=(
+            "naive",
+            "drift",
+            "linear_trend",
+            "moving_average",
+            "grey",
+            "ets",
+            "theta",
+            "arima",
+        ),
+        min_length=1,
+        max_length=50,
+    )
+    length: int | None = Field(default=None, ge=1, le=600)  # None: a fifth of the series
+    metric: Literal["mae", "mse", "rmse", "mape"] = "mae"
+
+    @field_validator("models")
+    @classmethod
+    def _read_models(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            parse(name)
+        return tuple(dict.fromkeys(map(normalise, names)))
+
+
+class Settings(_Section):
     horizon: int | None = Field(default=None, ge=1, le=600)
     model: str = "auto"
     transform: Literal["auto", "none", "log", "sqrt", "boxcox"] = "auto"
+    criterion: Literal["aicc", "aic", "bic", "hqic"] = "aicc"  # ranks models for box_jenkins
+    holdout: HoldoutSettings = HoldoutSettings()
+    intervals: Literal["auto", "calibrated", "model"] = "auto"
+    refit: Literal["auto", "reselect", "update"] = "auto"
+    detect_anomalies: bool | None = None  # None: under `auto`, `arima` and `ets`
+    anomalies: tuple[DeclaredAnomaly, ...] = ()
     variables: dict[str, VariableSettings] = {}
+
+    @field_validator("model")
+    @classmethod
+    def _read_model(cls, text: str) -> str:
+        if normalise(text) not in STRATEGIES:
+            parse(text, STRATEGIES)
+        return normalise(text)
+
+    @field_validator("variables")
+    @classmethod
+    def _one_entry_each(cls, variables: dict[str, VariableSettings]) -> dict[str, VariableSettings]:
+        seen: dict[str, str] = {}
+        for name in variables:
+            if (other := seen.setdefault(_key(name), name)) != name:
+                raise ValueError(f"{other!r} and {name!r} are the same variable: keep one")
+        return variables
+
+    def horizon_for(self, frequency: Frequency) -> int:
+        return self.horizon or _DEFAULT_HORIZONS[frequency]
+
+    def for_variable(self, variable: str) -> VariableSettings:
+        matches = (rule for name, rule in self.variables.items() if _key(name) == _key(variable))
+        return next(matches, VariableSettings())
+
+    @property
+    def names_one_model(self) -> bool:
+        return self.model not in (*STRATEGIES, *SEARCHES)
+
+    @property
+    def calibrates(self) -> bool:
+        return not self.names_one_model if self.intervals == "auto" else self.intervals != "model"
+
+    @property
+    def detects_anomalies(self) -> bool:
+        if self.detect_anomalies is None:
+            return self.model in ("auto", *SEARCHES)
+        return self.detect_anomalies

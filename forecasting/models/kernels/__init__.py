@@ -1,1 +1,1 @@
-"""The compiled loops."""
+"""The compiled loops. They take and return plain arrays."""

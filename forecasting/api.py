@@ -1,0 +1,141 @@
+"""The Python call: the service's engine on a frame, with no database."""
+
+import difflib
+import sys
+from functools import cached_property
+from typing import Any
+
+import orjson
+import pandas as pd
+from pydantic import ValidationError
+
+from forecasting.engine.assemble import assemble
+from forecasting.engine.frames import series_of
+from forecasting.engine.parallel import available_cores, fit_all
+from forecasting.engine.records import FIT_COLUMNS, Fit, Series, Task, Vintage
+from forecasting.engine.settings import Settings
+from forecasting.errors import UsageError
+
+_TYPES = {
+    "Int64": ("rank", "observations", "lags", "df", "lag"),
+    "boolean": ("passed", "is_estimate", "declared"),
+    "datetime64[s]": ("period",),
+    "str": (
+        "area", "variable", "model", "transform", "equation", "reason", "strategy", "selection",
+        "previous_model", "status", "term", "test", "note", "subject", "form", "kind",
+    ),
+}  # fmt: skip
+_TYPE_OF = {column: kind for kind, columns in _TYPES.items() for column in columns}
+
+
+def forecast(
+    frame: pd.DataFrame,
+    horizon: int | None = None,
+    model: str = "auto",
+    transform: str = "auto",
+    jobs: int | None = None,
+    *,
+    frequency: str | None = None,
+    **settings: Any,
+) -> "Result":
+    """Forecasts every series in `frame`, which has the columns area, variable, period and value.
+
+    `jobs` is the number of cores, by default all. `frequency` is yearly, quarterly or monthly, by
+    default what the periods show. `settings` are the other fields of `Settings`.
+    """
+    chosen = _settings(horizon=horizon, model=model, transform=transform, **settings)
+    if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
+        raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
+    series = series_of(frame, frequency)
+    fits = list(fit_all(map(Task, series), chosen, jobs or available_cores(), _say))
+    return Result(series, fits, assemble([fit.state for fit in fits], chosen))
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _settings(**fields: Any) -> Settings:
+    try:
+        return Settings(**fields)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key, message = ".".join(map(str, problem["loc"])), problem["msg"]
+        if problem["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(key, Settings.model_fields, n=1)
+            message = "there is no such setting" + (f"; did you mean {close[0]}?" if close else "")
+        raise UsageError(f"{key}: {message.removeprefix('Value error, ')}") from None
+
+
+class Result:
+    """Frames with the columns of the reporting views. Each is built when it is first read."""
+
+    def __init__(self, series: list[Series], fits: list[Fit], vintage: Vintage) -> None:
+        self._series, self._fits, self._vintage = series, fits, vintage
+
+    def __repr__(self) -> str:
+        frames = ", ".join(["forecasts", *FIT_COLUMNS, "series_status"])
+        return f"<Result of {len(self._series)} series: {frames}>"
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        frame = self._vintage.forecasts
+        names = self.series_status[["area", "variable"]].take(frame["series"])
+        return pd.concat([names.reset_index(drop=True), frame.drop(columns="series")], axis=1)
+
+    @cached_property
+    def series_status(self) -> pd.DataFrame:
+        rows = []
+        for series, fit in zip(self._series, self._fits, strict=True):
+            end = series.start + len(series.values) - 1
+            last = series.frequency.first_day(end) if len(series.values) else None
+            rows.append((series.area, series.variable, fit.status, fit.reason, last))
+        frame = pd.DataFrame(
+            rows, columns=["area", "variable", "status", "reason", "last_observed"]
+        )
+        return frame.astype({"reason": "str", "last_observed": "datetime64[s]"})
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        return self._table("models")
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        return self._table("candidates")
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        return self._table("coefficients")
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        return self._table("diagnostics")
+
+    @cached_property
+    def correlograms(self) -> pd.DataFrame:
+        return self._table("correlograms")
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        return self._table("residuals")
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        return self._table("components")
+
+    @cached_property
+    def anomalies(self) -> pd.DataFrame:
+        return self._table("anomalies")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        rows = []
+        for series, fit, weights in zip(
+            self._series, self._fits, self._vintage.weights, strict=True
+        ):
+            for row in orjson.loads(fit.tables[name]):
+                if name == "candidates" and row["model"] in weights:
+                    row["weight"] = weights[row["model"]]
+                rows.append({"area": series.area, "variable": series.variable, **row})
+        columns = ["area", "variable", *FIT_COLUMNS[name]]
+        types = {column: _TYPE_OF.get(column, "float64") for column in columns}
+        return pd.DataFrame(rows, columns=columns).astype(types)

@@ -1,0 +1,44 @@
+"""Tells whether a stored fit still holds."""
+
+import hashlib
+
+import numpy as np
+
+from forecasting.engine.records import Series
+from forecasting.engine.settings import ENGINE_VERSION, Settings
+from forecasting.models.arrays import Array
+
+
+def fingerprint(series: Series, settings: Settings) -> str:
+    """Limits and the kind of interval are left out: they are applied after fitting."""
+    facts = (
+        f"{series.variable}|{series.frequency.value}|{series.start}|{settings.refit}|"
+        f"{settings.horizon_for(series.frequency)}|{selection_key(series, settings)}"
+    )
+    return digest(series.values, facts)
+
+
+def selection_key(series: Series, settings: Settings) -> str:
+    """The settings that decide which model a series gets."""
+    key = f"{ENGINE_VERSION}|{settings.model}|{settings.transform}|{settings.detects_anomalies}"
+    if settings.model == "box_jenkins":
+        key += f"|{settings.criterion}"
+    elif settings.model == "holdout":
+        key += f"|{settings.holdout.models}|{settings.holdout.length}|{settings.holdout.metric}"
+    return f"{key}|{declared_anomalies(series, settings)}"
+
+
+def declared_anomalies(series: Series, settings: Settings) -> list[tuple[int, str]]:
+    """The position in the series and the kind of each that concerns it."""
+    found = {
+        (series.frequency.ordinal(anomaly.period) - series.start, anomaly.kind)
+        for anomaly in settings.anomalies
+        if anomaly.concerns(series.area, series.variable)
+    }
+    return sorted(each for each in found if 0 <= each[0] < len(series.values))
+
+
+def digest(values: Array, facts: str = "") -> str:
+    # NaN and zero each have several bit patterns.
+    canonical = np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8")
+    return hashlib.sha256(facts.encode() + b"\0" + canonical.tobytes()).hexdigest()[:32]

@@ -1,0 +1,1 @@
+"""Ways to choose a model for one series, from its history alone."""

@@ -1,0 +1,48 @@
+"""The default: each family's best form, to be combined across the dataset."""
+
+import numpy as np
+
+from forecasting.engine.member import Member, Selection, fit_member
+from forecasting.engine.strategies.single import choose_transform, failure
+from forecasting.engine.transforms import NONE
+from forecasting.models.base import CannotFit, require, require_length
+from forecasting.models.sample import Sample
+
+# The order is that of the members' columns in `State`.
+MEMBERS = ("arima", "ets", "theta", "drift+s")
+
+
+def select_auto(transform: str, sample: Sample, horizon: int) -> Selection:
+    require_length(sample, 5)
+    members: list[Member | None] = []
+    failures = []
+    for name in MEMBERS:
+        try:
+            chosen = choose_transform(transform, name, sample)
+            members.append(fit_member(name, chosen, sample, horizon))
+        except CannotFit as error:
+            members.append(None)
+            failures.append(failure(name, error))
+    names = [member.name for member in members if member]
+    require(names, failures[0]["reason"] if failures else "")
+    reason = (
+        f"{', '.join(names)} are combined, half by their median and half by weights learned from "
+        "the dataset's backtests, which is steadier than choosing one."
+    )
+    return Selection(members, reason, failures)
+
+
+def select_special(sample: Sample, horizon: int) -> Selection | None:
+    """For series that the usual families have nothing to say about."""
+    recent = sample.known[-max(12, 3 * sample.season) :]
+    if len(recent) > 1 and sample.known.min() == sample.known.max():
+        return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
+    zero = recent == 0
+    starts = np.count_nonzero(zero[:-1] & ~zero[1:])
+    # One unbroken run up to the end is a series that has started, not an intermittent one.
+    started = starts == 1 and not zero[-2:].any() and zero[: zero.sum()].all()
+    mostly_zero = len(recent) >= 5 and zero.mean() > 0.5 and sample.known.min() >= 0
+    if mostly_zero and not started and sample.seasonal_strength < 0.8:
+        reason = "Most recent values are zero, so their chance and their size are smoothed apart."
+        return Selection([fit_member("tsb", NONE, sample, horizon)], reason)
+    return None

@@ -1,0 +1,52 @@
+"""Array types and small helpers that every model uses."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def known(values: Array) -> Array:
+    return values[~np.isnan(values)]
+
+
+def steps(horizon: int) -> Array:
+    return np.arange(1.0, horizon + 1)
+
+
+def lagged(values: Array, lag: int = 1) -> Array:
+    """What was seen `lag` periods before each period."""
+    return np.concatenate([np.full(lag, np.nan), values])[: len(values)]
+
+
+def root_mean_square(values: Array) -> float:
+    """Of the known values, without overflow; 0 if there are none."""
+    values = known(values)
+    return math.hypot(*values.tolist()) / math.sqrt(max(len(values), 1))
+
+
+def rescaled(values: Array, scale: float) -> Array:
+    """Rounded, so that a search sees the very same numbers whatever the unit of the series."""
+    return np.rint(values * (2.0**30 / scale)) / 2.0**30
+
+
+def interpolated(values: Array) -> Array:
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    return np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing])
+
+
+def line(values: Array) -> tuple[float, float]:
+    """The least-squares intercept and slope, with the first value at time 1."""
+    n = len(values)
+    slope = float((steps(n) - (n + 1) / 2) @ values) * 12 / (n**3 - n) if n > 1 else 0.0
+    return float(values.sum()) / n - slope * (n + 1) / 2, slope
+
+
+def without_trailing_gap(values: Array) -> Array:
+    present = np.flatnonzero(~np.isnan(values))
+    return values[: present[-1] + 1 if len(present) else 0]

@@ -1,0 +1,353 @@
+"""Seasonal ARIMA: a given order, or a search.
+
+Box, Jenkins, Reinsel and Ljung (2015), Time Series Analysis. The search chooses the differences
+first, as Hyndman and Khandakar (2008) do, because likelihoods of different differences cannot be
+compared.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.models.arrays import Array, Integers, rescaled, root_mean_square
+from forecasting.models.base import (
+    Coefficient,
+    Likelihood,
+    Model,
+    Trial,
+    require,
+    require_length,
+    require_seasons,
+)
+from forecasting.models.kernels import arima as kernel
+from forecasting.models.kernels import arma
+from forecasting.models.kernels.statistics import autocovariances, kpss, levinson
+from forecasting.models.sample import Sample
+from forecasting.models.spec import Spec
+
+SPECS = {
+    "arima": (
+        r"(?:\((\d|1[0-2]),([0-2]),(\d|1[0-2])\)"
+        r"(?:\(([0-3]),([0-2]),([0-3])\)(?:\[?(4|12)\]?)?)?(\+c)?)?",
+        "arima, arima(1,2,1)+c or arima(0,1,1)(0,1,1): p and q up to 12, P and Q up to 3, "
+        "d and D up to 2, and +c for a constant",
+    ),
+    "arima_css": (
+        r"\((\d|1[0-2]),([0-2]),(\d|1[0-2])\)"
+        r"(?:\(([0-3]),([0-2]),([0-3])\)(?:\[?(4|12)\]?)?)?(\+c)?",
+        "arima_css(1,1,1)+c or arima_css(0,1,1)(0,1,1), with the same limits as arima",
+    ),
+    "arima_yw": (
+        r"\((\d|1[0-2]),([0-2]),(0)\)()()()()(\+c)?",
+        "arima_yw(2,1,0)+c: Yule-Walker estimates only AR terms, so q is 0",
+    ),
+}
+
+KPSS_AT_5_PERCENT = 0.463
+STRONG_SEASON = 0.64
+_ROUGH, _FINE = 5e-3, 1e-7  # gains in log-likelihood at which estimation stops
+UNIT_ROOT = "a root on or near the unit circle"
+
+
+class Order(NamedTuple):
+    """In the kernel's layout."""
+
+    p: int
+    q: int
+    seasonal_p: int
+    seasonal_q: int
+    constant: int
+
+
+def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
+    if spec.text == "arima":
+        return Search(sample).best()
+    p, d, q, seasonal_p, seasonal_d, seasonal_q, period = (int(n or 0) for n in spec.arguments[:7])
+    if seasonal_p or seasonal_d or seasonal_q:
+        require_seasons(sample, years=1)
+        require(period in (0, sample.season), f"the series has {sample.season} periods a year")
+    order = Order(p, q, seasonal_p, seasonal_q, int(bool(spec.arguments[7])))
+    data = Differenced(sample, d, seasonal_d, bool(order.constant), spec.name)
+    lost = p + seasonal_p * sample.season if spec.name == "arima_css" else 0
+    require_length(sample, len(data.differences) + lost + sum(order) + 1)
+    if frozen is not None:
+        return Arima(data, order, data.to_kernel_units(frozen, order))
+    return Arima(data, order, data.estimate(order))
+
+
+@cache
+def _differences(d: int, seasonal_d: int, season: int) -> Array:
+    """The coefficients of y(t) = c[0] y(t-1) + ... + the differenced series."""
+    coefficients = np.empty(0)
+    for spacing in [1] * d + [season] * seasonal_d:
+        coefficients = arma.multiply(coefficients, np.ones(1), spacing, -1.0)
+    return coefficients
+
+
+def _differenced(values: Array, d: int, seasonal_d: int, season: int) -> Array:
+    for lag in [season] * seasonal_d + [1] * d:
+        values = values[lag:] - values[:-lag]
+    return values
+
+
+class Differenced:
+    """A sample made ready for the kernel: differenced, and rescaled to be of order one."""
+
+    def __init__(
+        self, sample: Sample, d: int, seasonal_d: int, centred: bool, method: str = "arima"
+    ) -> None:
+        self.sample, self.d, self.seasonal_d, self.method = sample, d, seasonal_d, method
+        self.differences = _differences(d, seasonal_d, sample.season)
+        require_length(sample, len(self.differences) + 1)
+        self.offset = sample.known.mean() if centred or d or seasonal_d else 0.0
+        changes = _differenced(sample.filled - self.offset, d, seasonal_d, sample.season)
+        # Differences that are only rounding error must not be blown up into a signal.
+        self.scale = max(root_mean_square(changes), 1e-7 * np.abs(sample.known).max()) or 1.0
+        self.changes = rescaled(changes, self.scale)
+        self.mean = float(self.changes.sum()) / len(changes)
+        self.series = (sample.values - self.offset) / self.scale
+        series, how = self.changes, kernel.EXACT
+        if method == "arima_css":
+            how = kernel.CONDITIONAL
+        elif sample.has_gaps:
+            series, how = rescaled(self.series, 1.0), kernel.WITH_GAPS
+        self.problem = (series, self.differences, sample.season, how)
+
+    def name(self, order: Order) -> str:
+        text = f"{self.method}({order.p},{self.d},{order.q})"
+        if order.seasonal_p or self.seasonal_d or order.seasonal_q:
+            text += f"({order.seasonal_p},{self.seasonal_d},{order.seasonal_q})"
+        return text + "+c" * order.constant
+
+    def likelihood(self, value: float, order: Order, count: int) -> Likelihood:
+        return Likelihood(value - count * math.log(self.scale), sum(order) + 1, count)
+
+    def to_data_units(self, coefficients: Array, order: Order) -> Array:
+        result = coefficients.copy()
+        if order.constant:
+            result[-1] = result[-1] * self.scale + (0 if len(self.differences) else self.offset)
+        return result
+
+    def to_kernel_units(self, coefficients: Array, order: Order) -> Array:
+        result = coefficients.copy()
+        if order.constant:
+            result[-1] = (result[-1] - (0 if len(self.differences) else self.offset)) / self.scale
+        return result
+
+    def estimate(self, order: Order) -> Array:
+        if self.method == "arima_yw":
+            ar = levinson(autocovariances(self.changes, order.p))[1]
+            return np.concatenate([np.nan_to_num(ar), [self.mean] * order.constant])
+        # AR and MA factors that nearly cancel give several optima, so several starts are tried.
+        starts = [(0.0, 0.0)]
+        if order.q or order.seasonal_q:
+            starts += [(0.5, 0.9), (0.9, 0.5), (-0.8, -0.9)] if order.p else [(0.0, 0.9)]
+        layout, best, best_value = np.array(order), None, -math.inf
+        for ar_start, ma_start in starts:
+            partials = np.concatenate([np.zeros(sum(order[:4])), [self.mean] * order.constant])
+            for first, count, start in zip(
+                np.cumsum(layout) - layout, order[:4], (ar_start, ma_start, 0.0, ma_start / 2),
+                strict=False,
+            ):  # fmt: skip
+                partials[first : first + min(count, 1)] = start
+            value = kernel.estimate(partials, layout, self.problem, _FINE)
+            if value > best_value + 1e-6:
+                best, best_value = partials, value
+        require(best is not None, "its likelihood could not be computed")
+        return kernel.from_partials(best, layout)
+
+
+class Arima(Model):
+    search: "Search | None" = None
+
+    def __init__(self, data: Differenced, order: Order, estimates: Array) -> None:
+        """`estimates` are in the kernel's units."""
+        self.data, self.order, self.estimates, self.sample = data, order, estimates, data.sample
+        self.name, self.layout = data.name(order), np.array(order)
+        self.parameters = data.to_data_units(estimates, order)
+        self.arma_terms = sum(order[:4])
+        self.mean, self.ar, self.ma = kernel.expand(estimates, self.layout, self.sample.season)
+        self._filtered: dict[int, tuple[Array, Array]] = {}
+
+    def _filter(self, horizon: int) -> tuple[Array, Array]:
+        """Predictions, and their variances as multiples of the innovations'."""
+        if horizon not in self._filtered:
+            data = self.data
+            series = np.concatenate([data.series, np.full(horizon, np.nan)])
+            means, variances = arma.kalman(series, self.mean, self.ar, self.ma, data.differences)
+            means[np.isinf(variances)] = np.nan
+            self._filtered[horizon] = means * data.scale + data.offset, variances
+        return self._filtered[horizon]
+
+    def _past(self) -> tuple[Array, Array]:
+        means, variances = self._filter(next(iter(self._filtered), 0))
+        return means[: len(self.data.series)], variances[: len(self.data.series)]
+
+    @cached_property
+    def fitted(self) -> Array:  # type: ignore[override]
+        return self._past()[0]
+
+    @cached_property
+    def likelihood(self) -> Likelihood:  # type: ignore[override]
+        value, count = kernel.log_likelihood(self.estimates, self.layout, self.data.problem)
+        return self.data.likelihood(value, self.order, count)
+
+    @property
+    def has_unit_root(self) -> bool:
+        return kernel.has_unit_root(self.estimates, self.layout)
+
+    @property
+    def sigma(self) -> float:
+        return root_mean_square(self.residuals / np.sqrt(self._past()[1]))
+
+    def forecast(self, horizon: int) -> Array:
+        return self._filter(horizon)[0][-horizon:]
+
+    def spread(self, horizon: int) -> Array:
+        return np.sqrt(self._filter(horizon)[1][-horizon:]) * self.sigma
+
+    def smoothed(self) -> Array:
+        """The values in the gaps that make the whole series most likely, as a smoother's do."""
+        values, data = self.sample.filled.copy(), self.data
+        gaps = np.flatnonzero(np.isnan(self.sample.values))
+        if len(gaps):
+            impulses = np.zeros((len(values), len(gaps)))
+            impulses[gaps, np.arange(len(gaps))] = 1
+            impulses = _differenced(impulses, data.d, data.seasonal_d, self.sample.season)
+            columns = np.ascontiguousarray(np.vstack([data.changes - self.mean, impulses.T]))
+            whitened = np.empty_like(columns)
+            for column, out in zip(columns, whitened, strict=True):
+                arma.whiten(column, 0.0, self.ar, self.ma, out)
+            values[gaps] -= np.linalg.lstsq(whitened[1:].T, whitened[0])[0] * data.scale
+        return values
+
+    def coefficients(self) -> list[Coefficient]:
+        errors = self._std_errors()
+        if self.order.constant:
+            errors[-1] *= self.data.scale
+        season = self.sample.season
+        groups = (("ar.L", 1), ("ma.L", 1), ("ar.S.L", season), ("ma.S.L", season))
+        terms = [
+            f"{prefix}{lag * spacing}"
+            for (prefix, spacing), count in zip(groups, self.order[:4], strict=True)
+            for lag in range(1, count + 1)
+        ] + ["constant"] * self.order.constant
+        return [Coefficient(*row) for row in zip(terms, self.parameters, errors, strict=True)]
+
+    def _std_errors(self) -> Array:
+        """From the Hessian of the log-likelihood, by central differences."""
+        size, step = len(self.estimates), 1e-4
+        moves, hessian = np.eye(size) * step, np.zeros((size, size))
+
+        def at(move: Array) -> float:
+            return kernel.log_likelihood(self.estimates + move, self.layout, self.data.problem)[0]
+
+        for i in range(size):
+            for j in range(i + 1):
+                along, across = moves[i] + moves[j], moves[i] - moves[j]
+                curvature = at(across) + at(-across) - at(along) - at(-along)
+                hessian[i, j] = hessian[j, i] = curvature / (4 * step**2)
+        if not (size and np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-6):
+            return np.full(size, np.nan)
+        return np.sqrt(np.diag(np.linalg.inv(hessian)))
+
+    def equation(self) -> str:
+        """With B the backshift operator, and MA terms signed as in statsmodels."""
+        data, season = self.data, self.sample.season
+        ar, ma, seasonal_ar, seasonal_ma, mean = np.split(self.parameters, self.layout.cumsum()[:4])
+        series = "(1 - B)" * data.d + f"(1 - B^{season})" * data.seasonal_d
+        series = f"{series} y(t)".strip()
+        if len(mean):
+            series = f"[{series} {_signed(-mean[0], 6)}]"
+        left = _factor(-ar, 1) + _factor(-seasonal_ar, season)
+        right = _factor(ma, 1) + _factor(seasonal_ma, season)
+        return " ".join(part for part in (left, series, "=", right, "e(t)") if part)
+
+    def rejected(self) -> Sequence[Trial]:
+        return self.search.others(self.order) if self.search else ()
+
+
+def _signed(value: float, digits: int) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
+
+
+def _factor(coefficients: Array, spacing: int) -> str:
+    terms = [
+        f"{_signed(value, 4)} B" + (f"^{lag * spacing}" if lag * spacing > 1 else "")
+        for lag, value in enumerate(coefficients, 1)
+    ]
+    return f"(1 {' '.join(terms)})" if terms else ""
+
+
+def choose_differences(sample: Sample, most: int = 2) -> tuple[int, int]:
+    """Seasonally if the season is strong, then for as long as KPSS rejects stationarity."""
+    enough = len(sample.known) >= 2 * sample.season + 6
+    seasonal_d = int(enough and sample.seasonal_strength > STRONG_SEASON)
+    values = _differenced(sample.filled / np.abs(sample.known).max(), 0, seasonal_d, sample.season)
+    d = 0
+    while d + seasonal_d < most and len(values) > 4 and np.ptp(values) > 1e-10:
+        if not kpss(values, int(3 * math.sqrt(len(values)) / 13)) > KPSS_AT_5_PERCENT:
+            break
+        values, d = values[1:] - values[:-1], d + 1
+    return d, seasonal_d
+
+
+@cache
+def _grid(seasonal: bool, constants: tuple[int, ...], most_terms: int) -> Integers:
+    seasonal_terms = range(2 if seasonal else 1)
+    orders = product(range(3), range(3), seasonal_terms, seasonal_terms, constants)
+    return np.array([order for order in orders if sum(order) <= most_terms], np.int64)
+
+
+class Search:
+    """Every order with p and q up to 2 and P and Q up to 1, ranked by an information criterion."""
+
+    def __init__(self, sample: Sample, criterion: str = "aicc") -> None:
+        require_length(sample, 5)
+        d, seasonal_d = choose_differences(sample)
+        self.data = data = Differenced(sample, d, seasonal_d, centred=True)
+        self.criterion_label = criterion.upper().replace("AICC", "AICc")
+        self.faults: dict[Order, str] = {}  # why a well-ranked order was passed over
+        count = kernel.log_likelihood(np.zeros(0), np.zeros(5, np.int64), data.problem)[1]
+        constants = ((1,), (0, 1), (0,))[d + seasonal_d]
+        orders = _grid(sample.has_two_years, constants, min(max(count // 3, 1), 7))
+        estimates, values, unit_roots = kernel.estimate_grid(
+            orders, data.problem, data.mean, _ROUGH
+        )
+        self.tried = {
+            order: (data.likelihood(value, order, count), row, bool(unit_root))
+            for order, value, row, unit_root in zip(
+                map(Order._make, orders.tolist()), values.tolist(), estimates, unit_roots,
+                strict=True,
+            )
+            if math.isfinite(value)
+        }  # fmt: skip
+        sound = [order for order, (_, _, unit_root) in self.tried.items() if not unit_root]
+        self.ranked = sorted(sound, key=lambda order: getattr(self.tried[order][0], criterion))
+        require(self.ranked, "no ARIMA order could be estimated")
+
+    def model(self, order: Order) -> Arima:
+        """Estimated more finely than the ranking needed, unless that leads to a unit root."""
+        layout, partials = np.array(order), self.tried[order][1][: sum(order)].copy()
+        rough = kernel.from_partials(partials, layout)
+        kernel.estimate(partials, layout, self.data.problem, _FINE)
+        fine = Arima(self.data, order, kernel.from_partials(partials, layout))
+        return Arima(self.data, order, rough) if fine.has_unit_root else fine
+
+    def best(self) -> Arima:
+        model = self.model(self.ranked[0])
+        model.search = self
+        return model
+
+    def others(self, chosen: Order) -> list[Trial]:
+        reasons = dict.fromkeys(self.ranked, f"higher {self.criterion_label}") | self.faults
+        reasons |= {order: UNIT_ROOT for order in self.tried if order not in reasons}
+        return [
+            Trial(self.data.name(order), reason, self.tried[order][0], rank)
+            for rank, (order, reason) in enumerate(reasons.items(), 1)
+            if order != chosen
+        ]

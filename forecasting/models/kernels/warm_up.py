@@ -1,0 +1,38 @@
+"""Compiles every kernel, or loads it from the cache, before any series is fitted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba.core import event
+
+from forecasting.models.kernels import arima, arma, disturbances, smoothing, statistics
+
+NOTICE = "Compiling the numerical kernels, which takes up to a minute and happens only once."
+
+
+class _Announcer(event.Listener):
+    def __init__(self, notify: Callable[[str], None]) -> None:
+        self._notify, self._said = notify, False
+
+    def on_start(self, event: event.Event) -> None:
+        if not self._said:
+            self._said = True
+            self._notify(NOTICE)
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+def warm_up(notify: Callable[[str], None]) -> None:
+    """Calls `notify` once, beforehand, if anything has to be compiled."""
+    series, one = np.array([1.0, 3.0, 2.0, 5.0, 4.0, 6.0]), np.ones(1)
+    orders, form = np.array([[1, 0, 0, 0, 0]], np.int64), (False, False, False)
+    with event.install_listener("numba:compile", _Announcer(notify)):
+        arima.estimate_grid(orders, (series, one, 1, arima.EXACT), 0.0, 1.0)
+        arima.estimate(one / 2, orders[0], (series, one, 1, arima.EXACT), 1.0)
+        arma.kalman(series, 0.0, one / 2, one / 2, one)
+        smoothing.ets_estimate(series, np.ones(7), np.ones(7), np.ones(7), form)
+        smoothing.theta_estimate(series, np.ones(3), np.ones(3), np.ones(3))
+        statistics.levinson(statistics.autocovariances(series, 1))
+        statistics.kpss(series, 1)
+        disturbances.scan(series, np.ones(6), np.ones((1, 6)), one)

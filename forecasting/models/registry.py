@@ -1,0 +1,72 @@
+"""Fits a model by name."""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+import numpy as np
+
+from forecasting.models.arrays import Array
+from forecasting.models.base import Coefficient, Model, Trial
+from forecasting.models.sample import Sample, Seasonality
+from forecasting.models.spec import parse
+
+
+def fit(text: str, sample: Sample, frozen: Array | None = None) -> Model:
+    """Raises `CannotFit`. `frozen` is the `parameters` of an earlier fit of the same name."""
+    spec = parse(text)
+    family = import_module(f"forecasting.models.families.{spec.family}")
+    if spec.adjusted and sample.season > 1:
+        return adjusted(lambda rest, kept: family.fit(spec, rest, kept), sample, frozen, "+s")
+    return family.fit(spec, sample, frozen)
+
+
+def adjusted(
+    fit_rest: Callable[[Sample, Array | None], Model],
+    sample: Sample,
+    frozen: Array | None,
+    suffix: str = "",
+) -> Model:
+    """Fits the seasonally adjusted series if there is a season, and else the series itself."""
+    if frozen is None:
+        pattern = sample.seasonality if sample.is_seasonal else Seasonality(np.zeros(1), False)
+    else:
+        pattern, frozen = Reseasonalised.split(frozen)
+    rest = sample.like(pattern.remove(sample.values)) if len(pattern.indices) > 1 else sample
+    return Reseasonalised(fit_rest(rest, frozen), sample, pattern, suffix)
+
+
+class Reseasonalised(Model):
+    def __init__(self, rest: Model, sample: Sample, pattern: Seasonality, suffix: str) -> None:
+        self.rest, self.sample, self.pattern = rest, sample, pattern
+        self.name = rest.name + suffix
+        self.fitted = pattern.restore(rest.fitted)
+        self.arma_terms, self.residual_freedom = rest.arma_terms, rest.residual_freedom
+        layout = [len(pattern.indices), pattern.multiplicative]
+        self.parameters = np.concatenate([layout, pattern.indices, rest.parameters])
+
+    @staticmethod
+    def split(parameters: Array) -> tuple[Seasonality, Array]:
+        """The pattern, and the parameters of the model for the rest."""
+        end = 2 + int(parameters[0])
+        return Seasonality(parameters[2:end], bool(parameters[1])), parameters[end:]
+
+    def forecast(self, horizon: int) -> Array:
+        return self.pattern.restore(self.rest.forecast(horizon), len(self.fitted))
+
+    def spread(self, horizon: int) -> Array:
+        spread = self.rest.spread(horizon)
+        if self.pattern.multiplicative:
+            return self.pattern.restore(spread, len(self.fitted))
+        return spread
+
+    def equation(self) -> str:
+        if len(self.pattern.indices) == 1:
+            return self.rest.equation()
+        action = "divided by" if self.pattern.multiplicative else "less"
+        return f"{self.rest.equation()}, where y is the series {action} its seasonal index"
+
+    def coefficients(self) -> list[Coefficient]:
+        return self.rest.coefficients()
+
+    def rejected(self) -> Sequence[Trial]:
+        return self.rest.rejected()

@@ -1,0 +1,105 @@
+"""A series as the models see it, with what several of them need worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from forecasting.models.arrays import Array, Integers, interpolated, known
+from forecasting.models.kernels.statistics import autocovariances
+
+
+@dataclass(frozen=True)
+class Seasonality:
+    indices: Array  # the first is that of the series' first period
+    multiplicative: bool
+
+    def over(self, length: int, start: int = 0) -> Array:
+        return self.indices[np.arange(start, start + length) % len(self.indices)]
+
+    def remove(self, values: Array) -> Array:
+        pattern = self.over(len(values))
+        return values / pattern if self.multiplicative else values - pattern
+
+    def restore(self, values: Array, start: int = 0) -> Array:
+        pattern = self.over(len(values), start)
+        return values * pattern if self.multiplicative else values + pattern
+
+
+class Sample:
+    def __init__(self, values: Array, season: int = 1, ratio_scale: bool = True) -> None:
+        """`values` has NaN in gaps. Logarithms are not on a `ratio_scale`: their zero moves."""
+        self.values = np.ascontiguousarray(values, dtype=np.float64)
+        self.season = season
+        self.ratio_scale = ratio_scale
+        self.known = known(self.values)
+        self.has_gaps = len(self.known) < len(self.values)
+        self.positive = ratio_scale and bool(self.known.min() > 0)
+
+    def like(self, values: Array) -> "Sample":
+        return Sample(values, self.season, self.ratio_scale)
+
+    @property
+    def has_two_years(self) -> bool:
+        return self.season > 1 and len(self.known) >= 2 * self.season
+
+    @cached_property
+    def filled(self) -> Array:
+        """Gaps bridged along the seasonal pattern, for models that cannot pass over them."""
+        filled = interpolated(self.values)
+        if self.has_gaps and self.has_two_years:
+            for _ in range(3):  # the pattern and the bridges each depend on the other
+                pattern = self._pattern(filled, self.positive)
+                bridged = pattern.restore(interpolated(pattern.remove(self.values)))
+                filled = np.where(np.isnan(self.values), bridged, self.values)
+        return filled
+
+    @cached_property
+    def additive(self) -> Seasonality:
+        return self._pattern(self.filled, multiplicative=False)
+
+    @cached_property
+    def seasonality(self) -> Seasonality:
+        """By classical decomposition: as ratios if every value is positive."""
+        return self._pattern(self.filled, multiplicative=True) if self.positive else self.additive
+
+    @cached_property
+    def is_seasonal(self) -> bool:
+        """Autocorrelation at one year, at the 10% level (Assimakopoulos and Nikolopoulos 2000)."""
+        if not self.has_two_years:
+            return False
+        covariances = autocovariances(self.filled / np.abs(self.known).max(), self.season)
+        acf = covariances[1:] / covariances[0]
+        error = np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(self.values))
+        return bool(abs(acf[-1]) > 1.645 * error)
+
+    @cached_property
+    def seasonal_strength(self) -> float:
+        """The share of the detrended variance that the season explains (Wang and others 2006)."""
+        if not self.has_two_years:
+            return 0.0
+        detrended, position = self._detrended(self.filled, multiplicative=False)
+        if np.abs(detrended).max() <= 1e-9 * np.abs(self.known).max():
+            return 0.0
+        return float(1 - (detrended - self.additive.indices[position]).var() / detrended.var())
+
+    def _detrended(self, values: Array, multiplicative: bool) -> tuple[Array, Integers]:
+        half = self.season // 2
+        trend = np.convolve(values, centred_weights(self.season), "valid")
+        middle = values[half : len(values) - half]
+        position = np.arange(half, len(values) - half) % self.season
+        return (middle / trend if multiplicative else middle - trend), position
+
+    def _pattern(self, values: Array, multiplicative: bool) -> Seasonality:
+        detrended, position = self._detrended(values, multiplicative)
+        means = np.bincount(position, detrended) / np.bincount(position)
+        centre = means.sum() / self.season
+        return Seasonality(means / centre if multiplicative else means - centre, multiplicative)
+
+
+def centred_weights(window: int) -> Array:
+    """An even window is centred by averaging two of them."""
+    weights = np.full(window + 1 - window % 2, 1 / window)
+    if window % 2 == 0:
+        weights[0] = weights[-1] = 0.5 / window
+    return weights
