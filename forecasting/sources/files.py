@@ -1,47 +1,117 @@
-"""Reads a long CSV, or one with a column per variable."""
+"""Reads a file of any supported format. The format is told from the content, not the name."""
 
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
 from forecasting.errors import UnreadableError
-from forecasting.periods import Frequency
+from forecasting.names import name_key
+from forecasting.sources.context import Context, NoTableError, listed, misfit, quoted
 from forecasting.sources.delivery import Delivery
-from forecasting.sources.reading import Reading
+from forecasting.sources.formats.decoding import decode
+from forecasting.sources.formats.delimited import read_delimited
+from forecasting.sources.formats.packing import read_content
+from forecasting.sources.formats.records import looks_like_json, read_json, read_parquet
+from forecasting.sources.formats.workbooks import Workbook
+from forecasting.sources.interpret import errors_naming, interpret
+from forecasting.sources.reading import NO_OPTIONS, Reading, option
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_file(
-    path: Path,
-    options: Reading = Reading(),  # noqa: B008
-    remembered: Reading | None = None,
+    path: Path, options: Reading = NO_OPTIONS, remembered: Reading | None = None
 ) -> Delivery:
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
-    except (OSError, ValueError) as error:
-        raise UnreadableError(f"{path.name}: {error}") from None
-    frame = frame.rename(columns={"year": "period"}).assign(line=frame.index + 2)
-    if not {"area", "period"} <= set(frame):
-        raise UnreadableError(f"{path.name} has no area and period columns.")
-    if "variable" not in frame:
-        frame = frame.melt(["line", "area", "period"]).sort_values("line", kind="stable")
-    forms = {"yearly": r"\d{4}", "quarterly": r"\d{4}-Q[1-4]", "monthly": r"\d{4}-(0\d|1[0-2])"}
-    rows = frame.assign(period_text=frame.period, value_text=frame.value, frequency="", flag="")
-    for frequency, form in forms.items():
-        rows.loc[rows.period.str.fullmatch(form), "frequency"] = frequency
-    readable = rows.period[rows.frequency != ""]
-    starts = {text: pd.Period(text).start_time for text in readable.unique()}
-    rows["period"] = pd.to_datetime(readable.map(starts)).astype("datetime64[s]")
-    rows["missing"] = rows.value == ""
-    numeric = pd.to_numeric(rows.value, errors="coerce").notna()
-    rows["value"] = rows.value[numeric].map(float).astype(float)
-    found = Frequency(rows.frequency[rows.frequency != ""].mode()[0]) if starts else None
-    found = options.frequency or (remembered and remembered.frequency) or found
-    return Delivery(
-        path.name,
-        rows.reset_index(drop=True),
-        found,
-        Reading(frequency=found),
-        (),
-        lambda wanted: [lines[line - 1] for line in wanted],
-    )
+    """`options` always win. `remembered` is the reading of the dataset's last delivery.
+
+    Raises UnreadableError if the file cannot be understood as a whole. A faulty row is returned.
+    """
+    context = Context(options, remembered or NO_OPTIONS)
+    name = path.name.encode(errors="replace").decode()
+    with errors_naming(name):
+        content = read_content(path)
+        if content.startswith(_WORKBOOK_STARTS):
+            return _read_workbook(Workbook(content), name, context)
+        if content.startswith(b"PAR1"):
+            return interpret(read_parquet(content), name, context)
+        if content.startswith(b"%PDF"):
+            raise UnreadableError("It is a PDF. Save its table as CSV or xlsx.")
+        text = decode(content, context)
+        del content
+        if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+            raise UnreadableError(
+                "It is a web page or XML, whatever its name says. Open it in a spreadsheet program "
+                "and save it as CSV or xlsx."
+            )
+        grid = read_json(text, context) if looks_like_json(text) else read_delimited(text, context)
+        del text
+        return interpret(grid, name, context)
+
+
+def _read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
+    by_key = {name_key(sheet): sheet for sheet in book.sheets}
+    wanted = context.said.sheet or (None if context.said.afresh else context.remembered.sheet)
+    if wanted and name_key(wanted) in by_key:
+        return _read_sheet(book, by_key[name_key(wanted)], name, context)
+    if context.said.sheet:
+        raise UnreadableError(
+            f"There is no sheet {quoted(context.said.sheet)}. It has {listed(book.sheets, most=20)}."
+        )
+    # Each sheet is weighed by its numbers, so that notes and contents pages count for little.
+    found: dict[str, Delivery | UnreadableError] = {}
+    weights = {}
+    for sheet in book.visible or book.sheets:
+        try:
+            found[sheet] = delivery = _read_sheet(book, sheet, name, context)
+            weights[sheet] = int(np.isfinite(delivery.rows["value"]).sum())
+        except UnreadableError as error:
+            found[sheet] = error
+            weights[sheet] = -1 if isinstance(error, NoTableError) else book.numbers_in(sheet)
+    if not found:
+        raise UnreadableError("The workbook has no sheet with cells.")
+    best = max(weights, key=lambda sheet: (weights[sheet], book.numbers_in(sheet)))
+    chosen = found[best]
+    rivals = [
+        s for s in found if s != best and _is_rival(found[s], weights[s], chosen, weights[best])
+    ]
+    if rivals:
+        sheets = [sheet for sheet in found if sheet == best or sheet in rivals]
+        raise UnreadableError(
+            f"Several sheets hold data: {listed(sheets, most=20)}. Choose one with an option such "
+            f"as {option('sheet', sheets[0])}."
+        )
+    if isinstance(chosen, UnreadableError):
+        raise UnreadableError(f"Sheet {quoted(best)}: {chosen}" if len(found) > 1 else str(chosen))
+    if others := [sheet for sheet in book.sheets if sheet != best]:
+        note = f"Read the sheet {quoted(best)}, and passed over {listed(others)}."
+        return replace(chosen, notes=(note, *chosen.notes))
+    return chosen
+
+
+def _is_rival(
+    other: Delivery | UnreadableError, weight: int, best: Delivery | UnreadableError, most: int
+) -> bool:
+    if weight <= 0:
+        return False
+    if isinstance(other, Delivery) and isinstance(best, Delivery):
+        layouts = {
+            (d.reading.layout, d.reading.period_columns, d.reading.area_columns)
+            for d in (other, best)
+        }
+        if len(layouts) == 1:
+            return True
+    return weight * 5 > most
+
+
+def _read_sheet(book: Workbook, sheet: str, name: str, context: Context) -> Delivery:
+    before = context.remembered
+    if context.said.sheet and before.sheet and name_key(before.sheet) != name_key(sheet):
+        if not (context.said.area or context.said.variable or context.said.afresh):
+            if before.area or before.variable:
+                raise misfit(
+                    f"they came from the sheet {quoted(before.sheet)}, and this sheet's values "
+                    "would get the same names",
+                    f"Name them with {option('area', 'NAME')} or {option('variable', 'NAME')}",
+                )
+    return interpret(book.grid(sheet), name, context)

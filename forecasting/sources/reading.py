@@ -67,6 +67,7 @@ class Reading(BaseModel):
     ignore_columns: Texts = ()
     fixed: dict[Text, Text] = {}  # columns that hold one value, and must go on holding it
     headers_are: Literal["area", "variable"] | None = None
+    header_levels: int | None = Field(default=None, ge=1)  # header rows that make up a name
     fill_down: bool | None = None
     split: Text | None = None
 
@@ -77,6 +78,7 @@ class Reading(BaseModel):
 
     # Periods
     frequency: Frequency | None = None
+    period: Text | None = None  # for a file without periods, or the year of its bare months
     other_frequencies: Literal["skip", "quarantine"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     date_month: Month | None = None  # a month in which yearly or quarterly dates fall
@@ -119,6 +121,9 @@ class Reading(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError("should be a time zone, such as UTC or Europe/Berlin") from None
         return name
+
+
+NO_OPTIONS = Reading()
 
 
 def overlay(base: Reading, over: Reading) -> Reading:

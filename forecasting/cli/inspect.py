@@ -1,0 +1,160 @@
+"""`forecasting inspect`: how a file would be read."""
+
+import csv as csv_module
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from forecasting.errors import UnreadableError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forecasting.sources.delivery import Delivery
+
+_MOST_FAULTS_SHOWN = 20
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to read.")],
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print area,variable,period,value for the good rows.")
+    ] = False,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--read", "-r", metavar="KEY=VALUE", help="Override a guess. May be repeated."
+        ),
+    ] = None,
+    dataset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Start from this dataset's read: block."),
+    ] = None,
+) -> None:
+    """Show how a file would be read, without storing anything.
+
+    Example: forecasting inspect pupils.xlsx --read sheet=Data --read decimal=comma
+    """
+    from forecasting.sources.files import read_file
+    from forecasting.sources.reading import overlay, parse_read_options
+
+    options = parse_read_options(read or [])
+    if dataset:
+        from forecasting.config import load_config
+
+        options = overlay(load_config().dataset(dataset).read, options)
+    delivery = read_file(file, options)
+    faults = _faults(delivery)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(**({"encoding": "utf-8"} if csv else {"errors": "backslashreplace"}))
+    good = delivery.rows[(faults == "") & ~delivery.rows["missing"]]
+    if csv:
+        _write_csv(good)
+    else:
+        print(_harmless(_description(delivery, good, dataset)))
+    if (faults != "").any():
+        print(_harmless(_fault_list(delivery, faults[faults != ""])), file=sys.stderr)
+        raise typer.Exit(UnreadableError.exit_code)
+
+
+def _harmless(text: str) -> str:
+    """A file's text must not move the cursor or recolour the terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _faults(delivery: "Delivery") -> "pd.Series":
+    """For each row, why it could not be stored; "" if it could."""
+    import numpy as np
+    import pandas as pd
+
+    rows = delivery.rows
+    key = ["area", "variable", "period"]
+    valued = rows[np.isfinite(rows["value"]) & (rows["frequency"] == delivery.frequency)]
+    distinct = valued.drop_duplicates([*key, "value"])
+    disputed = pd.MultiIndex.from_frame(distinct.loc[distinct.duplicated(key), key])
+    conflicting = pd.MultiIndex.from_frame(rows[key]).isin(disputed) & ~rows["missing"]
+    checks = {
+        "unreadable value": rows["value"].isna() & ~rows["missing"],
+        "no area": rows["area"] == "",
+        "no variable": rows["variable"] == "",
+        "unreadable period": rows["period"].isna(),
+        f"a period that is not {delivery.frequency}": rows["frequency"] != delivery.frequency,
+        "infinite value": np.isinf(rows["value"]),
+        "another value for the same period": conflicting,
+    }
+    places = np.select(list(checks.values()), range(1, len(checks) + 1), 0)
+    return pd.Series(pd.Categorical.from_codes(places, ["", *checks]), index=rows.index)
+
+
+def _write_csv(good: "pd.DataFrame") -> None:
+    import numpy as np
+
+    good = good.drop_duplicates(["area", "variable", "period"])
+    writer = csv_module.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["area", "variable", "period", "value"])
+    areas, variables = (good[name].map(_harmless).tolist() for name in ("area", "variable"))
+    days = np.datetime_as_string(good["period"].to_numpy(), unit="D").tolist()
+    writer.writerows(zip(areas, variables, days, good["value"].tolist(), strict=True))
+
+
+def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None) -> str:
+    import yaml
+
+    from forecasting.config import dataset_name_for
+    from forecasting.sources.context import listed
+
+    series = len(good.drop_duplicates(["area", "variable"]))
+    lines = [f"{delivery.name}: {len(good):,} values in {series:,} series"]
+    if missing := int(delivery.rows["missing"].sum()):
+        lines[0] += f", and {missing:,} cells without a value"
+    if len(good) and delivery.frequency:
+        first, last = (
+            good.loc[good["period"] == day, "period_text"].iloc[0]
+            for day in (good["period"].min(), good["period"].max())
+        )
+        lines += [
+            f"  Periods    {delivery.frequency}, {first} to {last}",
+            f"  Areas      {listed(good['area'].unique())}",
+            f"  Variables  {listed(good['variable'].unique())}",
+        ]
+        if flags := [flag for flag in good["flag"].unique() if flag]:
+            lines.append(f"  Flags      {listed(flags)}")
+        lines += ["", "First values:"]
+        lines += [
+            f"  line {row.line}: {row.area} | {row.variable} | "
+            f"{delivery.frequency.label(row.period)} | {row.value!r}"
+            for row in good.head(5).itertuples()
+        ]
+    if delivery.notes:
+        lines += ["", "Notes:", *(f"  {note}" for note in delivery.notes)]
+    block = {"read": delivery.reading.model_dump(mode="json", exclude_defaults=True)}
+    config = {"datasets": {dataset or dataset_name_for(Path(delivery.name)): block}}
+    pinned = yaml.safe_dump(config, allow_unicode=True, sort_keys=False, width=100)
+    return "\n".join(
+        [*lines, "", "To pin this reading, put it in forecasting.yml:", "", pinned.rstrip()]
+    )
+
+
+def _fault_list(delivery: "Delivery", faults: "pd.Series") -> str:
+    from forecasting.sources.context import quoted
+
+    found = delivery.rows.loc[faults.index].assign(fault=faults).drop_duplicates(["line", "fault"])
+    shown = found.head(_MOST_FAULTS_SHOWN)
+    lines = [f"{len(faults):,} value(s) on {found['line'].nunique():,} line(s) cannot be stored:"]
+    for row, raw in zip(shown.itertuples(), delivery.raw_text(shown["line"].tolist()), strict=True):
+        cell = (
+            row.value_text
+            if "value" in row.fault
+            else row.period_text
+            if "period" in row.fault
+            else ""
+        )
+        detail = f" {quoted(cell)}" if cell else ""
+        lines.append(f"  line {row.line}: {row.fault}{detail} in {quoted(raw, 100)}")
+    if len(found) > len(shown):
+        lines.append(f"  and {len(found) - len(shown):,} more")
+    return "\n".join(lines)

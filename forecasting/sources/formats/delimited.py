@@ -1,0 +1,149 @@
+"""CSV and its relatives.
+
+Arrow splits the lines that need no care, and the csv module the others. Unlike a whole-file
+parser, this keeps every row's line number, and a row with too many cells or an unclosed quote
+harms no other.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import UnreadableError
+from forecasting.sources import limits
+from forecasting.sources.arrays import matches, replace_where, text_array
+from forecasting.sources.context import Context
+from forecasting.sources.grid import TYPED, Grid, grid_of_rows
+from forecasting.sources.spelling import Kind, classify
+
+_BETWEEN = "\x1f"
+_SEPARATORS = ("\t", ";", "|", ",", "؛", "،", " ")
+_MOST_LINES_IN_A_CELL = 60
+
+
+def split_lines(text: str) -> pa.Array:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    limits.ROWS.check(text.count("\n"))
+    return pc.split_pattern(text_array([text]), "\n").flatten()
+
+
+def read_delimited(text: str, context: Context) -> Grid:
+    for reserved in ("\x00", _BETWEEN, TYPED):
+        text = text.replace(reserved, "")
+    lines = split_lines(text)
+    declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0].as_py(), re.IGNORECASE)
+    separator = context.said.separator or (declared[1] if declared else _separator(lines, context))
+    context.pin(separator=separator)
+    records, starts = _records(lines, separator, quoted='"' in text)
+    first = 1 if declared else 0
+
+    def raw_text(wanted: Sequence[int]) -> list[str]:
+        begins = np.asarray(wanted, np.int64) - 1
+        ends = np.append(starts, len(lines))[np.searchsorted(starts, begins, side="right")]
+        return ["\n".join(lines[a:b].to_pylist()) for a, b in zip(begins, ends, strict=True)]
+
+    grid = grid_of_rows(records[first:], starts[first:] + 1, raw_text, ragged=True)
+    return replace(grid, separator=separator, ends_mid_line=not text.endswith(("\n", "\r")))
+
+
+def _records(lines: pa.Array, separator: str, *, quoted: bool) -> tuple[pa.Array, np.ndarray]:
+    """The cells of each record, and the index of its first line."""
+    if separator == " ":
+        lines = pc.replace_substring_regex(pc.utf8_trim_whitespace(lines), " +", " ")
+    if not quoted:
+        return pc.split_pattern(lines, separator), np.arange(len(lines))
+    mark = rf"\x{{{ord(separator):x}}}"
+    cell = rf'(?:[^"{mark}]*| *"[^"{mark}]*" *)'
+    awkward = ~matches(lines, f"{cell}(?:{mark}{cell})*")
+    starts_record = np.ones(len(lines), bool)
+    parser = _RecordParser(separator)
+    parsed = []
+    places = np.flatnonzero(awkward).tolist()
+    for place, line in zip(places, lines.filter(awkward).to_pylist(), strict=True):
+        length, cells = parser.parse(line, lines, place) if starts_record[place] else (1, [])
+        if length > 1:
+            starts_record[place + 1 : place + length] = False
+        parsed.append(_BETWEEN.join(cells))
+    simple = pc.replace_substring(pc.replace_substring(lines, '"', ""), separator, _BETWEEN)
+    records = replace_where(simple, awkward, text_array(parsed)).filter(starts_record)
+    return pc.split_pattern(records, _BETWEEN), np.flatnonzero(starts_record)
+
+
+class _RecordParser:
+    def __init__(self, separator: str) -> None:
+        self.separator = separator
+        mark = re.escape(separator)
+        cell = rf'(?: *+"(?:[^"]++|"")*+" *+|(?! *")[^{mark}\n]*+)'
+        if separator == " ":
+            cell = r'(?:"(?:[^"]++|"")*+"|(?!")[^ \n]*+)'
+        self.complete = re.compile(f"{cell}(?:{mark}{cell})*+").fullmatch
+        self.left_open = re.compile(f'(?:{cell}{mark})*+ *"(?:[^"]++|"")*+').fullmatch
+        self.pending: list[str] = []
+        self.reader = csv.reader(
+            iter(self.pending.pop, None), delimiter=separator, skipinitialspace=True
+        )
+
+    def parse(self, line: str, lines: pa.Array, place: int) -> tuple[int, list[str]]:
+        """The number of lines in the record that starts here, and its cells."""
+        if self.complete(line):
+            return 1, self._cells(line)
+        record = line
+        for length in range(2, min(_MOST_LINES_IN_A_CELL, len(lines) - place) + 1):
+            if not self.left_open(record):
+                break
+            record += "\n" + lines[place + length - 1].as_py()
+            if self.complete(record) and not self._swallows_rows(record):
+                return length, self._cells(record)
+        if '\\"' in line and self.complete(escaped := line.replace('\\"', '""')):
+            return 1, self._cells(escaped)
+        if self.left_open(line):  # the quote stays in its cell, so the cell is no number
+            start = line.rindex('"')
+            before = self._cells(line[:start]) if self.complete(line[:start]) else [line[:start]]
+            return 1, [*before[:-1], "".join(before[-1:]) + line[start:]]
+        return 1, line.split(self.separator)
+
+    def _swallows_rows(self, record: str) -> bool:
+        """Two stray quotes make the rows between them look like one cell."""
+        counts = [line.count(self.separator) for line in record.split("\n")]
+        return counts[0] > 0 and len(set(counts)) == 1 and len(self._cells(record)) <= counts[0] + 1
+
+    def _cells(self, record: str) -> list[str]:
+        self.pending.append(record)
+        try:
+            return next(self.reader)
+        except csv.Error:
+            raise UnreadableError(
+                f"A cell is past the limit of {csv.field_size_limit():,} characters."
+            ) from None
+
+
+def _separator(lines: pa.Array, context: Context) -> str:
+    """The mark that cuts most lines into the same number of cells, and leaves numbers whole."""
+    places = np.unique(
+        np.r_[0 : min(len(lines), 60), np.linspace(0, len(lines) - 1, 140, dtype=int)]
+    )
+    taken = pc.utf8_slice_codeunits(lines.take(places), 0, 20_000).to_pylist()
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in taken if line.strip()]
+
+    def score(separator: str) -> float:
+        rows = [line.split(None if separator == " " else separator) for line in sample]
+        rows = [row for row in rows if len(row) > 1]
+        if not rows:
+            return 0
+        usual = Counter(map(len, rows)).most_common(1)[0][1]
+        kinds = classify(text_array([cell.strip() for row in rows for cell in row[-20:]]))
+        numeric = 1 if (kinds == Kind.NUMBER).any() else 0.5
+        # Commas and spaces also occur inside cells, so they need a clear lead.
+        return (len(rows) + usual) * numeric * {",": 0.7, "،": 0.7, " ": 0.15}.get(separator, 1)
+
+    known = context.remembered.separator
+    candidates = _SEPARATORS if known is None or known in _SEPARATORS else (known, *_SEPARATORS)
+    scores = {separator: score(separator) for separator in candidates}
+    return max(scores, key=lambda mark: scores[mark]) if any(scores.values()) else ","

@@ -1,0 +1,259 @@
+"""From a grid of cells to a delivery: find the table, the periods and the roles, then parse."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from forecasting.errors import UnreadableError
+from forecasting.sources.aggregate import aggregate
+from forecasting.sources.arrays import pair_codes
+from forecasting.sources.context import Context, NoTableError, at_lines, listed
+from forecasting.sources.delivery import Delivery
+from forecasting.sources.grid import Grid
+from forecasting.sources.labels import Labels
+from forecasting.sources.layout.columns import Column, describe_columns, drop_overflow
+from forecasting.sources.layout.keys import (
+    SECTION,
+    Key,
+    column_labels,
+    key_columns,
+    parents,
+    sections,
+    subtotal_rows,
+)
+from forecasting.sources.layout.naming import Namer
+from forecasting.sources.layout.roles import Roles, assign_roles
+from forecasting.sources.layout.rows import Rows, misshapen, sort_rows
+from forecasting.sources.layout.shape import Shape, find_shape
+from forecasting.sources.layout.table import Table, find_table
+from forecasting.sources.layout.timeline import cell_periods, years_in
+from forecasting.sources.layout.values import ValueColumns, header_levels, sort_columns
+from forecasting.sources.memory import attempts, is_plain, pinned_reading
+from forecasting.sources.numbers import read_values
+from forecasting.sources.periods.axis import Axis
+from forecasting.sources.periods.frequency import Periods, settle_periods
+from forecasting.sources.reading import option
+from forecasting.sources.words import Role
+
+
+def interpret(grid: Grid, name: str, context: Context) -> Delivery:
+    """`context` has what decoding found out; each attempt works on a copy of it."""
+    *earlier, last = attempts(grid, context)
+    for attempt in earlier:
+        try:
+            return _interpret(grid, name, attempt, context)
+        except UnreadableError:
+            continue
+    return _interpret(grid, name, last, context)
+
+
+@contextmanager
+def errors_naming(name: str) -> Iterator[None]:
+    """Whatever goes wrong becomes one kind of error, which starts with the source's name."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise UnreadableError(f"{name}: {error}") from None
+    except MemoryError:
+        raise UnreadableError(f"{name}: It does not fit in memory. Deliver it in parts.") from None
+    except Exception as error:
+        raise UnreadableError(
+            f"{name}: Its layout could not be followed ({type(error).__name__}). Save it with the "
+            "columns area, variable, period and value."
+        ) from error
+
+
+def _interpret(grid: Grid, name: str, context: Context, original: Context) -> Delivery:
+    table = find_table(grid, context)
+    columns = drop_overflow(grid, table, describe_columns(grid, table), context)
+    shape = find_shape(grid, columns, context)
+    sorted_columns = sort_columns(grid, table, shape, columns, context)
+    values = sorted_columns.values
+    rows = sort_rows(grid, table, shape, values, context)
+    labelled = [*shape.down.columns, *sorted_columns.keys]
+    labels = column_labels(grid, labelled, rows, context)
+    subtotals = subtotal_rows([labels[column] for column in sorted_columns.keys])
+    if subtotals.any():
+        context.note(
+            f"Passed over the subtotals on {at_lines(grid.lines[rows.data[subtotals]].tolist())}."
+        )
+        rows = replace(rows, data=rows.data[~subtotals])
+        labels = {column: found.take(~subtotals) for column, found in labels.items()}
+
+    headings = sections(grid, table, rows)
+    has_years = shape.across.whole or shape.down.whole or context.said.period
+    years = None if has_years else years_in(headings)
+    axis = cell_periods(shape, labels, values, years, len(rows.data), context)
+    keys = _keys(grid, sorted_columns, labels, rows, context)
+    time = _row_times(shape, axis, labels, years, len(values), len(rows.data))
+    roles = assign_roles(
+        keys + ([headings] if headings and not years else []),
+        time,
+        lambda key: parents(grid, key, rows, unindented=not time.any()),
+        context,
+    )
+    _note_headings(grid, rows, roles, years is not None, context)
+    levels = header_levels(grid, table, shape, values, context)
+    namer = Namer(grid, table, len(rows.data), len(values), context)
+    area, variable = namer.names(roles, levels, _stem(name), down=shape.layout == "down")
+
+    series = pair_codes(area.codes, variable.codes)
+    periods = settle_periods(axis, series, context, headers=bool(shape.across.indexes))
+    frame = _frame(grid, rows, sorted_columns, area, variable, axis, periods, context)
+    _mark_misshapen(frame, grid, table, shape, columns, rows, values, context)
+    frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
+    if not is_plain(grid):
+        _refuse_if_nothing_read(frame, shape)
+    if periods.aggregated and periods.frequency:
+        frame = aggregate(frame, periods.frequency, context)
+    context.pin(
+        layout=shape.layout,
+        frequency=periods.frequency,
+        period_columns=[column.name for column in shape.down.columns],
+        value_columns=[column.name for column in values] if shape.layout == "down" else [],
+    )
+    reading = pinned_reading(grid, context, original, empty=frame.empty)
+    return Delivery(name, frame, periods.frequency, reading, tuple(context.notes), grid.raw_text)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(\.[A-Za-z]\w{1,6})?(\.gz)?$", "", name, flags=re.IGNORECASE) or "value"
+
+
+def _keys(
+    grid: Grid, columns: ValueColumns, labels: dict[Column, Labels], rows: Rows, context: Context
+) -> list[Key]:
+    keys = key_columns({column: labels[column] for column in columns.keys}, context)
+    unused = []
+    for column in [*columns.extras, *dict.fromkeys(columns.flags.values())]:
+        # Only a column with few distinct cells can turn out to be a key.
+        if len(np.unique(column.sample)) * 2 <= len(column.sample) and len(columns.values) == 1:
+            found = Labels.of_cells(grid, grid.cells[rows.data, column.index])
+            keys.append(
+                Key(
+                    column.name,
+                    Role.REMARK if column in columns.extras else Role.FLAG,
+                    found,
+                    column,
+                )
+            )
+        elif column in columns.extras:
+            unused.append(column.name)
+    if unused:
+        context.note(
+            f"Passed over the numbers in {listed(unused)} "
+            f"({option('value_columns', 'NAME')} for each column of values)."
+        )
+    return keys
+
+
+def _row_times(
+    shape: Shape,
+    axis: Axis,
+    labels: dict[Column, Labels],
+    years: Labels | None,
+    width: int,
+    rows: int,
+) -> np.ndarray:
+    """A number for each row's share of its periods."""
+    if shape.layout == "down":
+        return axis.codes[::width]
+    parts = [labels[column] for column in shape.down.columns] + ([years] if years else [])
+    return parts[0].codes if parts else np.zeros(rows, np.int64)
+
+
+def _note_headings(grid: Grid, rows: Rows, roles: Roles, are_years: bool, context: Context) -> None:
+    if not len(rows.headings):
+        return
+    lines = at_lines(grid.lines[rows.headings].tolist())
+    if are_years or any(key.name == SECTION for key in (*roles.area, *roles.variable)):
+        context.note(f"The headings on {lines} apply to the rows below them.")
+    else:
+        context.note(f"Passed over the headings or rows without values on {lines}.")
+
+
+def _frame(
+    grid: Grid,
+    rows: Rows,
+    columns: ValueColumns,
+    area: Labels,
+    variable: Labels,
+    axis: Axis,
+    periods: Periods,
+    context: Context,
+) -> pd.DataFrame:
+    cells = grid.cells[np.ix_(rows.data, [column.index for column in columns.values])]
+    # Cells that are passed over must not weigh on the decimal mark.
+    cells[periods.skipped[axis.codes].reshape(cells.shape)] = 0
+    lines = grid.lines[rows.data].astype(np.int64)
+    values = read_values(grid, cells, lines, context)
+    flag = values.flag
+    if columns.flags:
+        beside = np.zeros_like(cells)
+        for place, column in enumerate(columns.values):
+            if column in columns.flags:
+                beside[:, place] = grid.cells[rows.data, columns.flags[column].index]
+        flag = flag.joined(_as_written(grid, beside.ravel()), " ")
+    return pd.DataFrame(
+        {
+            "line": np.repeat(lines, len(columns.values)),
+            "area": area.categorical(),
+            "variable": variable.categorical(),
+            "period": periods.days.astype("datetime64[s]")[axis.codes],
+            "period_text": Labels.exact(axis.codes, axis.texts).categorical(),
+            "frequency": Labels.exact(axis.codes, periods.written_in).categorical(),
+            "value": values.value,
+            "value_text": _as_written(
+                grid, np.where(np.isfinite(values.value), 0, cells.ravel())
+            ).categorical(),
+            "missing": values.missing,
+            "flag": flag.categorical(),
+        }
+    )
+
+
+def _as_written(grid: Grid, cells: np.ndarray) -> Labels:
+    codes, distinct = pd.factorize(cells)
+    return Labels.exact(codes, grid.texts_of(distinct))
+
+
+def _mark_misshapen(
+    frame: pd.DataFrame,
+    grid: Grid,
+    table: Table,
+    shape: Shape,
+    columns: list[Column],
+    rows: Rows,
+    values: list[Column],
+    context: Context,
+) -> None:
+    """No value of a row with too many or too few cells can be trusted to be in its column."""
+    faulty, expected = misshapen(grid, table, shape, columns, rows.data)
+    if not faulty.any() or grid.widths is None:
+        return
+    bad = rows.data[faulty]
+    written = grid.texts_of(grid.cells[np.ix_(bad, [column.index for column in values])].ravel())
+    widths = np.repeat(grid.widths[bad], len(values))
+    cells = np.repeat(faulty, len(values))
+    frame["value_text"] = frame["value_text"].astype("str")
+    frame.loc[cells, "value_text"] = [
+        f"{text} (in a row of {width} cells, not {expected})".lstrip()
+        for text, width in zip(written, widths, strict=True)
+    ]
+    frame.loc[cells, "value"] = np.nan
+    frame.loc[cells, "missing"] = False
+    context.note(f"The number of cells is wrong on {at_lines(grid.lines[bad].tolist())}.")
+
+
+def _refuse_if_nothing_read(frame: pd.DataFrame, shape: Shape) -> None:
+    """A few faulty rows are for the quality gate, but not one period in many is a misreading."""
+    if frame["line"].nunique() > 5 and frame["period"].isna().all():
+        raise NoTableError(
+            f"None of its periods can be read: {listed(frame['period_text'].unique(), most=3)}. "
+            "Write them like 2019, 2019-Q1 or 2019-03, or name another column with "
+            f"{option('period_columns', 'NAME')}."
+        )

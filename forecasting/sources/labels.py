@@ -1,0 +1,89 @@
+"""A column of names, held as codes into its few distinct texts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forecasting.names import name_key, tidy_name
+from forecasting.sources.arrays import count_codes, first_places, pair_codes
+from forecasting.sources.grid import Grid
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: np.ndarray
+    names: list[str]  # distinct
+
+    @classmethod
+    def exact(cls, codes: np.ndarray, texts: Sequence[str]) -> "Labels":
+        """Merges equal texts only."""
+        place: dict[str, int] = {}
+        merged = np.array([place.setdefault(text, len(place)) for text in texts], np.int32)
+        return cls(merged[codes], list(place))
+
+    @classmethod
+    def of(cls, codes: np.ndarray, texts: Sequence[str]) -> "Labels":
+        """Merges the spellings of a name into its commonest one, whatever the order of rows."""
+        tidy = cls.exact(codes, [tidy_name(text) for text in texts])
+        uses = np.bincount(tidy.codes, minlength=len(tidy.names)).tolist()
+        keys = [name.lower() if name.isascii() else name_key(name) for name in tidy.names]
+        ranked = sorted(zip(uses, tidy.names, keys, strict=True), key=_spelling_rank)
+        spelling = {key: name for _, name, key in ranked}
+        return cls.exact(tidy.codes, [spelling[key] for key in keys])
+
+    @classmethod
+    def of_cells(cls, grid: Grid, cells: np.ndarray) -> "Labels":
+        codes, distinct = pd.factorize(cells)
+        return cls.of(codes, grid.texts_of(distinct))
+
+    @classmethod
+    def of_texts(cls, texts: Sequence[str]) -> "Labels":
+        return cls.of(np.arange(len(texts)), texts)
+
+    @classmethod
+    def constant(cls, name: str, length: int) -> "Labels":
+        return cls(np.zeros(length, np.int32), [name])
+
+    @property
+    def blank(self) -> np.ndarray:
+        return self.where(lambda name: not name)
+
+    @property
+    def count(self) -> int:
+        """How many different names are in use, the empty one aside."""
+        return count_codes(self.codes[~self.blank])
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        return np.array([bool(test(name)) for name in self.names], bool)[self.codes]
+
+    def at(self, place: int) -> str:
+        return self.names[self.codes[place]]
+
+    def take(self, places: np.ndarray) -> "Labels":
+        return Labels(self.codes[places], self.names)
+
+    def blanked(self, where: np.ndarray) -> "Labels":
+        return Labels.exact(np.where(where, len(self.names), self.codes), [*self.names, ""])
+
+    def renamed(self, aliases: Mapping[str, str]) -> "Labels":
+        new = {name_key(old): name for old, name in aliases.items()}
+        new = {name_key(name): name for name in new.values()} | new
+        names = [new.get(name_key(name), name) for name in self.names] if new else self.names
+        return Labels.of(self.codes, names)
+
+    def joined(self, other: "Labels", between: str = ", ") -> "Labels":
+        codes = pair_codes(self.codes, other.codes)
+        pairs = ((self.at(place), other.at(place)) for place in first_places(codes))
+        return Labels.exact(codes, [between.join(filter(None, pair)) for pair in pairs])
+
+    def categorical(self) -> pd.Categorical:
+        codes, used = pd.factorize(self.codes)
+        names = pd.Index([self.names[code] for code in used], dtype="str")
+        return pd.Categorical.from_codes(codes, names)
+
+
+def _spelling_rank(entry: tuple[int, str, str]) -> tuple[int, bool, str]:
+    uses, name, _ = entry
+    return uses, not (name.islower() or name.isupper()), name

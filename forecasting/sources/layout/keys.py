@@ -1,0 +1,202 @@
+"""The labels that tell rows apart: columns, parts of a cell, headings and indentation."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from babel import Locale
+
+from forecasting.sources import words
+from forecasting.sources.arrays import last_marked
+from forecasting.sources.context import Context
+from forecasting.sources.grid import Grid
+from forecasting.sources.labels import Labels
+from forecasting.sources.layout.columns import Column
+from forecasting.sources.layout.rows import Rows
+from forecasting.sources.layout.table import Table
+from forecasting.sources.periods.axis import is_summary
+from forecasting.sources.reading import option
+from forecasting.sources.words import Role
+
+# Options name these like columns.
+SECTION = "#section"
+PARENT = "#parent"
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    name: str
+    role: Role
+    labels: Labels  # one for each row of data
+    column: Column | None = None
+
+    @property
+    def is_code(self) -> bool:
+        names = [name for name in self.labels.names[:200] if name]
+        terse = all(re.fullmatch(r"[A-Z0-9_.\-]+|\w*\d\w*", name) for name in names)
+        spelled = any(len(name) > 4 and name.isalpha() for name in names)
+        return words.names_code(self.name) or (terse and not spelled)
+
+
+def column_labels(
+    grid: Grid, columns: list[Column], rows: Rows, context: Context
+) -> dict[Column, Labels]:
+    """Each column's labels for the data rows. Those written once for a group are repeated."""
+    body = np.union1d(rows.data, rows.headings) if len(rows.headings) else rows.data
+    is_data = np.isin(body, rows.data) if len(rows.headings) else slice(None)
+    group_starts = np.zeros(len(body), bool)
+    found = {}
+    for column in sorted(columns, key=lambda column: column.index):
+        cells = grid.cells[body, column.index]
+        may_group = column.role not in (Role.FLAG, Role.REMARK) and len(columns) > 1
+        inner = may_group and column.index < max(other.index for other in columns)
+        said = context.reading.fill_down
+        if (
+            may_group
+            and said is not False
+            and _written_once(cells, is_data, group_starts, inner, bool(said))
+        ):
+            group_starts |= cells > 0
+            cells = np.where(group_starts.cumsum() > 0, cells[last_marked(group_starts)], 0)
+            context.pin(fill_down=True)
+            context.note(
+                f"Repeated each label in {column.name!r} into the empty cells below it "
+                f"({option('fill_down', 'false')} if not)."
+            )
+        found[column] = Labels.of_cells(grid, cells[is_data])
+    return found
+
+
+def _written_once(
+    cells: np.ndarray, is_data: np.ndarray | slice, outer: np.ndarray, inner: bool, asked: bool
+) -> bool:
+    blank = cells[is_data] == 0
+    if not blank.any() or not cells.any():
+        return False
+    # A column that repeats its labels means it when it leaves one out.
+    repeats = (cells[1:] == cells[:-1]) & (cells[1:] > 0) & ~outer[1:]
+    if asked:
+        return bool(repeats.sum() * 4 <= blank.sum() and (inner or blank.mean() >= 0.5))
+    begins = int(np.argmax(cells > 0))
+    leading = np.count_nonzero(blank[:begins])
+    return bool(
+        inner and not repeats.any() and leading <= 1 and blank.mean() >= 0.3 and blank.sum() > 1
+    )
+
+
+def key_columns(labels: dict[Column, Labels], context: Context) -> list[Key]:
+    keys = [Key(c.name, _role(c.header, found), found, c) for c, found in labels.items()]
+    has_area = any(key.role is Role.AREA for key in keys)
+    return [part for key in keys for part in _split(key, has_area, context)]
+
+
+def _role(header: str, labels: Labels) -> Role:
+    role = words.role_of(header)
+    if role not in (Role.UNKNOWN, Role.PERIOD, Role.VALUE):
+        return role
+    names = [name for name in labels.names[:300] if name]
+    if are_territories(names):
+        return Role.AREA
+    measures = sum(map(words.names_measure, names))
+    return Role.VARIABLE if role is Role.UNKNOWN and measures * 2 > len(names) else Role.UNKNOWN
+
+
+@cache
+def _territories() -> frozenset[str]:
+    return frozenset(
+        words.fold(name)
+        for language in ("en", "fr", "de", "es", "tr", "ar")
+        for name in Locale.parse(language).territories.values()
+    )
+
+
+def are_territories(names: list[str]) -> bool:
+    return sum(words.fold(name) in _territories() for name in names) * 2 > len(names)
+
+
+def _split(key: Key, has_area: bool, context: Context) -> list[Key]:
+    """Several keys in one cell: as the header `unit,geo\\time` lists them, or `Area : sector`."""
+    header = key.column.header if key.column else ""
+    listed = [name.strip() for name in header.partition("\\")[0].split(",")]
+    mark, names = context.reading.split, []
+    if "\\" in header and _most_have(key.labels, ",", len(listed) - 1):
+        mark, names = ",", listed
+    elif mark is None and not has_area and not context.bound and key.role is not Role.REMARK:
+        mark = " : "
+    if not names:
+        if not mark or mark == "none" or not _most_have(key.labels, mark, None):
+            return [key]
+        names = [f"{key.name}#1", f"{key.name}#2"]
+        context.pin(split=mark)
+    pieces = [[*name.split(mark, len(names) - 1), *[""] * len(names)] for name in key.labels.names]
+    parts = [Labels.of(key.labels.codes, [p[i] for p in pieces]) for i in range(len(names))]
+    roles = map(_role, names, parts) if names is listed else (Role.AREA, Role.VARIABLE)
+    return [Key(*part) for part in zip(names, roles, parts, strict=True)]
+
+
+def _most_have(labels: Labels, mark: str, times: int | None) -> bool:
+    found = labels.where(lambda name: mark in name if times is None else name.count(mark) == times)
+    return len(found) > 0 and found.mean() >= 0.75
+
+
+def sections(grid: Grid, table: Table, rows: Rows) -> Key | None:
+    """The heading above each row. Headings in a run are nested, and a shorter run is the inner."""
+    headings = rows.headings.tolist()
+    first = rows.data[0] if len(rows.data) else 0
+    if rows.repeats_header and table.top and grid.filled[table.top - 1] == 1:
+        # Where each block repeats the header, the first block's heading stands above it.
+        headings = [table.top - 1, *headings] if not headings or headings[0] > first else headings
+    if not headings:
+        return None
+    runs: list[list[int]] = []
+    for row in headings:
+        if runs and runs[-1][-1] == row - 1:
+            runs[-1].append(row)
+        else:
+            runs.append([row])
+    path: list[str] = []
+    names = [""]
+    for run in runs:
+        texts = [next(filter(None, grid.row(row))) for row in run]
+        path = [*path[: max(0, len(path) - len(run))], *(text.rstrip(":") for text in texts)]
+        names.append(", ".join(path))
+    labels = Labels.of(np.searchsorted([run[0] for run in runs], rows.data), names)
+    return Key(SECTION, _role("", labels), labels)
+
+
+def parents(grid: Grid, key: Key, rows: Rows, *, unindented: bool) -> Key | None:
+    """The rows that each row is listed under, where those have values of their own."""
+    if key.column is None or len(rows.data) > 200_000:
+        return None
+    depths = grid.indents[grid.cells[rows.data, key.column.index]]
+    dots = [len(name) - len(name.lstrip(".-·> ")) for name in key.labels.names]
+    depths = depths + np.array(dots, int)[key.labels.codes]
+    if len(np.unique(depths)) < 2:
+        # Indentation set as a cell format is lost, but the members repeat and their heads do not.
+        repeats = np.bincount(key.labels.codes)[key.labels.codes] > 1
+        groups = np.count_nonzero(repeats[1:] & ~repeats[:-1])
+        members = len(np.unique(key.labels.codes[repeats]))
+        if not unindented or not len(repeats) or repeats[0] or groups < 2 or members < 2:
+            return None
+        depths = repeats.astype(int)
+    above: list[tuple[int, str]] = []
+    names = []
+    for place, depth in enumerate(depths.tolist()):
+        above = [entry for entry in above if entry[0] < depth]
+        names.append(", ".join(name for _, name in above))
+        above.append((depth, key.labels.at(place)))
+    return Key(PARENT, key.role, Labels.of_texts(names), key.column)
+
+
+def subtotal_rows(keys: list[Labels]) -> np.ndarray:
+    """A pivot table's `North Total` rows, whose inner labels are empty."""
+    if len(keys) < 2:
+        return np.zeros(0, bool)
+    heads = set(keys[0].names)
+
+    def is_subtotal(name: str) -> bool:
+        head, _, last = name.rpartition(" ")
+        return is_summary(last) and (head in heads or words.fold(head) == "grand")
+
+    return keys[0].where(is_subtotal) & keys[-1].blank

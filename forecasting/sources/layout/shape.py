@@ -1,0 +1,230 @@
+"""Which way the periods run, and what the header says about each column of values."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Literal
+
+from forecasting.errors import UnreadableError
+from forecasting.sources import words
+from forecasting.sources.context import Context, NoTableError, misfit, quoted
+from forecasting.sources.grid import Grid
+from forecasting.sources.layout.columns import Column, pinned_columns
+from forecasting.sources.layout.table import no_periods_message, periods_in_header
+from forecasting.sources.layout.time_columns import TimeColumns, are_parts, find_time_columns
+from forecasting.sources.periods.axis import is_summary, part_number
+from forecasting.sources.periods.stamps import is_part, split_header
+from forecasting.sources.reading import option
+from forecasting.sources.words import Role
+
+Layout = Literal["down", "across", "grid"]
+_DESCRIPTIONS = {
+    "down": "periods down a column",
+    "across": "periods across the header",
+    "grid": "years one way and months or quarters the other",
+}
+
+
+@dataclass(frozen=True)
+class HeaderTime:
+    """The periods in a header, by column index."""
+
+    whole: dict[int, str] = field(default_factory=dict)
+    part: dict[int, str] = field(default_factory=dict)
+    names: dict[int, str] = field(default_factory=dict)  # what shares a cell with the period
+    levels: frozenset[int] = frozenset()  # the header rows that hold them
+
+    @property
+    def indexes(self) -> list[int]:
+        return sorted(self.part or self.whole)
+
+
+@dataclass(frozen=True)
+class Shape:
+    layout: Layout
+    down: TimeColumns
+    across: HeaderTime
+
+
+def find_shape(grid: Grid, columns: list[Column], context: Context) -> Shape:
+    wanted = context.reading.layout
+    ignored = pinned_columns(context, "ignore_columns", columns) if wanted else []
+    across = _header_time([c for c in columns if c not in ignored], context)
+    if context.bound and not context.said.layout:
+        _check_fit(across, columns, context)
+    if wanted == "down":
+        across = HeaderTime()
+    stub = [column for column in columns if column.index not in across.indexes]
+    down = TimeColumns() if wanted == "across" else find_time_columns(grid, stub, context)
+    pure = {text for index, text in across.whole.items() if index not in across.names}
+    if across.whole and not across.part and down.part and not (down.whole and down.certain):
+        return Shape("grid", TimeColumns(part=down.part), across)
+    if across.part and not across.whole:
+        if down.whole and down.years and not down.part:
+            return Shape("grid", down, across)
+        if not down.whole:
+            return Shape("grid", TimeColumns(), across)
+    if across.whole and not (down.whole and down.certain and _varies(down.whole, pure, across)):
+        return Shape("across", TimeColumns(), across)
+    if len(pure) > 1 and down.whole:
+        raise UnreadableError(
+            f"It has periods both in the column {quoted(down.whole.name)} and across the header. "
+            f"Choose with {option('layout', 'down')} or {option('layout', 'across')}."
+        )
+    if wanted not in (None, "down") or not (down.columns or context.reading.period):
+        raise NoTableError(no_periods_message([column.header for column in columns]))
+    if across.indexes:
+        down = find_time_columns(grid, columns, context)
+    return Shape("down", down, HeaderTime())
+
+
+def _varies(column: Column, pure: set[str], across: HeaderTime) -> bool:
+    """Whether a column of periods is more than a note, such as a base year, beside those across."""
+    if len(set(across.whole.values())) > 1 and not words.names_period(column.header):
+        return bool(not pure and column.header == "")
+    return len(set(column.sample)) > 1 or not pure
+
+
+def _check_fit(across: HeaderTime, columns: list[Column], context: Context) -> None:
+    before = context.remembered.layout or "down"
+    names = {words.header_key(column.name) for column in columns}
+    has_column = all(words.header_key(n) in names for n in context.reading.period_columns)
+    now = None
+    if before != "down" and not across.indexes:
+        now = "no periods in its header"
+    elif before == "down" and not has_column and len(across.indexes) > 1:
+        now = _DESCRIPTIONS["across"]
+    if now:
+        raise misfit(f"they had {_DESCRIPTIONS[before]}, and this has {now}")
+
+
+def _header_time(columns: list[Column], context: Context) -> HeaderTime:
+    levels = range(len(columns[0].stack) if columns else 0)
+    rows = [{column.index: column.stack[level] for column in columns} for level in levels]
+    found = [_periods_in(row) for row in rows]
+    part_rows = [_parts_in(row, columns, any(f[0] for f in found), context) for row in rows]
+    whole_level = max(levels, key=lambda level: (len(found[level][0]), level), default=None)
+    part_level = max(levels, key=lambda level: len(part_rows[level]), default=None)
+    if whole_level is None or part_level is None:
+        return HeaderTime()
+    (whole, names), part = found[whole_level], part_rows[part_level]
+    if part and (not whole or part_level == whole_level):
+        if whole and len(part) > len(whole):
+            return _years_among_parts(whole, part, part_level)
+        return HeaderTime(whole, {} if whole else part, names, frozenset([part_level]))
+    if not whole:
+        return HeaderTime()
+    # A year over several columns stands in the first of them only.
+    row, current = rows[whole_level], None
+    for column in columns:
+        if row[column.index]:
+            current = column.index if column.index in whole else None
+        elif current is not None and any(column.stack) and (column.numeric or column.empty):
+            whole[column.index] = whole[current]
+            if current in names:
+                names[column.index] = names[current]
+    if not part:
+        return HeaderTime(_with_typos(whole, row, columns), {}, names, frozenset([whole_level]))
+    part = {index: rows[part_level][index] for index in sorted({*part, *whole})}
+    whole = {index: whole.get(index, "") for index in part}
+    return HeaderTime(whole, part, names, frozenset([whole_level, part_level]))
+
+
+def _years_among_parts(whole: dict[int, str], part: dict[int, str], level: int) -> HeaderTime:
+    """A header such as `2019 Jan, Feb, Mar`, where the year is left to carry on."""
+    return HeaderTime(dict(sorted((whole | part).items())), {}, {}, frozenset([level]))
+
+
+def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
+    is_pure = periods_in_header(list(row.values()))
+    pure = {index: text for (index, text), found in zip(row.items(), is_pure, strict=True) if found}
+    split = {i: both for i, text in row.items() if i not in pure and (both := split_header(text))}
+    # FAO's Y2019F and Y2019N are the flag and note of Y2019.
+    pure = {
+        i: text for i, text in pure.items() if not (text[-1:] == "F" and text[:-1] in pure.values())
+    }
+    uses = Counter(name for _, name in split.values())
+    if pure:  # beside plain periods, a lone `Change since 2010` is a summary
+        split = {
+            i: both for i, both in split.items() if uses[both[1]] > 1 and not _derived(both[1])
+        }
+    else:
+        split = {
+            i: both
+            for i, both in split.items()
+            if not any(map(str.isdigit, both[1])) or not split_header(both[1])
+        }
+    whole = pure | {index: period for index, (period, _) in split.items()}
+    return dict(sorted(whole.items())), {index: name for index, (_, name) in split.items()}
+
+
+def _derived(name: str) -> bool:
+    return "%" in name or words.mentions(name, words.vocabulary("change growth rank diff vs"))
+
+
+def _parts_in(
+    row: dict[int, str], columns: list[Column], beside_years: bool, context: Context
+) -> dict[int, str]:
+    expected = context.reading.layout == "grid"
+    named = {index: text for index, text in row.items() if text and is_part(text)}
+    if named and (expected or beside_years or are_parts(list(named.values()))):
+        return _with_typos(named, row, columns)
+    numbered = {index: text for index, text in row.items() if (part_number(text) or 99) <= 13}
+    numbers = [part_number(text) or 0 for text in numbered.values()]
+    in_order = all(after in (before + 1, 1) for before, after in pairwise(numbers))
+    if not numbers or not (in_order or expected):
+        return {}
+    # Ages or grades run on past twelve, or have others such as 0 and K beside them.
+    others = [
+        text
+        for column in columns
+        if column.index not in numbered
+        and column.index >= min(numbered) - 1
+        and column.numeric
+        and (text := row[column.index])
+        and not is_summary(text)
+        and column.role is not Role.PERIOD
+    ]
+    complete = set(numbers) in ({*range(1, 5)}, {*range(1, 13)}) and not others
+    if complete and not expected and not beside_years:
+        context.note(
+            f"Took the columns headed 1 to {max(numbers)} for parts of the year "
+            f"({option('layout', 'down')} if they are variables)."
+        )
+    return (
+        numbered
+        if complete
+        or expected
+        or (beside_years and not others and len(numbers) > len(set(numbers)))
+        else {}
+    )
+
+
+def _with_typos(
+    timed: dict[int, str], row: dict[int, str], columns: list[Column]
+) -> dict[int, str]:
+    """A mistyped period among the others heads values too, which must not be lost."""
+    first, last = min(timed), max(timed)
+    lengths = {len(text) for text in timed.values()}
+    odd = {}
+    for column in columns:
+        text = row[column.index]
+        if column.index in timed or not column.numbers or not column.numeric:
+            continue
+        if (
+            is_summary(text)
+            or _derived(text)
+            or split_header(text)
+            or column.role is not Role.UNKNOWN
+        ):
+            continue
+        digits = sum(map(str.isdigit, text))
+        alike = min(lengths) - 1 <= len(text) <= max(lengths) + 1 and digits >= 3
+        inside = first < column.index < last
+        if (inside and (text or not any(column.stack))) or (
+            alike and first - 1 <= column.index <= last + 1
+        ):
+            odd[column.index] = text
+    if len(odd) > max(2, len(timed) / 5):
+        return timed
+    return dict(sorted((timed | odd).items()))

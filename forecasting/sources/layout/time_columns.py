@@ -1,0 +1,191 @@
+"""Periods that run down the table: in one column, or as year, month and day in several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.errors import UnreadableError
+from forecasting.sources import words
+from forecasting.sources.context import Context, quoted
+from forecasting.sources.grid import Grid
+from forecasting.sources.layout.columns import Column, distinct_texts, pinned_columns
+from forecasting.sources.periods.axis import is_summary, part_number
+from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_stamp
+from forecasting.sources.reading import option
+from forecasting.sources.words import Role
+
+_WEEK = words.vocabulary("week weeks wk semaine woche semana hafta أسبوع")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    whole: Column | None = None  # full periods, or years
+    part: Column | None = None  # months, quarters or weeks
+    day: Column | None = None
+    certain: bool = False  # by its header or an option, not only by the look of its cells
+    years: bool = False  # `whole` holds nothing finer
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for column in (self.whole, self.part, self.day) if column]
+
+
+def names_week(header: str) -> bool:
+    return words.mentions(header, _WEEK)
+
+
+def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> TimeColumns:
+    if pinned := pinned_columns(context, "period_columns", columns):
+        return _as_pinned(grid, pinned, context)
+    said = context.reading
+    taken = (*said.area_columns, *said.variable_columns, *said.value_columns, *said.ignore_columns)
+    spoken_for = set(map(words.header_key, taken))
+    free = [
+        column
+        for column in columns
+        if not {words.header_key(column.name), f"#{column.index + 1}"} & spoken_for
+        and column.role not in (Role.VALUE, Role.FLAG)
+    ]
+    whole = _whole_periods(grid, free)
+    certain = whole is not None and (whole.role is Role.PERIOD or not whole.numeric)
+    if whole and not _only_years(grid, whole):
+        return TimeColumns(whole, certain=certain and whole.role is not Role.REMARK)
+    parts = [column for column in free if column is not whole and _holds_parts(grid, column)]
+    part = max(parts, key=lambda column: len(distinct_texts(grid, column)[0]), default=None)
+    days = [c for c in free if c.numeric and words.is_one_of(c.header, words.DAY)]
+    day = days[0] if part and days and not names_week(part.header) else None
+    if whole is None and part is None:
+        # No cell is a period, so only a header can tell.
+        whole = next((column for column in free if words.names_period(column.header)), None)
+    return TimeColumns(whole, part, day, certain, years=True)
+
+
+def _as_pinned(grid: Grid, pinned: list[Column], context: Context) -> TimeColumns:
+    if len(pinned) > 3:
+        raise UnreadableError("period_columns takes at most three columns: year, month and day.")
+    timed = [column for column in pinned if _share_of_periods(grid, column, loose=True) >= 0.5]
+    whole = (timed or pinned)[0]
+    rest = [column for column in pinned if column is not whole]
+    if not rest and not timed and (context.reading.layout == "grid" or context.reading.period):
+        if _holds_parts(grid, whole) or whole.numeric:
+            return TimeColumns(None, whole, certain=True)
+    rest.sort(key=lambda column: words.is_one_of(column.header, words.DAY))
+    part, day = [*rest, None, None][:2]
+    return TimeColumns(whole, part, day, certain=True, years=_only_years(grid, whole))
+
+
+def _share_of_periods(grid: Grid, column: Column, *, loose: bool) -> float:
+    texts, counts = distinct_texts(grid, column)
+    step = max(1, len(texts) // 60)
+    texts, counts = texts[::step], counts[::step]
+    periods = np.array([is_period(text, loose) for text in texts], bool)
+    if not periods.any():
+        return 0
+    # Some tables write the year only beside January, and some have a total after each year.
+    beside = [is_part(text) or is_summary(text) for text in texts]
+    return counts[periods | beside].sum() / counts.sum()
+
+
+def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
+    named = [c for c in columns if c.role is Role.PERIOD]
+    found = [c for c in named if _share_of_periods(grid, c, loose=True) >= 0.3]
+    if not any(_plainness(column) for column in found):
+        others = [
+            c
+            for c in columns[:60]
+            if c not in named and not (c.numeric and words.names_code(c.header))
+        ]
+        found += [c for c in others if _share_of_periods(grid, c, loose=False) >= 0.6]
+    if not found:
+        return None
+
+    def rank(column: Column) -> tuple[int, bool, bool, bool]:
+        likely = column.role is not Role.REMARK and len(np.unique(column.sample)) > 1
+        return (
+            _plainness(column),
+            likely,
+            column.role is Role.PERIOD,
+            column.role is not Role.REMARK and not column.numeric and not _plainness(column),
+        )
+
+    rivals = [column for column in found if rank(column) == max(map(rank, found))]
+    if not _plainness(rivals[0]):
+        steady = [column for column in rivals if _steady(grid, column)]
+        return (steady or rivals)[0]
+    best = max(rivals, key=lambda c: (not _only_years(grid, c), len(np.unique(c.sample))))
+    for rival in rivals:
+        if rival is not best and not _agree(grid, best, rival):
+            raise UnreadableError(
+                f"The columns {quoted(best.name)} and {quoted(rival.name)} hold different periods. "
+                f"Choose with {option('period_columns', best.name)} or "
+                f"{option('period_columns', rival.name)}. If these are two tables side by side, "
+                f"leave out each column of one with {option('ignore_columns', 'NAME')}."
+            )
+    return best
+
+
+def _plainness(column: Column) -> int:
+    """How surely the header says that this is the period."""
+    if words.is_one_of(column.header, words.vocabulary("time_period ref_date ds")):
+        return 2
+    return int(words.names_period(column.header))
+
+
+def _years(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    stamps = (next(iter(read_stamp(t, True).values()), None) for t in grid.texts_of(cells[:300]))
+    return np.array([stamp.year if stamp and stamp.year else np.nan for stamp in stamps], float)
+
+
+def _steady(grid: Grid, column: Column) -> bool:
+    """Years follow one another; values that merely look like years jump about."""
+    years = _years(grid, column.sample)
+    steps = np.diff(np.unique(years[~np.isnan(years)]))
+    return not len(steps) or len(np.unique(steps)) <= 2
+
+
+def _agree(grid: Grid, first: Column, second: Column) -> bool:
+    """Whether one column only restates the other, as a year beside a date does."""
+    gaps = np.abs(_years(grid, first.sample) - _years(grid, second.sample))
+    twins = words.header_key(first.header) == words.header_key(second.header)
+    if twins and (first.sample != second.sample).any() and second.index > first.index + 1:
+        return False
+    return np.count_nonzero(gaps > 1) <= len(gaps) / 10
+
+
+def _only_years(grid: Grid, column: Column) -> bool:
+    texts, counts = distinct_texts(grid, column)
+    units = [{stamp.unit for stamp in read_stamp(text, True).values()} for text in texts[:200]]
+    finer = [bool(found) and Unit.YEAR not in found for found in units]
+    return bool(counts[:200][finer].sum() * 4 <= counts[:200].sum())
+
+
+def _holds_parts(grid: Grid, column: Column) -> bool:
+    texts, counts = distinct_texts(grid, column)
+    if not texts or len(texts) > 80:
+        return False
+    named = column.role is Role.PERIOD
+    if names_week(column.header) and column.numeric:
+        return len(words.words_of(column.header)) <= 2 and all(map(part_number, texts))
+    if (
+        words.names_period(column.header)
+        or words.fold(column.header) in ("m", "q")
+        or (named and words.names_code(column.header))
+    ):
+        numbered = [(part_number(text) or 99) <= 13 for text in texts]
+        if counts[numbered].sum() >= 0.6 * counts.sum() and not words.is_one_of(
+            column.header, words.YEAR
+        ):
+            return True
+    if column.numeric or column.role in (Role.AREA, Role.REMARK):
+        return False
+    parts = [text for text in texts if is_part(text)]
+    fitting = [text in parts or is_summary(text) for text in texts]
+    enough = bool(parts) if named else are_parts(parts)
+    return enough and counts[fitting].sum() >= 0.6 * counts.sum()
+
+
+def are_parts(texts: list[str]) -> bool:
+    """Whether these are months or quarters though nothing says so. M1 to M3 are money stocks."""
+    distinct = set(texts)
+    terse = all(len(text) == 2 and text[0] in "mM" for text in distinct)
+    return len(distinct) >= (6 if terse else 2)

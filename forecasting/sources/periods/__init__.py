@@ -1,0 +1,1 @@
+"""Periods: one text at a time, then a whole column."""
