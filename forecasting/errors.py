@@ -17,3 +17,7 @@ class UnreadableError(ForecastingError):
     """A file or query result that cannot be read without guessing."""
 
     exit_code = 3
+
+
+class DatabaseUnreachableError(ForecastingError):
+    """The service's database cannot be reached or written to, so it cannot hold an alert."""

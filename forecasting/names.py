@@ -28,3 +28,13 @@ def name_key(name: str) -> str:
     folded = unicodedata.normalize("NFKC", tidy_name(name)).casefold()
     # Turkish has two i's, and upper-casing by another language's rules mixes them up.
     return unicodedata.normalize("NFKC", folded.replace("i\u0307", "i").replace("ı", "i"))
+
+
+def printable(text: str) -> str:
+    """One line with no control characters, for terminals, logs and messages."""
+    return " ".join(
+        "".join(
+            " " if unicodedata.category(character) in ("Cc", "Cs") else character
+            for character in text.translate(_INVISIBLE)
+        ).split()
+    )

@@ -1,8 +1,13 @@
 import os
 import shutil
+import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
+
+from forecasting.store.database import Database
+from forecasting.store.embedded import EmbeddedServer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -29,3 +34,47 @@ def debian_program():
         return shutil.which(program) or skip_or_fail(f"{program} is absent: install {package}")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def open_folder():
+    """Makes folders that Postgres's user can enter when the tests run as root."""
+    made = []
+
+    def make():
+        made.append(Path(tempfile.mkdtemp(prefix="forecasting-test-")))
+        made[-1].chmod(0o755)
+        return made[-1]
+
+    yield make
+    for folder in made:
+        EmbeddedServer(folder).stop()
+        shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def postgres(open_folder):
+    """One real server for the whole session."""
+    server = EmbeddedServer(open_folder())
+    server.start()
+    owner = Database(server.url())
+    with owner.autocommit() as session:  # flushing a few hundred databases would take minutes
+        session.run("ALTER SYSTEM SET fsync = off")
+        session.run("SELECT pg_reload_conf()")
+    owner.close()
+    return server
+
+
+@pytest.fixture(scope="session")
+def new_database(postgres):
+    """Call it for the SQLAlchemy URL of a fresh, empty database."""
+
+    def create():
+        name = f"test_{uuid.uuid4().hex[:12]}"
+        owner = Database(postgres.url())
+        with owner.autocommit() as session:
+            session.run(f"CREATE DATABASE {name}")
+        owner.close()
+        return postgres.url(name).render_as_string(hide_password=False)
+
+    return create

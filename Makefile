@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo install airflow test lint bench bench-service test-bi constraints
+
+demo: $(INSTALLED)
+	@$(BIN)/forecasting demo
+
+install: $(INSTALLED)
+
+airflow: $(INSTALLED)
+	@$(BIN)/forecasting airflow
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: $(INSTALLED)-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(INSTALLED)-dev
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.engine_speed
+
+bench-service: $(INSTALLED)-dev
+	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.quality_gate
+	$(BIN)/python -m benchmarks.scale
+
+# Needs uv. Add UPGRADE=--upgrade to move the pins that still fit.
+constraints:
+	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate $(UPGRADE) --output-file constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV), which takes a few minutes the first time" >&2
+	@$(PIP) --editable '.[airflow]'
+	@touch $@
+
+$(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV), with the test tools" >&2
+	@$(PIP) --editable '.[airflow,celery,dev]'
+	@touch $(INSTALLED) $@

@@ -1,0 +1,3 @@
+from forecasting.cli.main import main
+
+main()

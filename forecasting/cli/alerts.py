@@ -1,0 +1,70 @@
+"""`alerts` and its subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from forecasting.cli import terminal
+from forecasting.errors import UsageError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    help="Alerts and their channels.\n\n\b\nExample:\n  forecasting alerts test",
+)
+
+
+@app.command("test")
+def try_routes() -> None:
+    """Send a test message to each route. Needs no database.
+
+    \b
+    Example:
+      FORECASTING_ALERT_URL=mailto://user:password@example.org forecasting alerts test
+    """
+    from forecasting.alerts.channels import send
+    from forecasting.alerts.messages import Message
+    from forecasting.config import load_config
+
+    routes = load_config().routes
+    if not routes:
+        raise UsageError(
+            "There is no route to try. Set FORECASTING_ALERT_URL to an Apprise URL, or list routes "
+            "under alerts: in forecasting.yml."
+        )
+    message = Message("forecasting: test", "Alerts will arrive here. Nothing is wrong.", "cleared")
+    errors = {route.name: send(route, message) for route in routes}
+    for name, error in errors.items():
+        print(f"{name}: failed. {error}" if error else f"{name}: sent")
+    raise typer.Exit(1 if any(errors.values()) else 0)
+
+
+@app.command()
+def check() -> None:
+    """Look for overdue data and dead runs, and retry alerts that did not go. For cron.
+
+    \b
+    Example:
+      forecasting alerts check
+    """
+    from forecasting.pipeline.watch import watch
+
+    with terminal.alerting_service() as service:
+        watch(service)
+
+
+@app.command()
+def clear(alert_id: Annotated[int, typer.Argument(help="Its number, from `status`.")]) -> None:
+    """End an alert by hand, such as one for a stray file that will never be corrected.
+
+    \b
+    Example:
+      forecasting alerts clear 4
+    """
+    from forecasting.store.alerts import close_alert
+
+    with terminal.alerting_service() as service, service.database.transaction() as transaction:
+        if not close_alert(transaction, alert_id):
+            raise UsageError(
+                f"No alert {alert_id} stands. `forecasting status` lists those that do."
+            )
+    print(f"Cleared alert {alert_id}.")

@@ -1,0 +1,137 @@
+"""`db` and its subcommands."""
+
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from forecasting.cli import terminal
+from forecasting.errors import ForecastingError, UsageError
+from forecasting.home import find_home
+
+app = typer.Typer(
+    no_args_is_help=True, help="The database.\n\n\b\nExample:\n  forecasting db url --reader"
+)
+
+
+@app.command()
+def start() -> None:
+    """Start the embedded database. Any other command does so too.
+
+    \b
+    Example:
+      forecasting db start
+    """
+    with terminal.service() as service:
+        print(f"The database is up at {service.database.address}")
+
+
+@app.command()
+def stop() -> None:
+    """Stop the embedded database.
+
+    \b
+    Example:
+      forecasting db stop
+    """
+    from forecasting.store.embedded import EmbeddedServer
+
+    if os.environ.get("FORECASTING_DATABASE_URL"):
+        raise UsageError("FORECASTING_DATABASE_URL is set, and that server is not ours to stop.")
+    stopped = EmbeddedServer(find_home()).stop()
+    print("The database has stopped." if stopped else "The database was not running.")
+
+
+@app.command()
+def url(
+    reader: Annotated[bool, typer.Option("--reader", help="The read-only login, for BI.")] = False,
+) -> None:
+    """Print the connection URL, with its password.
+
+    \b
+    Example:
+      psql "$(forecasting db url --reader)"
+    """
+    from forecasting.store.database import plain_url
+    from forecasting.store.reader import PASSWORD_VARIABLE, reader_url
+
+    with terminal.service() as service:
+        address = (
+            reader_url(service.database, service.config.home) if reader else service.database.url
+        )
+        if address is None:
+            service.set_up_reader()
+            address = reader_url(service.database, service.config.home)
+        if address is None:
+            raise ForecastingError("There is no read-only role yet.")
+        if reader and not address.password:
+            service.reporter.say(f"Its password was set elsewhere. Put it in {PASSWORD_VARIABLE}.")
+    print(plain_url(address))
+
+
+@app.command()
+def upgrade() -> None:
+    """Apply any migrations, and renew the read-only role's grants.
+
+    \b
+    Example:
+      forecasting db upgrade
+    """
+    from forecasting.store.migrations import known_revisions
+
+    with terminal.service() as service:
+        service.set_up_reader()
+    print(f"The database is at revision {known_revisions()[-1]}.")
+
+
+@app.command()
+def prune() -> None:
+    """Delete old vintages, fits and logs, as `retention` allows.
+
+    Observations, the published vintage and the track record are never deleted.
+
+    \b
+    Example:
+      forecasting db prune
+    """
+    from forecasting.pipeline.prune import prune_all
+
+    with terminal.service() as service:
+        for name, deleted in prune_all(service).items():
+            listed = ", ".join(f"{count:,} {what}" for what, count in deleted.items() if count)
+            print(f"{name}: deleted {listed or 'nothing'}")
+
+
+@app.command()
+def backup(file: Annotated[Path, typer.Argument(dir_okay=False)]) -> None:
+    """Write everything the service has stored to one file, while it runs.
+
+    \b
+    Example:
+      forecasting db backup forecasting.dump
+    """
+    from forecasting.store.backup import back_up
+
+    with terminal.service() as service:
+        back_up(service.database, file)
+    print(f"Wrote {file}")
+
+
+@app.command()
+def restore(file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)]) -> None:
+    """Load a backup into a database that holds no dataset.
+
+    \b
+    Example:
+      FORECASTING_HOME=/srv/restored forecasting db restore forecasting.dump
+    """
+    from forecasting.pipeline.service import connect
+    from forecasting.store import backup
+
+    with closing(connect(find_home(), terminal.Terminal())) as database:
+        backup.restore(database, file.resolve())
+    with terminal.service() as service:
+        service.set_up_reader()
+        print(f"Restored {', '.join(service.dataset_names()) or 'an empty database'}")

@@ -1,0 +1,58 @@
+"""What a refresh did, in a few lines."""
+
+from typing import TYPE_CHECKING
+
+from forecasting.names import printable
+
+if TYPE_CHECKING:
+    from forecasting.pipeline.validate import Outcome
+    from forecasting.store.runs import Run
+
+
+def print_batch(name: str, outcome: "Outcome") -> None:
+    batch = outcome.batch
+    title = f"{name}: {batch.name}"
+    if batch.status == "rejected":
+        print(f"{title} was rejected (batch {batch.id}). {batch.reason}")
+    elif outcome.is_repeat:
+        print(f"{title} is batch {batch.id} again; nothing new")
+    else:
+        counts = {
+            "new": batch.rows_accepted - batch.rows_revised,
+            "revised": batch.rows_revised,
+            "unchanged": batch.rows_unchanged,
+            "missing": batch.rows_missing,
+            "quarantined": batch.rows_quarantined,
+        }
+        listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+        print(f"{title}: {listed or 'no values'} (batch {batch.id})")
+        for check, count, first in outcome.warnings:
+            more = f" (and {count - 1:,} more)" if count > 1 else ""
+            print(f"  warning, {check}: {printable(first)}{more}")
+        if outcome.warnings:
+            print(f"  See them all: forecasting export warnings --dataset {name}")
+    for entry in outcome.first_held:
+        place = ", ".join(filter(None, (entry.area, entry.variable, str(entry.period or ""))))
+        print(
+            f"  held, line {entry.line}: {printable(place)[:200]}: {printable(entry.reason)[:300]}"
+        )
+    if outcome.held:
+        print(f"  {outcome.held:,} in quarantine: forecasting quarantine list --dataset {name}")
+
+
+def print_run(name: str, run: "Run | None") -> None:
+    if run is None:
+        print(f"{name}: no observations to forecast")
+    elif run.status == "unchanged":
+        print(f"{name}: nothing changed; the published forecasts stand")
+    elif run.status == "published":
+        notes = [f"{run.series_fitted:,} fitted"]
+        if run.series_fallback:
+            notes.append(f"{run.series_fallback:,} by a simple fallback")
+        if run.series_failed:
+            notes.append(f"{run.series_failed:,} failed")
+        print(f"{name}: published run {run.id}, {run.series_total:,} series ({', '.join(notes)})")
+    else:
+        print(
+            f"{name}: run {run.id} was not published ({run.status}). {printable(run.reason or '')}"
+        )

@@ -1,0 +1,89 @@
+"""What the commands share: progress on standard error, results on standard output, options."""
+
+import getpass
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from forecasting.errors import DatabaseUnreachableError
+from forecasting.names import printable
+
+if TYPE_CHECKING:
+    from forecasting.pipeline.service import Service
+
+DatasetOption = Annotated[
+    str | None, typer.Option("--dataset", "-d", metavar="NAME", help="The dataset.")
+]
+ByOption = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="Who decided. Default: your login.")
+]
+ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the record.")]
+
+
+class Terminal:
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    @contextmanager
+    def progress(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        if not sys.stderr.isatty():
+            self.say(f"{title} {total:,} series")
+            yield lambda _: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        with progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=Console(stderr=True),
+        ) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda steps: bar.advance(task, steps)
+
+
+@contextmanager
+def service() -> Iterator["Service"]:
+    from forecasting.pipeline.service import open_service
+
+    with open_service(Terminal()) as opened:
+        yield opened
+
+
+@contextmanager
+def alerting_service(dataset: str | None = None) -> Iterator["Service"]:
+    """For commands that run unattended: however they end, their alerts go out."""
+    from forecasting.config import load_config
+    from forecasting.pipeline.alerting import alert_directly, deliver_alerts
+
+    try:
+        with service() as opened:
+            try:
+                yield opened
+            finally:
+                deliver_alerts(opened)
+    except DatabaseUnreachableError as error:
+        alert_directly(load_config(), error, dataset)
+        raise
+
+
+def author(given: str | None) -> str:
+    try:
+        return given or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    from rich.cells import cell_len
+
+    cells = [header, *(["" if c is None else printable(str(c)) for c in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (cell + " " * (w - cell_len(cell)) for cell, w in zip(row, widths, strict=True))
+        print("  ".join(padded).rstrip())

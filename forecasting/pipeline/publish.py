@@ -1,0 +1,129 @@
+"""Assembles a run's vintage, checks it, and switches readers to it in one transaction."""
+
+import hashlib
+import time
+
+import orjson
+import pandas as pd
+
+from forecasting.alerts.messages import LISTED, make_alert
+from forecasting.config import ForecastSettings
+from forecasting.engine.assemble import assemble
+from forecasting.errors import ForecastingError
+from forecasting.pipeline.data_docs import keep_data_docs
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.quality.suites import Result, describe
+from forecasting.quality.vintage import check_vintage
+from forecasting.store import alerts, datasets, findings, fits, runs, vintages
+from forecasting.store.database import Transaction
+from forecasting.store.runs import Run
+
+
+def publish_run(service: Service, dataset: Dataset, run_id: int) -> Run:
+    """The run as it ended. Calling it again changes nothing, unless more shards have finished."""
+    started = time.perf_counter()
+    with service.database.transaction() as transaction:
+        run = runs.get_run(transaction, run_id)
+        if not runs.may_write(transaction, run):
+            return run
+        members = vintages.load_members(transaction, run.id)
+        if run.status == "published":
+            if members["unfinished"].sum() == run.series_unfinished:
+                return run
+            run = runs.continue_run(transaction, run)
+        results = _publish(transaction, dataset, run, members)
+        runs.add_timing(transaction, run.id, "publish", time.perf_counter() - started)
+        run = runs.get_run(transaction, run.id)
+    if results:
+        keep_data_docs(service, dataset, f"run {run.id}", results)
+    return run
+
+
+def _publish(
+    transaction: Transaction, dataset: Dataset, run: Run, members: pd.DataFrame
+) -> list[Result]:
+    counts = {
+        "total": len(members),
+        "fitted": int(members["fitted"].sum()),
+        "fallback": int((members["status"] == "fallback").sum()),
+        "failed": int(members["status"].isin(["failed", "stale"]).sum()),
+        "unfinished": int(members["unfinished"].sum()),
+    }
+    vintage_hash = _vintage_hash(run, members)
+    latest = runs.latest_vintage(transaction, dataset.id)
+    if latest and latest.vintage_hash == vintage_hash:
+        runs.finish_run(transaction, run.id, "unchanged", counts)
+        _settle_alerts(transaction, run, members)
+        return []
+
+    settings = ForecastSettings.model_validate(run.settings)
+    frequency = datasets.ensure_dataset(transaction, dataset.name).frequency
+    if frequency is None:
+        raise ForecastingError(f"All observations of {dataset.name} were withdrawn during the run.")
+    members, forecasts = _assemble(transaction, members, settings)
+    horizon = settings.horizon_for(frequency)
+    results = check_vintage(members, forecasts, horizon, settings.variables, dataset.config.quality)
+    findings.save_results(transaction, dataset.id, results, run_id=run.id)
+    if failures := [result for result in results if result.action == "fail"]:
+        runs.finish_run(transaction, run.id, "blocked", counts, failures[0].detail)
+        _alert_of_block(transaction, run, failures)
+        return results
+
+    vintages.save_vintage(transaction, run.id, members, forecasts)
+    reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
+    runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
+    runs.point_to(transaction, run)
+    _settle_alerts(transaction, run, members)
+    return results
+
+
+def _vintage_hash(run: Run, members: pd.DataFrame) -> str:
+    fitted_from = members[["series_id", "fit_id", "unfinished"]].fillna(0).to_numpy("int64")
+    return hashlib.sha256(run.inputs_hash.encode() + fitted_from.tobytes()).hexdigest()
+
+
+def _assemble(
+    transaction: Transaction, members: pd.DataFrame, settings: ForecastSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    usable = members[members["status"] != "failed"]
+    fit_ids = usable["fit_id"].tolist()
+    states = fits.load_states(transaction, fit_ids)
+    vintage = assemble([states.pop(fit_id) for fit_id in fit_ids], settings)
+    weights = pd.Series(
+        [orjson.dumps(own).decode() for own in vintage.weights], usable.index, "str"
+    )
+    series_ids = usable["series_id"].to_numpy()[vintage.forecasts["series"].to_numpy("int64")]
+    forecasts = vintage.forecasts.drop(columns="series").assign(series_id=series_ids)
+    return members.assign(weights=weights), forecasts
+
+
+def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) -> None:
+    found = pd.concat([result.findings for result in failures])
+    alert = make_alert(
+        "blocked",
+        "vintage",
+        "error",
+        f"Run {run.id} was not published. It failed the check {failures[0].check}.",
+        "Readers still see the previous forecasts. See: forecasting export data_quality",
+        map(describe, found[:LISTED].itertuples()),
+        len(found),
+    )
+    alerts.raise_alert(transaction, run.dataset_id, alert)
+
+
+def _settle_alerts(transaction: Transaction, run: Run, members: pd.DataFrame) -> None:
+    alerts.clear_alerts(transaction, run.dataset_id, "blocked")
+    unfinished = members[members["unfinished"]]
+    if unfinished.empty:
+        alerts.clear_alert(transaction, run.dataset_id, "run_failed", "run")
+        return
+    alert = make_alert(
+        "run_failed",
+        "run",
+        "error",
+        f"Run {run.id} did not finish fitting {len(unfinished):,} series.",
+        "The others were published. The next run takes these up again.",
+        (f"{row.area}, {row.variable}" for row in unfinished[:LISTED].itertuples()),
+        len(unfinished),
+    )
+    alerts.raise_alert(transaction, run.dataset_id, alert)

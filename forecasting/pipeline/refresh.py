@@ -1,0 +1,101 @@
+"""The steps one after another, as the command line runs them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from forecasting.errors import DatabaseUnreachableError, ForecastingError
+from forecasting.pipeline.alerting import explain, record_failure
+from forecasting.pipeline.ingest import inbox_of, ingest_files, ingest_sources
+from forecasting.pipeline.plan import plan_run
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.validate import Outcome, outcomes, validate_staged
+from forecasting.pipeline.watch import check_overdue
+from forecasting.sources.reading import Reading
+from forecasting.store import runs
+from forecasting.store.database import Lock
+
+
+@dataclass
+class Refresh:
+    """What a refresh has done so far."""
+
+    batches: list[Outcome] = field(default_factory=list)
+    run: runs.Run | None = None
+    errors: list[ForecastingError] = field(default_factory=list)
+
+    @property
+    def exit_code(self) -> int:
+        if self.errors:
+            return self.errors[0].exit_code
+        if self.run and not self.run.is_complete:
+            return 1
+        return 0 if all(batch.is_clean for batch in self.batches) else 3
+
+
+def refresh(
+    service: Service,
+    dataset: Dataset,
+    paths: Sequence[Path] = (),
+    reading: Reading | None = None,
+    *,
+    fit: bool = True,
+    reselect: bool = False,
+    jobs: int | None = None,
+    on_batch: Callable[[Outcome], None] = lambda _: None,
+) -> Refresh:
+    """Without `paths`, the inbox and the query are read. Alerts are left in the outbox."""
+    done = Refresh()
+    delivered: list[int] = []
+    with _step(service, dataset, "ingest", done):
+        if paths:
+            inbox_of(service, dataset).folder.mkdir(parents=True, exist_ok=True)
+            delivered = ingest_files(service, dataset, paths, reading)
+        else:
+            delivered = ingest_sources(service, dataset, reading)
+    with _step(service, dataset, "validate", done):
+        done.batches = outcomes(service, delivered, validate_staged(service, dataset))
+        check_overdue(service, dataset)
+    for outcome in done.batches:
+        on_batch(outcome)
+    if fit:
+        with service.lock(Lock.RUN, dataset):
+            _forecast(service, dataset, reselect, jobs, done)
+    return done
+
+
+def _forecast(
+    service: Service, dataset: Dataset, reselect: bool, jobs: int | None, done: Refresh
+) -> None:
+    with _step(service, dataset, "run", done):
+        plan = plan_run(service, dataset, reselect)
+        if plan is None:
+            return
+        with service.database.transaction() as transaction:
+            done.run = runs.get_run(transaction, plan.run_id)
+        if done.run.is_complete:
+            return
+        # Imported here so that a run with nothing new never loads the numerics.
+        from forecasting.pipeline.fit import fit_run
+        from forecasting.pipeline.publish import publish_run
+
+        fit_run(service, plan.run_id, jobs=jobs)
+        done.run = publish_run(service, dataset, plan.run_id)
+
+
+@contextmanager
+def _step(service: Service, dataset: Dataset, step: str, done: Refresh) -> Iterator[None]:
+    """A step that fails raises an alert. The next ones go on with the data there is."""
+    try:
+        yield
+    except DatabaseUnreachableError:
+        raise
+    except Exception as error:
+        record_failure(service, dataset.name, step, error, done.run.id if done.run else None)
+        if not isinstance(error, ForecastingError | OSError):
+            raise
+        done.run = None
+        done.errors.append(
+            error if isinstance(error, ForecastingError) else ForecastingError(explain(error))
+        )

@@ -1,0 +1,30 @@
+"""Points readers back to an earlier vintage."""
+
+from forecasting.errors import UsageError
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.store import datasets, runs
+from forecasting.store.database import Lock
+
+
+def roll_back(
+    service: Service, dataset: Dataset, to_run_id: int | None, by: str, reason: str | None
+) -> runs.Run:
+    """It stays until a run has something new: runs compare with the last vintage written."""
+    with service.lock(Lock.RUN, dataset), service.database.transaction() as transaction:
+        transaction.lock(Lock.FENCE, dataset.id)
+        current = datasets.ensure_dataset(transaction, dataset.name).published_run_id
+        if current is None:
+            raise UsageError(f"{dataset.name} has no published vintage.")
+        if to_run_id is None:
+            target = runs.previous_good_vintage(transaction, dataset.id, current)
+        else:
+            target = runs.find_run(transaction, to_run_id)
+        if target is None or target.dataset_id != dataset.id or target.status != "published":
+            wanted = f"vintage {to_run_id}" if to_run_id else f"vintage before {current}"
+            raise UsageError(f"{dataset.name} has no {wanted}. See `forecasting export runs`.")
+        if target.pruned:
+            raise UsageError(f"Vintage {target.id} has been pruned, and is no longer whole.")
+        if target.id != current:
+            runs.record_rollback(transaction, current, target, by, reason)
+            runs.point_to(transaction, target)
+    return target

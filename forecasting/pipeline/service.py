@@ -1,0 +1,123 @@
+"""What every step needs: the configuration, the database, and someone to tell."""
+
+import difflib
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from forecasting.config import Config, DatasetConfig, check_dataset_name, load_config
+from forecasting.errors import UsageError
+from forecasting.store import datasets, migrations
+from forecasting.store.database import Database, Lock, parse_url
+from forecasting.store.embedded import EmbeddedServer
+from forecasting.store.reader import set_up_reader
+
+URL_VARIABLE = "FORECASTING_DATABASE_URL"
+
+
+class Reporter(Protocol):
+    def say(self, text: str) -> None: ...
+
+    def progress(self, title: str, total: int) -> AbstractContextManager[Callable[[int], None]]: ...
+
+
+class LogReporter:
+    def say(self, text: str) -> None:
+        logging.getLogger("forecasting").info(text)
+
+    @contextmanager
+    def progress(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        self.say(f"{title} {total:,} series")
+        yield lambda _: None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    id: int
+    name: str
+    config: DatasetConfig
+
+
+@dataclass(frozen=True)
+class Service:
+    config: Config
+    database: Database
+    reporter: Reporter
+
+    def dataset(self, name: str, given: Mapping[str, Any] | None = None) -> Dataset:
+        """The dataset, created if new. Options `given` are remembered."""
+        check_dataset_name(name)
+        with self.database.transaction() as transaction:
+            state = datasets.ensure_dataset(transaction, name)
+            config = self.config.dataset(name, state.options, given)
+            written = self.config.written(name)
+            if kept := {key: value for key, value in (given or {}).items() if key not in written}:
+                datasets.remember_options(transaction, state.id, kept)
+        for key in (given or {}).keys() & written.keys():
+            if given and given[key] != written[key]:
+                self.reporter.say(
+                    f"{name}: --{key} holds for this run only: forecasting.yml sets it."
+                )
+        return Dataset(state.id, name, config)
+
+    def dataset_names(self) -> list[str]:
+        with self.database.transaction() as transaction:
+            return sorted({*datasets.dataset_names(transaction), *self.config.dataset_names()})
+
+    def existing(self, name: str | None) -> str:
+        """Checks a name that should be known already. None will do where there is only one."""
+        names = self.dataset_names()
+        if name in names:
+            return name
+        if not names:
+            raise UsageError(
+                "There is no dataset yet. Start with `forecasting run FILE` or `forecasting demo`."
+            )
+        if name is None and len(names) == 1:
+            return names[0]
+        near = difflib.get_close_matches(name or "", names, n=1)
+        fix = f"Did you mean {near[0]}?" if near else f"Give --dataset one of: {', '.join(names)}."
+        problem = f"There is no dataset called {name}." if name else "There are several datasets."
+        raise UsageError(f"{problem} {fix}")
+
+    def lock(self, lock: Lock, dataset: Dataset) -> AbstractContextManager[None]:
+        waiting = f"{dataset.name}: waiting for another {lock.name.lower()} of it to finish"
+        return self.database.lock(lock, dataset.id, on_wait=lambda: self.reporter.say(waiting))
+
+    def set_up_reader(self) -> None:
+        if grants := set_up_reader(self.database, self.config.home):
+            self.reporter.say(
+                "This login may not create roles. For a read-only one, an administrator can run:"
+            )
+            for grant in grants:
+                self.reporter.say(f"  {grant}")
+
+
+def connect(home: Path, reporter: Reporter, url: str | None = None) -> Database:
+    """The database at `url` or in the environment, or else the embedded one, started."""
+    if url := url or os.environ.get(URL_VARIABLE):
+        return Database(parse_url(url))
+    server = EmbeddedServer(home, reporter.say)
+    server.start()
+    return Database(server.url(), is_embedded=True)
+
+
+@contextmanager
+def open_service(
+    reporter: Reporter | None = None, config: Config | None = None, url: str | None = None
+) -> Iterator[Service]:
+    """Connects, and migrates the database if it is behind."""
+    reporter, config = reporter or LogReporter(), config or load_config()
+    database = connect(config.home, reporter, url)
+    service = Service(config, database, reporter)
+    try:
+        if not migrations.is_current(database):
+            migrations.migrate(database)
+            service.set_up_reader()
+        yield service
+    finally:
+        database.close()

@@ -1,0 +1,67 @@
+"""Puts staged batches through the gate, and reports what became of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from forecasting.pipeline.ingest import file_hash, inbox_of
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.store import alerts, batches, reporting
+from forecasting.store.batches import Batch
+from forecasting.store.database import Lock
+
+_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Outcome:
+    batch: Batch
+    is_repeat: bool
+    held: int  # its rows that are still in quarantine
+    first_held: list[Any]
+    warnings: list[Any]
+
+    @property
+    def is_clean(self) -> bool:
+        return self.batch.status != "rejected" and not self.held
+
+
+def validate_staged(service: Service, dataset: Dataset) -> list[int]:
+    """Judge each staged batch, in order and in a transaction of its own. Returns their ids."""
+    with service.lock(Lock.INTAKE, dataset):
+        with service.database.transaction() as transaction:
+            staged = batches.batches_in(transaction, dataset.id, "staged")
+        for batch in staged:
+            from forecasting.pipeline.admit import admit  # slow to import
+
+            service.reporter.say(f"{dataset.name}: validating {batch.name}")
+            admit(service, dataset, batch.id)
+        with service.database.transaction() as transaction:
+            alerts.clear_alert(transaction, dataset.id, "run_failed", "validate")
+        _file_away(service, dataset)
+    return [batch.id for batch in staged]
+
+
+def outcomes(service: Service, delivered: Sequence[int], judged: Sequence[int]) -> list[Outcome]:
+    """For the batches that were just delivered, and any that a dead run had left staged."""
+    found = []
+    with service.database.transaction() as transaction:
+        for batch_id in dict.fromkeys([*delivered, *judged]):
+            if batch := batches.find_batch(transaction, batch_id):
+                held, first = reporting.open_entries(transaction, batch_id, _SHOWN)
+                warnings = reporting.batch_warnings(transaction, batch_id)
+                found.append(Outcome(batch, batch_id not in judged, held, first, warnings))
+    return found
+
+
+def _file_away(service: Service, dataset: Dataset) -> None:
+    """Works from the database alone, so it can finish what a dead run began."""
+    inbox = inbox_of(service, dataset)
+    for path in inbox.claimed():
+        with service.database.transaction() as transaction:
+            batch = batches.latest_with_hash(transaction, dataset.id, file_hash(path))
+        if batch and batch.status == "rejected":
+            more = "\nSee `forecasting quarantine list`." if batch.rows_quarantined else ""
+            inbox.reject(path, f"{batch.reason}{more}")
+        elif batch and batch.status in ("accepted", "partial"):
+            inbox.archive(path)

@@ -1,0 +1,27 @@
+"""Which series have waited too long for their next period."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from forecasting.ordinals import to_ordinals, to_periods
+from forecasting.periods import Frequency
+from forecasting.quality.settings import QualitySettings
+from forecasting.quality.suites import Result, run_suite
+from forecasting.quality.thresholds import threshold_for
+
+
+def check_freshness(
+    latest: pd.DataFrame, frequency: Frequency, quality: QualitySettings, today: date
+) -> Result:
+    """`latest` has area, variable and the last observed period, indexed by series id."""
+    awaited = to_ordinals(latest["period"], frequency) + 1
+    ended = to_periods(awaited + 1, frequency)
+    frame = latest.assign(
+        period=to_periods(awaited, frequency),
+        days_waited=(np.datetime64(today) - ended) / np.timedelta64(1, "D"),
+        overdue_after_days=threshold_for(latest["variable"], "overdue_after_days", quality),
+    )
+    (result,) = run_suite("freshness", frame.dropna(subset="overdue_after_days"), quality)
+    return result

@@ -1,0 +1,41 @@
+"""The last look at a vintage before it is published."""
+
+import numpy as np
+import pandas as pd
+
+from forecasting.engine.settings import VariableSettings
+from forecasting.quality.settings import QualitySettings
+from forecasting.quality.suites import Result, run_suite
+from forecasting.quality.thresholds import limit_for
+
+_NUMBERS = ["forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
+
+
+def check_vintage(
+    members: pd.DataFrame,
+    forecasts: pd.DataFrame,
+    horizon: int,
+    limits: dict[str, VariableSettings],
+    quality: QualitySettings,
+) -> list[Result]:
+    """`members` has series_id, area, variable, status and reason for each series of the run."""
+    named = forecasts[["series_id", "period", *_NUMBERS]].merge(
+        members[["series_id", "area", "variable"]], on="series_id"
+    )
+    named = named.assign(
+        is_finite=np.isfinite(named[_NUMBERS]).all(axis="columns"),
+        minimum=limit_for(named["variable"], "minimum", limits),
+        maximum=limit_for(named["variable"], "maximum", limits),
+    )
+    failed = members["status"].isin(["failed", "stale"])
+    allowed = quality.max_failed_share * len(members)
+    counted = members.assign(
+        steps=members["series_id"].map(forecasts["series_id"].value_counts()).fillna(0).astype(int),
+        steps_expected=np.where(members["status"] == "failed", 0, horizon),
+        series=len(members),
+        failed=np.where(failed, failed.sum(), 0),
+        # One series does not stop the others, however few they are, unless none may fail.
+        failed_limit=max(allowed, 1) if allowed and not failed.all() else 0,
+        failure=members["reason"],
+    )
+    return [*run_suite("vintage_series", counted, quality), *run_suite("vintage", named, quality)]

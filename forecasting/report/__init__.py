@@ -1,0 +1,1 @@
+"""Results as files for people: exports and the HTML report."""

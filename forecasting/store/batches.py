@@ -1,0 +1,190 @@
+"""Deliveries: staged, judged, and remembered."""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from forecasting.store.database import Transaction
+
+
+@dataclass(frozen=True)
+class Batch:
+    id: int
+    dataset_id: int
+    kind: str
+    name: str
+    content_hash: str | None
+    settings_hash: str | None
+    status: str
+    reason: str | None
+    frequency: str | None
+    notes: str | None
+    version: int | None
+    rows_read: int
+    rows_accepted: int
+    rows_revised: int
+    rows_unchanged: int
+    rows_missing: int
+    rows_quarantined: int
+    rows_rejected: int
+
+
+_SELECT = f"SELECT {', '.join(field.name for field in fields(Batch))} FROM forecasting.batches"
+
+
+def create_batch(
+    transaction: Transaction,
+    dataset_id: int,
+    kind: str,
+    name: str,
+    *,
+    content_hash: str | None = None,
+    settings_hash: str | None = None,
+    frequency: str | None = None,
+    reading: Mapping[str, Any] | None = None,
+    notes: str | None = None,
+    reason: str | None = None,
+    decided_by: str | None = None,
+    read_seconds: float | None = None,
+) -> int:
+    return transaction.run(
+        """
+        INSERT INTO forecasting.batches (dataset_id, kind, name, content_hash, settings_hash,
+                                         frequency, reading, notes, reason, decided_by,
+                                         read_seconds)
+        VALUES (:dataset_id, :kind, :name, :content_hash, :settings_hash,
+                :frequency, :reading, :notes, :reason, :decided_by, :read_seconds)
+        RETURNING id
+        """,
+        dataset_id=dataset_id,
+        kind=kind,
+        name=name,
+        content_hash=content_hash,
+        settings_hash=settings_hash,
+        frequency=frequency,
+        reading=None if reading is None else json.dumps(reading),
+        notes=notes,
+        reason=reason,
+        decided_by=decided_by,
+        read_seconds=read_seconds,
+    ).scalar_one()
+
+
+def finish_batch(
+    transaction: Transaction,
+    batch_id: int,
+    status: str,
+    counts: Mapping[str, int],
+    reason: str | None = None,
+) -> None:
+    """`counts` is keyed by what follows `rows_` in the column names."""
+    assignments = "".join(f", rows_{name} = :{name}" for name in counts)
+    transaction.run(
+        f"""
+        UPDATE forecasting.batches b
+        SET status = :status, reason = coalesce(:reason, reason), version = d.version,
+            validated_at = clock_timestamp(),
+            validate_seconds = extract(epoch FROM clock_timestamp() - now()) {assignments}
+        FROM forecasting.datasets d WHERE b.id = :id AND d.id = b.dataset_id
+        """,
+        id=batch_id,
+        status=status,
+        reason=reason,
+        **counts,
+    )
+    transaction.run(
+        "DELETE FROM forecasting.batch_frames WHERE batch_id = :id AND part <> 'confirmed'",
+        id=batch_id,
+    )
+
+
+def mark_withdrawn(transaction: Transaction, batch_id: int, by: str, reason: str) -> None:
+    transaction.run(
+        """
+        UPDATE forecasting.batches SET status = 'withdrawn', decided_by = :by, reason = :reason
+        WHERE id = :id
+        """,
+        id=batch_id,
+        by=by,
+        reason=reason,
+    )
+
+
+def find_batch(transaction: Transaction, batch_id: int) -> Batch | None:
+    return next(iter(_select(transaction, "id = :id", id=batch_id)), None)
+
+
+def batches_in(transaction: Transaction, dataset_id: int, *statuses: str) -> list[Batch]:
+    where = "dataset_id = :id AND status = ANY(:statuses) ORDER BY id"
+    return _select(transaction, where, id=dataset_id, statuses=list(statuses))
+
+
+def latest_with_hash(transaction: Transaction, dataset_id: int, content_hash: str) -> Batch | None:
+    where = "dataset_id = :id AND content_hash = :hash ORDER BY id DESC LIMIT 1"
+    return next(iter(_select(transaction, where, id=dataset_id, hash=content_hash)), None)
+
+
+def overtaken(transaction: Transaction, batch: Batch, following: Collection[str]) -> bool:
+    """Whether a later batch changed the observations, or may yet, other than those `following`."""
+    return transaction.run(
+        """
+        SELECT EXISTS (
+            SELECT FROM forecasting.batches
+            WHERE dataset_id = :dataset_id AND id > :id AND kind <> 'computed'
+              AND (status = 'staged' OR rows_accepted > 0 OR kind = 'withdrawal')
+              AND (content_hash IS NULL OR content_hash <> ALL(:following))
+        )
+        """,
+        dataset_id=batch.dataset_id,
+        id=batch.id,
+        following=list(following),
+    ).scalar_one()
+
+
+def held_rows_now_due(transaction: Transaction, batch_id: int) -> bool:
+    """Whether rows of the batch were held for a period in the future that has begun since."""
+    return transaction.run(
+        """
+        SELECT EXISTS (
+            SELECT FROM forecasting.quarantine
+            WHERE last_batch_id = :id AND status = 'open' AND check_name = 'future_period'
+              AND period <= current_date
+        )
+        """,
+        id=batch_id,
+    ).scalar_one()
+
+
+def remembered_reading(transaction: Transaction, dataset_id: int, kind: str) -> Any:
+    """How the last accepted file, or query result, was read."""
+    return transaction.run(
+        """
+        SELECT reading FROM forecasting.batches
+        WHERE dataset_id = :id AND kind = :kind AND status IN ('accepted', 'partial')
+        ORDER BY id DESC LIMIT 1
+        """,
+        id=dataset_id,
+        kind=kind,
+    ).scalar()
+
+
+def save_frame(transaction: Transaction, batch_id: int, part: str, parquet: bytes) -> None:
+    transaction.run(
+        "INSERT INTO forecasting.batch_frames VALUES (:id, :part, :parquet)",
+        id=batch_id,
+        part=part,
+        parquet=parquet,
+    )
+
+
+def load_frame(transaction: Transaction, batch_id: int, part: str) -> bytes | None:
+    return transaction.run(
+        "SELECT parquet FROM forecasting.batch_frames WHERE batch_id = :id AND part = :part",
+        id=batch_id,
+        part=part,
+    ).scalar()
+
+
+def _select(transaction: Transaction, where: str, **parameters: Any) -> list[Batch]:
+    return [Batch(*row) for row in transaction.run(f"{_SELECT} WHERE {where}", **parameters)]

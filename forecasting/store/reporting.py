@@ -1,0 +1,117 @@
+"""Reads the reporting views, for exports and summaries."""
+
+import difflib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from forecasting.errors import UsageError
+from forecasting.periods import Frequency
+from forecasting.store.database import Transaction
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def read_view(
+    transaction: Transaction, view: str, dataset: str | None = None, **equal: str
+) -> "pa.Table":
+    """The view's rows in its natural order, where each column named in `equal` has that value."""
+    from forecasting.store.bulk import read_table
+
+    orders = dict(transaction.run("SELECT * FROM forecasting.reporting_views").all())
+    view = view.removeprefix("reporting.")
+    if view not in orders:
+        near = difflib.get_close_matches(view, orders, n=1)
+        fix = f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(sorted(orders))}."
+        raise UsageError(f"There is no view called {view}. {fix}")
+    filters = {"dataset": dataset, **equal} if dataset else equal
+    where = " AND ".join(f"{column} = %({column})s" for column in filters) or "true"
+    sql = f"SELECT * FROM reporting.{view} WHERE {where} ORDER BY {', '.join(orders[view])}"
+    return read_table(transaction, sql, filters)
+
+
+def dataset_summaries(transaction: Transaction) -> list[dict[str, Any]]:
+    rows = transaction.run(
+        """
+        SELECT d.name AS dataset, d.frequency, d.published_run_id, p.published_at,
+               r.id AS last_run_id, r.status AS last_run_status, r.reason AS last_run_reason,
+               r.started_at AS last_run_at, coalesce(s.counts, '{}') AS series, s.last_observed,
+               (
+                   SELECT count(*) FROM forecasting.quarantine q
+                   WHERE q.dataset_id = d.id AND q.status = 'open'
+               ) AS quarantined_rows
+        FROM forecasting.datasets d
+        LEFT JOIN forecasting.runs p ON p.id = d.published_run_id
+        LEFT JOIN LATERAL (
+            SELECT * FROM forecasting.runs
+            WHERE dataset_id = d.id AND kind <> 'replay' ORDER BY id DESC LIMIT 1
+        ) r ON true
+        LEFT JOIN (
+            SELECT dataset, jsonb_object_agg(status, count) AS counts, max(last) AS last_observed
+            FROM (
+                SELECT dataset, status, count(*), max(last_observed) AS last
+                FROM reporting.series_status GROUP BY dataset, status
+            ) by_status
+            GROUP BY dataset
+        ) s ON s.dataset = d.name
+        ORDER BY d.name
+        """
+    )
+    return [dict(row) for row in rows.mappings()]
+
+
+def batch_warnings(transaction: Transaction, batch_id: int) -> list[Any]:
+    return list(
+        transaction.run(
+            """
+            SELECT check_name, rows_warned, detail FROM forecasting.check_results
+            WHERE batch_id = :id AND (rows_warned > 0 OR action = 'warn') ORDER BY id
+            """,
+            id=batch_id,
+        )
+    )
+
+
+def open_entries(transaction: Transaction, batch_id: int, limit: int) -> tuple[int, list[Any]]:
+    """How many of the batch's rows are still in quarantine, and the first few."""
+    rows = transaction.run(
+        """
+        SELECT line, area, variable, period, reason, count(*) OVER () AS total
+        FROM forecasting.quarantine
+        WHERE :id IN (batch_id, last_batch_id)
+          AND status = 'open'
+        ORDER BY id LIMIT :limit
+        """,
+        id=batch_id,
+        limit=limit,
+    ).all()
+    return (rows[0].total if rows else 0), list(rows)
+
+
+@dataclass(frozen=True)
+class Span:
+    dataset: str
+    series: int
+    horizon: str
+    first: str
+    last: str
+
+
+def forecast_spans(transaction: Transaction) -> list[Span]:
+    rows = transaction.run(
+        """
+        SELECT dataset, d.frequency, count(*) FILTER (WHERE step = 1), max(step),
+               min(period), max(period)
+        FROM reporting.forecasts JOIN forecasting.datasets d ON d.name = dataset
+        GROUP BY 1, 2 ORDER BY 1
+        """
+    )
+    return [
+        Span(
+            dataset,
+            series,
+            f"{steps} {frequency.removesuffix('ly')}s",
+            *map(Frequency(frequency).label, ends),
+        )
+        for dataset, frequency, series, steps, *ends in rows
+    ]

@@ -1,0 +1,71 @@
+"""Deletes what has expired. Never observations, what is published, or the track record."""
+
+from forecasting.store.database import Lock, Transaction
+
+_EXPIRED = "now() - make_interval(days => :days)"
+_STEPS = {
+    # Of an old vintage, a series keeps its forecasts if they are the ones scored for their origin.
+    "forecasts": """
+        WITH old AS (
+            UPDATE forecasting.runs r SET pruned = true
+            FROM forecasting.datasets d
+            WHERE d.id = :id AND r.dataset_id = d.id AND r.status = 'published'
+              AND r.id <> d.published_run_id AND r.id NOT IN (
+                  SELECT id FROM forecasting.runs WHERE dataset_id = :id AND status = 'published'
+                  ORDER BY id DESC LIMIT :vintages
+              )
+            RETURNING r.id
+        ), gone AS (
+            DELETE FROM forecasting.vintage_series v USING old
+            WHERE v.run_id = old.id AND NOT EXISTS (
+                SELECT FROM forecasting.scored_vintages s
+                WHERE s.series_id = v.series_id AND s.run_id = v.run_id
+            )
+            RETURNING v.series_id, v.run_id
+        )
+        DELETE FROM forecasting.forecasts f USING gone
+        WHERE f.series_id = gone.series_id AND f.run_id = gone.run_id
+    """,
+    "fits": """
+        DELETE FROM forecasting.fits f USING forecasting.series s
+        WHERE s.id = f.series_id AND s.dataset_id = :id AND f.id <> s.fit_id AND NOT EXISTS (
+            SELECT FROM forecasting.vintage_series v
+            JOIN forecasting.runs r ON r.id = v.run_id AND NOT r.pruned
+            WHERE v.series_id = f.series_id AND v.fit_id = f.id
+        )
+    """,
+    "runs": f"""
+        DELETE FROM forecasting.runs
+        WHERE dataset_id = :id AND started_at < {_EXPIRED}
+          AND status IN ('unchanged', 'blocked', 'failed', 'superseded') AND id < (
+              SELECT max(id) FROM forecasting.runs WHERE dataset_id = :id AND kind <> 'replay'
+          )
+    """,
+    "check results": f"""
+        DELETE FROM forecasting.check_results WHERE dataset_id = :id AND checked_at < {_EXPIRED}
+    """,
+    "warnings": f"""
+        DELETE FROM forecasting.warnings w USING forecasting.batches b
+        WHERE b.id = w.batch_id AND b.dataset_id = :id AND b.validated_at < {_EXPIRED}
+    """,
+    # What a person decided is kept: it is the record, and keeps a repeat from alerting again.
+    "quarantine entries": f"""
+        DELETE FROM forecasting.quarantine
+        WHERE dataset_id = :id AND status = 'corrected' AND decided_at < {_EXPIRED}
+    """,
+    "alerts": f"""
+        DELETE FROM forecasting.alerts a
+        WHERE dataset_id = :id AND cleared_at < {_EXPIRED} AND clear_routed AND NOT EXISTS (
+            SELECT FROM forecasting.outbox WHERE alert_id = a.id AND delivered_at IS NULL
+        )
+    """,
+}
+
+
+def prune(transaction: Transaction, dataset_id: int, vintages: int, days: int) -> dict[str, int]:
+    """The number of rows deleted, by what they were."""
+    transaction.lock(Lock.FENCE, dataset_id)
+    return {
+        what: transaction.run(sql, id=dataset_id, vintages=vintages, days=days).rowcount
+        for what, sql in _STEPS.items()
+    }

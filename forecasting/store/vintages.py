@@ -1,0 +1,45 @@
+"""The series and forecasts of a run."""
+
+import pandas as pd
+
+from forecasting.engine.settings import ENGINE_VERSION
+from forecasting.store.bulk import copy_in, read_frame
+from forecasting.store.database import Transaction
+from forecasting.store.observations import refresh_statistics
+
+
+def load_members(transaction: Transaction, run_id: int) -> pd.DataFrame:
+    """Each series of the run with the fit it will be published from, an earlier one if need be."""
+    members = read_frame(
+        transaction,
+        """
+        SELECT s.id AS series_id, s.area, s.variable, f.id AS fit_id, f.origin,
+               t.shard IS NOT NULL AS unfinished, coalesce(f.run_id = t.run_id, false) AS fitted,
+               CASE
+                   WHEN t.shard IS NULL THEN f.status
+                   WHEN f.status <> 'failed' THEN 'stale'
+                   ELSE 'failed'
+               END AS status,
+               CASE
+                   WHEN t.shard IS NULL THEN f.reason
+                   WHEN f.status <> 'failed' THEN 'Its fit did not finish, so its last one stands.'
+                   ELSE 'Its fit did not finish.'
+               END AS reason
+        FROM forecasting.run_tasks t
+        JOIN forecasting.series s ON s.id = t.series_id
+        LEFT JOIN forecasting.fits f ON f.id = s.fit_id AND f.engine_version = %(engine)s
+        WHERE t.run_id = %(run)s ORDER BY s.id
+        """,
+        run=run_id,
+        engine=ENGINE_VERSION,
+    )
+    return members.astype({"fit_id": "Int64"})
+
+
+def save_vintage(
+    transaction: Transaction, run_id: int, members: pd.DataFrame, forecasts: pd.DataFrame
+) -> None:
+    columns = ["series_id", "fit_id", "status", "reason", "origin", "weights"]
+    copy_in(transaction, "forecasting.vintage_series", members[columns].assign(run_id=run_id))
+    copy_in(transaction, "forecasting.forecasts", forecasts.assign(run_id=run_id))
+    refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecasts")

@@ -1,0 +1,8 @@
+"""Runs inside the transaction that `forecasting.store.migrations.migrate` opened."""
+
+from alembic import context
+
+from forecasting.store.migrations import SCHEMA
+
+context.configure(connection=context.config.attributes["connection"], version_table_schema=SCHEMA)
+context.run_migrations()

@@ -1,0 +1,8 @@
+from forecasting.store.migrations import apply_sql
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    apply_sql(revision)
