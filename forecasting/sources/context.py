@@ -1,6 +1,6 @@
 """What the steps of one reading share: the options in force, and what was found out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,7 +55,7 @@ def listed(texts: Iterable[str], most: int = 8) -> str:
     return ", ".join(map(quoted, distinct[:most])) + rest
 
 
-def at_lines(lines: Sequence[int], most: int = 6) -> str:
+def at_lines(lines: Collection[Any], most: int = 6) -> str:
     """`line 3`, or `lines 1-4, 9`."""
     runs: list[list[int]] = []
     for line in map(int, lines):

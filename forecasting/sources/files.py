@@ -53,7 +53,8 @@ def _read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     by_key = {name_key(sheet): sheet for sheet in book.sheets}
     wanted = context.said.sheet or (None if context.said.afresh else context.remembered.sheet)
     if wanted and name_key(wanted) in by_key:
-        return _read_sheet(book, by_key[name_key(wanted)], name, context)
+        sheet = by_key[name_key(wanted)]
+        return _with_sheet_noted(_read_sheet(book, sheet, name, context), book, sheet)
     if context.said.sheet:
         raise UnreadableError(
             f"There is no sheet {quoted(context.said.sheet)}. It has {listed(book.sheets, most=20)}."
@@ -83,10 +84,14 @@ def _read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
         )
     if isinstance(chosen, UnreadableError):
         raise UnreadableError(f"Sheet {quoted(best)}: {chosen}" if len(found) > 1 else str(chosen))
-    if others := [sheet for sheet in book.sheets if sheet != best]:
-        note = f"Read the sheet {quoted(best)}, and passed over {listed(others)}."
-        return replace(chosen, notes=(note, *chosen.notes))
-    return chosen
+    return _with_sheet_noted(chosen, book, best)
+
+
+def _with_sheet_noted(delivery: Delivery, book: Workbook, sheet: str) -> Delivery:
+    if others := [other for other in book.sheets if other != sheet]:
+        note = f"Read the sheet {quoted(sheet)}, and passed over {listed(others)}."
+        return replace(delivery, notes=(note, *delivery.notes))
+    return delivery
 
 
 def _is_rival(

@@ -15,7 +15,8 @@ from forecasting.sources.context import Context, NoTableError, at_lines, listed
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
-from forecasting.sources.layout.columns import Column, describe_columns, drop_overflow
+from forecasting.sources.layout.columns import Column, describe_columns
+from forecasting.sources.layout.header_names import header_levels
 from forecasting.sources.layout.keys import (
     SECTION,
     Key,
@@ -26,12 +27,13 @@ from forecasting.sources.layout.keys import (
     subtotal_rows,
 )
 from forecasting.sources.layout.naming import Namer
+from forecasting.sources.layout.ragged import drop_overflow, mark_ragged
 from forecasting.sources.layout.roles import Roles, assign_roles
-from forecasting.sources.layout.rows import Rows, misshapen, sort_rows
+from forecasting.sources.layout.rows import Rows, sort_rows
 from forecasting.sources.layout.shape import Shape, find_shape
-from forecasting.sources.layout.table import Table, find_table
+from forecasting.sources.layout.table import find_table
 from forecasting.sources.layout.timeline import cell_periods, years_in
-from forecasting.sources.layout.values import ValueColumns, header_levels, sort_columns
+from forecasting.sources.layout.values import SortedColumns, sort_columns
 from forecasting.sources.memory import attempts, is_plain, pinned_reading
 from forecasting.sources.numbers import read_values
 from forecasting.sources.periods.axis import Axis
@@ -70,7 +72,8 @@ def errors_naming(name: str) -> Iterator[None]:
 def _interpret(grid: Grid, name: str, context: Context, original: Context) -> Delivery:
     table = find_table(grid, context)
     columns = drop_overflow(grid, table, describe_columns(grid, table), context)
-    shape = find_shape(grid, columns, context)
+    shape = find_shape(grid, table, columns, context)
+    context.pin(layout=shape.layout)
     sorted_columns = sort_columns(grid, table, shape, columns, context)
     values = sorted_columns.values
     rows = sort_rows(grid, table, shape, values, context)
@@ -97,21 +100,20 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
         context,
     )
     _note_headings(grid, rows, roles, years is not None, context)
-    levels = header_levels(grid, table, shape, values, context)
+    levels = header_levels(grid, table, shape.across, values, context)
     namer = Namer(grid, table, len(rows.data), len(values), context)
     area, variable = namer.names(roles, levels, _stem(name), down=shape.layout == "down")
 
     series = pair_codes(area.codes, variable.codes)
     periods = settle_periods(axis, series, context, headers=bool(shape.across.indexes))
     frame = _frame(grid, rows, sorted_columns, area, variable, axis, periods, context)
-    _mark_misshapen(frame, grid, table, shape, columns, rows, values, context)
+    mark_ragged(frame, grid, table, columns, values, rows.data, context)
     frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
     if not is_plain(grid):
-        _refuse_if_nothing_read(frame, shape)
+        _refuse_if_nothing_read(frame)
     if periods.aggregated and periods.frequency:
         frame = aggregate(frame, periods.frequency, context)
     context.pin(
-        layout=shape.layout,
         frequency=periods.frequency,
         period_columns=[column.name for column in shape.down.columns],
         value_columns=[column.name for column in values] if shape.layout == "down" else [],
@@ -125,7 +127,7 @@ def _stem(name: str) -> str:
 
 
 def _keys(
-    grid: Grid, columns: ValueColumns, labels: dict[Column, Labels], rows: Rows, context: Context
+    grid: Grid, columns: SortedColumns, labels: dict[Column, Labels], rows: Rows, context: Context
 ) -> list[Key]:
     keys = key_columns({column: labels[column] for column in columns.keys}, context)
     unused = []
@@ -179,7 +181,7 @@ def _note_headings(grid: Grid, rows: Rows, roles: Roles, are_years: bool, contex
 def _frame(
     grid: Grid,
     rows: Rows,
-    columns: ValueColumns,
+    columns: SortedColumns,
     area: Labels,
     variable: Labels,
     axis: Axis,
@@ -221,35 +223,7 @@ def _as_written(grid: Grid, cells: np.ndarray) -> Labels:
     return Labels.exact(codes, grid.texts_of(distinct))
 
 
-def _mark_misshapen(
-    frame: pd.DataFrame,
-    grid: Grid,
-    table: Table,
-    shape: Shape,
-    columns: list[Column],
-    rows: Rows,
-    values: list[Column],
-    context: Context,
-) -> None:
-    """No value of a row with too many or too few cells can be trusted to be in its column."""
-    faulty, expected = misshapen(grid, table, shape, columns, rows.data)
-    if not faulty.any() or grid.widths is None:
-        return
-    bad = rows.data[faulty]
-    written = grid.texts_of(grid.cells[np.ix_(bad, [column.index for column in values])].ravel())
-    widths = np.repeat(grid.widths[bad], len(values))
-    cells = np.repeat(faulty, len(values))
-    frame["value_text"] = frame["value_text"].astype("str")
-    frame.loc[cells, "value_text"] = [
-        f"{text} (in a row of {width} cells, not {expected})".lstrip()
-        for text, width in zip(written, widths, strict=True)
-    ]
-    frame.loc[cells, "value"] = np.nan
-    frame.loc[cells, "missing"] = False
-    context.note(f"The number of cells is wrong on {at_lines(grid.lines[bad].tolist())}.")
-
-
-def _refuse_if_nothing_read(frame: pd.DataFrame, shape: Shape) -> None:
+def _refuse_if_nothing_read(frame: pd.DataFrame) -> None:
     """A few faulty rows are for the quality gate, but not one period in many is a misreading."""
     if frame["line"].nunique() > 5 and frame["period"].isna().all():
         raise NoTableError(

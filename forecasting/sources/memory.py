@@ -35,7 +35,7 @@ def attempts(grid: Grid, context: Context) -> list[Context]:
             said = without(said, *_LAYOUT, *(_SPELLING if said.layout else ()))
         if not _has_plain_layout(remembered):
             remembered = without(remembered, *_SPELLING)
-        remembered = without(remembered, *_LAYOUT)
+        remembered = without(remembered, *_LAYOUT).model_copy(update={"fill_down": False})
     # A column given a role now loses the one it had.
     claimed = {header_key(n) for key in (*_COLUMNS, "ignore_columns") for n in getattr(said, key)}
     kept = {

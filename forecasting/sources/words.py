@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from enum import Enum, auto
 from functools import lru_cache
 
@@ -84,7 +85,7 @@ _AREA = vocabulary(
 _VARIABLE = vocabulary(
     "variable variables indicator indicators series measure metric item element subject concept "
     "description statistic statistics characteristics parameter kpi product commodity account "
-    "indicateur indikator merkmal indicador indicatore série gösterge değişken показатель مؤشر "
+    "indicateur indikator indic libellé indicador indicatore série gösterge değişken показатель مؤشر "
     "متغير بيان بند 指标"
 )
 _DIMENSION = vocabulary(
@@ -93,13 +94,17 @@ _DIMENSION = vocabulary(
     "scalar scale powercode sexe âge unité geschlecht alter einheit sexo edad unidad sesso età "
     "cinsiyet yaş birim пол возраст جنس عمر وحدة نوع"
 )
+_KINDS = vocabulary("type level class category size")
+UNITS = vocabulary(
+    "unit units uom unité einheit unidad birim وحدة currency multiplier mult scalar scale"
+)
 SCALE = vocabulary("multiplier mult scalar powercode")
 FLAG = vocabulary("flag flags obs_status status symbol qualifier footnote_codes value_q")
 _REMARK = vocabulary(
     "note notes footnote footnotes comment comments remark remarks source sources updated update "
     "modified created published release released exported extracted loaded entered revised "
     "dataflow structure action freq frequency decimals terminated conf latitude longitude lat lon "
-    "lng url author anmerkung bemerkung quelle fuente nota kaynak açıklama ملاحظات ملاحظة مصدر"
+    "lng url author mise anmerkung bemerkung quelle fuente nota kaynak açıklama ملاحظات ملاحظة مصدر"
 )
 _CODE = vocabulary(
     "code codes id key no nr num number fips iso zip postcode vector coordinate dguid cod código "
@@ -133,6 +138,8 @@ def role_of(header: str) -> Role:
         return Role.REMARK
     if is_one_of(header, _TIME) or words & (_TIME - {"an", "mo", "mm", "ay", "ar"}):
         return Role.PERIOD
+    if words & _AREA and words & _KINDS:  # such as `region type`, which describes an area
+        return Role.UNKNOWN
     for role, known in ((Role.DIMENSION, _DIMENSION), (Role.AREA, _AREA)):
         if words & known:
             return role
@@ -164,6 +171,11 @@ def names_counter(header: str) -> bool:
 
 def names_measure(header: str) -> bool:
     return mentions(header, _MEASURE)
+
+
+def header_keys(entries: Iterable[str]) -> set[str]:
+    """For an option's entries. On the command line, one entry may list several names."""
+    return {header_key(name) for entry in entries for name in (entry, *entry.split(","))} - {""}
 
 
 def header_key(header: str) -> str:

@@ -1,6 +1,6 @@
 """A table's columns: what each is called, and what kind of cells it holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,12 @@ import pandas as pd
 from forecasting.errors import UnreadableError
 from forecasting.names import tidy_name
 from forecasting.sources.arrays import matches
-from forecasting.sources.context import Context, at_lines, listed, misfit, quoted
+from forecasting.sources.context import Context, listed, misfit, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.table import Table
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
-from forecasting.sources.words import Role, header_key, role_of
+from forecasting.sources.words import Role, header_key, header_keys, role_of
 
 _SAMPLE = 2000
 
@@ -65,8 +65,7 @@ def describe_columns(grid: Grid, table: Table) -> list[Column]:
         for index in range(grid.cells.shape[1])
     ]
     if table.attributes:
-        headers[0] = ""
-        stacks = [stacks[main]]
+        headers = ["", *stacks[main][1:]]
     repeated = pd.Series(list(map(header_key, headers))).duplicated().tolist()
     return [
         Column(
@@ -94,31 +93,9 @@ def shifted_by_row_names(grid: Grid, table: Table) -> bool:
     return first == [str(number) for number in range(1, len(first) + 1)]
 
 
-def drop_overflow(
-    grid: Grid, table: Table, columns: list[Column], context: Context
-) -> list[Column]:
-    """Without the columns that exist only because some rows are too long, or hold side notes."""
-    if not table.header or not len(columns[0].sample):
-        return columns
-    last = max((column.index for column in columns if any(column.stack)), default=0)
-    fullest = max(np.count_nonzero(column.sample) for column in columns)
-    kept = []
-    for column in columns:
-        dense = np.count_nonzero(column.sample) * 2 > fullest
-        beyond = grid.widths is not None and column.index >= max(
-            last + 1, *grid.widths[table.header]
-        )
-        if beyond and dense and column.numeric and fullest > 1:
-            raise UnreadableError(
-                f"Most rows have more cells than the header on {at_lines(grid.lines[table.header].tolist())}. "
-                "If numbers hold commas, put them in quotes or save the file with semicolons; "
-                "otherwise give each column a header."
-            )
-        if column.index <= last or (dense and not beyond):
-            kept.append(column)
-        elif not beyond and not column.empty:
-            context.note(f"Passed over the stray cells in column #{column.index + 1}.")
-    return kept
+def named_by(column: Column, entries: Iterable[str]) -> bool:
+    """Whether an option's entries include this column."""
+    return not header_keys(entries).isdisjoint([header_key(column.name), f"#{column.index + 1}"])
 
 
 def distinct_texts(grid: Grid, column: Column) -> tuple[list[str], np.ndarray]:

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from babel import Locale
 
 from forecasting.sources import words
 from forecasting.sources.arrays import last_marked
-from forecasting.sources.context import Context
+from forecasting.sources.context import Context, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
 from forecasting.sources.layout.columns import Column
@@ -31,7 +31,11 @@ class Key:
     labels: Labels  # one for each row of data
     column: Column | None = None
 
-    @property
+    @cached_property
+    def mostly_blank(self) -> bool:
+        return bool(np.count_nonzero(self.labels.blank) * 2 > len(self.labels.codes))
+
+    @cached_property
     def is_code(self) -> bool:
         names = [name for name in self.labels.names[:200] if name]
         terse = all(re.fullmatch(r"[A-Z0-9_.\-]+|\w*\d\w*", name) for name in names)
@@ -44,24 +48,21 @@ def column_labels(
 ) -> dict[Column, Labels]:
     """Each column's labels for the data rows. Those written once for a group are repeated."""
     body = np.union1d(rows.data, rows.headings) if len(rows.headings) else rows.data
-    is_data = np.isin(body, rows.data) if len(rows.headings) else slice(None)
-    group_starts = np.zeros(len(body), bool)
+    is_data = ~np.isin(body, rows.headings)
+    starts = np.zeros(len(body), bool)  # of the groups of the columns further left
+    groupers = [column for column in columns if column.role not in (Role.FLAG, Role.REMARK)]
+    innermost = max((column.index for column in groupers), default=0)
+    asked = context.reading.fill_down
     found = {}
     for column in sorted(columns, key=lambda column: column.index):
         cells = grid.cells[body, column.index]
-        may_group = column.role not in (Role.FLAG, Role.REMARK) and len(columns) > 1
-        inner = may_group and column.index < max(other.index for other in columns)
-        said = context.reading.fill_down
-        if (
-            may_group
-            and said is not False
-            and _written_once(cells, is_data, group_starts, inner, bool(said))
-        ):
-            group_starts |= cells > 0
-            cells = np.where(group_starts.cumsum() > 0, cells[last_marked(group_starts)], 0)
+        may_group = column in groupers and column.index < innermost and asked is not False
+        if may_group and _written_once(cells, is_data, starts, asked=bool(asked)):
+            starts |= cells > 0
+            cells = np.where(starts.cumsum() > 0, cells[last_marked(starts)], 0)
             context.pin(fill_down=True)
             context.note(
-                f"Repeated each label in {column.name!r} into the empty cells below it "
+                f"Repeated each label in {quoted(column.name)} into the empty cells below it "
                 f"({option('fill_down', 'false')} if not)."
             )
         found[column] = Labels.of_cells(grid, cells[is_data])
@@ -69,20 +70,20 @@ def column_labels(
 
 
 def _written_once(
-    cells: np.ndarray, is_data: np.ndarray | slice, outer: np.ndarray, inner: bool, asked: bool
+    cells: np.ndarray, is_data: np.ndarray, outer_starts: np.ndarray, *, asked: bool
 ) -> bool:
     blank = cells[is_data] == 0
     if not blank.any() or not cells.any():
         return False
     # A column that repeats its labels means it when it leaves one out.
-    repeats = (cells[1:] == cells[:-1]) & (cells[1:] > 0) & ~outer[1:]
+    repeats = np.count_nonzero((cells[1:] == cells[:-1]) & (cells[1:] > 0) & ~outer_starts[1:])
     if asked:
-        return bool(repeats.sum() * 4 <= blank.sum() and (inner or blank.mean() >= 0.5))
-    begins = int(np.argmax(cells > 0))
-    leading = np.count_nonzero(blank[:begins])
-    return bool(
-        inner and not repeats.any() and leading <= 1 and blank.mean() >= 0.3 and blank.sum() > 1
-    )
+        return bool(repeats * 4 <= blank.sum())
+    unlabelled = np.count_nonzero(is_data[: np.argmax(cells > 0)])
+    if repeats or unlabelled > 1 or blank.sum() < 2:
+        return False
+    labels = cells[cells > 0]
+    return bool(blank.mean() >= (0.2 if len(np.unique(labels)) == len(labels) else 0.45))
 
 
 def key_columns(labels: dict[Column, Labels], context: Context) -> list[Key]:

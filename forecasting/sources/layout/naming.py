@@ -134,4 +134,5 @@ def _are_places(headers: list[str]) -> bool:
     names = list(dict.fromkeys(filter(None, headers)))
     proper = all(re.fullmatch(r"[^\W\d_]+([ .'-]+[^\W\d_]+)*", n) and n[0].isupper() for n in names)
     plain = not any(map(words.names_measure, names)) and not all(map(str.isupper, names))
-    return are_territories(names) or (len(names) > 2 and proper and plain)
+    short = all(len(name) <= 24 for name in names)
+    return are_territories(names) or (len(names) > 2 and proper and plain and short)

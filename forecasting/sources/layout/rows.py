@@ -1,24 +1,26 @@
-"""Sorts a table's rows into data, headings and footnotes, and finds the misshapen ones."""
+"""Sorts a table's rows into data, headings, totals and footnotes."""
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import words
 from forecasting.sources.context import Context, at_lines
 from forecasting.sources.grid import Grid
-from forecasting.sources.layout.columns import Column, shifted_by_row_names
+from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import Shape
 from forecasting.sources.layout.table import Table
 from forecasting.sources.periods.axis import is_summary, part_number
-from forecasting.sources.periods.stamps import is_period, read_stamp
+from forecasting.sources.periods.stamps import read_stamp, split_header, year_of
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role
 
-# Odd rows are looked at one by one. Past this many, the rest are kept as faulty data.
+# Odd rows are looked at one by one. Past this many, the rest are kept as data.
 _MOST_EXAMINED = 50_000
 
 
@@ -34,241 +36,193 @@ class Rows:
 def sort_rows(
     grid: Grid, table: Table, shape: Shape, values: list[Column], context: Context
 ) -> Rows:
-    return _Sorter(grid, table, shape, values, context).sort()
+    body = _Body(grid, table, shape, values)
+    body.refuse_second_table()
+    data, headings = body.sound.copy(), np.zeros(len(body.rows), bool)
+    totals, footer = [], []
+    odd = np.flatnonzero(~body.sound & ~body.repeated)
+    data[odd[_MOST_EXAMINED:]] = True
+    for place in odd[:_MOST_EXAMINED].tolist():
+        if body.is_total(place):
+            totals.append(place)
+        elif body.is_faulty_data(place):
+            data[place] = True
+        elif place > body.last:
+            footer.append(place)
+        else:
+            headings[place] = True
+    for places, what in (
+        (body.repeated, "the repeated header on {}"),
+        (totals, "the totals on {}"),
+        (footer, "{} below the table"),
+    ):
+        if len(lines := grid.lines[body.rows[places]]):
+            context.note(f"Passed over {what.format(at_lines(lines))}.")
+    return Rows(body.rows[data], body.rows[headings], bool(body.repeated.any()))
 
 
-class _Sorter:
-    def __init__(
-        self, grid: Grid, table: Table, shape: Shape, values: list[Column], context: Context
-    ) -> None:
-        self.grid, self.table, self.shape, self.context = grid, table, shape, context
+class _Body:
+    """A `place` counts rows from the start of the body."""
+
+    def __init__(self, grid: Grid, table: Table, shape: Shape, values: list[Column]) -> None:
+        self.grid, self.table, self.shape = grid, table, shape
         self.rows = np.arange(table.start, table.stop)
         self.cells = grid.cells[table.start : table.stop]
         self.values = [column.index for column in values]
+        self.time = [column.index for column in shape.down.columns]
         self.stub = np.setdiff1d(np.arange(grid.cells.shape[1]), self.values)
         kinds = grid.kinds[table.start : table.stop, self.values]
-        self.valued = ((kinds == Kind.NUMBER) | (kinds == Kind.MISSING)).any(axis=1)
+        self.numbered = (kinds == Kind.NUMBER).any(axis=1)
         self.lone = grid.filled[self.rows] == 1
-        self.time = [column.index for column in shape.down.columns]
-        self.timed = (
-            self._timed()
-            if self.time
-            else self.valued
-            & ~(self.lone & bool(self.stub.size) & (kinds == Kind.MISSING).any(axis=1))
-        )
+        self.valued = self.numbered | ((kinds == Kind.MISSING).any(axis=1) & ~self.lone)
+        self.repeated = np.zeros(len(self.rows), bool)
+        for row in table.header:
+            self.repeated |= (self.cells == grid.cells[row]).all(axis=1)
+        self.sound = (self._timed() if self.time else self._valued_rows()) & ~self.repeated
+        self.last = int(np.flatnonzero(self.sound)[-1]) if self.sound.any() else -1
+        # A blank line after the last sound row most likely ends the table.
+        gaps = grid.after_blank[self.rows] & (np.arange(len(self.rows)) > self.last)
+        self.apart = np.cumsum(gaps) > 0
 
     def _timed(self) -> np.ndarray:
-        """The rows that have a period, or part of one."""
-        down = self.shape.down
-        column = down.part or down.whole
-        assert column is not None
-        distinct, codes = np.unique(self.cells[:, column.index], return_inverse=True)
+        """The rows that have a period, or their part of one."""
+        column = self.shape.down.part or self.shape.down.columns[0]
+        codes, distinct = pd.factorize(self.cells[:, column.index])
         found = [
-            bool(read_stamp(text, True) or (down.part and part_number(text)))
+            bool(read_stamp(text, True) or (column is self.shape.down.part and part_number(text)))
             for text in self.grid.texts_of(distinct)
         ]
         return np.array(found, bool)[codes]
 
-    def sort(self) -> Rows:
-        repeated = np.zeros(len(self.rows), bool)
-        for row in self.table.header:
-            repeated |= (self.cells == self.grid.cells[row]).all(axis=1)
-        sure = self.timed & ~repeated
-        last = int(np.flatnonzero(sure)[-1]) if sure.any() else -1
-        self.labels = (
-            [set(np.unique(column).tolist()) for column in self.cells[sure][:, self.stub].T]
-            if not sure.all()
-            else []
-        )
-        self._refuse_second_table(sure, repeated, last)
-        data, headings = sure.copy(), np.zeros(len(self.rows), bool)
-        totals, footer = [], []
-        odd = np.flatnonzero(~sure & ~repeated)
-        data[odd[_MOST_EXAMINED:]] = True
-        ended = False
-        for place in odd[:_MOST_EXAMINED].tolist():
-            below = place > last
-            ended |= below and last >= 0 and bool(self.grid.after_blank[self.rows[place]])
-            if self._is_total(place):
-                totals.append(place)
-            elif self._is_faulty_data(place, below=below, apart=ended):
-                data[place] = True
-            elif below:
-                footer.append(place)
-            else:
-                headings[place] = True
-        if not self.time:
-            footer = sorted(footer + self._numbered_footnotes(data))
-            data[footer] = False
-        for places, what in (
-            (np.flatnonzero(repeated), "the repeated header on {}"),
-            (totals, "the totals on {}"),
-            (footer, "{} below the table"),
-        ):
-            if len(places):
-                lines = at_lines(self.grid.lines[self.rows[places]].tolist())
-                self.context.note(f"Passed over {what.format(lines)}.")
-        return Rows(self.rows[data], self.rows[headings], bool(repeated.any()))
+    def _valued_rows(self) -> np.ndarray:
+        """The rows with values, less closing lines such as `Last updated:,2024`."""
+        valued = self.valued.copy()
+        for place in np.flatnonzero(valued)[::-1][:20].tolist():
+            texts = self._filled(place)
+            if len(texts) != 2 or not _starts_footnote(texts[0]) or is_summary(texts[0]):
+                break
+            valued[place] = False
+        return valued
 
-    def _known_labels(self, place: int) -> list[bool]:
-        """For each filled key cell of a row, whether sound rows have it too."""
-        cells = self.cells[place, self.stub].tolist()
-        return [cell in known for cell, known in zip(cells, self.labels, strict=True) if cell]
+    def _filled(self, place: int) -> list[str]:
+        return [text for text in self.grid.row(self.rows[place]) if text]
 
-    def _is_total(self, place: int) -> bool:
+    @cached_property
+    def _labels(self) -> dict[int, set[int]]:
+        """The cells that sound rows have in each key column."""
+        return {
+            index: set(pd.unique(self.cells[self.sound, index]).tolist()) - {0}
+            for index in self.stub.tolist()
+        }
+
+    def _is_known(self, place: int, index: int) -> bool:
+        return int(self.cells[place, index]) in self._labels[index]
+
+    def _recurs(self, place: int) -> bool:
+        return any(self._is_known(place, index) for index in self._labels)
+
+    def is_total(self, place: int) -> bool:
         """A sum over periods. A total with a period of its own is a series like any other."""
         if not self.time or not self.valued[place]:
             return False
         texts = self.grid.row(self.rows[place])
+        down = self.shape.down
+        if down.part and down.whole and is_summary(texts[down.part.index]):
+            return False  # one year's total, which is weighed with the other periods
         if any(is_summary(texts[index]) for index in self.time):
-            return (
-                self.shape.down.part is None
-                or not self.shape.down.whole
-                or not texts[self.shape.down.whole.index]
-                or is_summary(texts[self.shape.down.whole.index])
-            )
-        stub = [texts[index] for index in self.stub if self.cells[place, index]]
-        known = self._known_labels(place)
-        return not texts[self.time[-1]] and any(
-            is_summary(text) and not seen for text, seen in zip(stub, known, strict=True)
-        )
+            return True
+        labelled = any(is_summary(texts[i]) and not self._is_known(place, i) for i in self._labels)
+        return labelled and not texts[self.time[-1]]
 
-    def _is_faulty_data(self, place: int, *, below: bool, apart: bool) -> bool:
-        row = self.rows[place]
-        texts = [text for text in self.grid.row(row) if text]
-        recurs = any(self._known_labels(place))
-        if self.lone[place] and not (self.valued[place] and texts[0][-1].isdigit()):
-            return self._is_fragment(place, texts[0], below=below, apart=apart)
-        if texts[0].startswith(("#", "//")) and not recurs:
+    def is_faulty_data(self, place: int) -> bool:
+        texts = self._filled(place)
+        recurs, below = self._recurs(place), place > self.last
+        if self.lone[place] and not self.numbered[place]:
+            return self._is_fragment(place, texts[0])
+        if not recurs and texts[0].startswith(("#", "//")):
             return False
-        if below and not recurs and (apart or _starts_footnote(texts[0])):
+        if not any(map(str.isalnum, "".join(texts))):  # a rule drawn across the table
             return False
+        full = len(texts) > 2 and len(texts) >= self.grid.filled[self.rows[self.last]]
+        if below and not recurs:
+            if _starts_footnote(texts[0]) or (
+                self.apart[place] and not (full and self.valued[place])
+            ):
+                return False
         if self.valued[place]:
             return True
         in_values = np.count_nonzero(self.cells[place, self.values])
         if self.time:
-            return not below or recurs or bool(in_values and len(texts) == len(self.cells[place]))
+            return not below or recurs or full or self.last < 0
         return bool(in_values * 2 >= len(self.values) and self.cells[place, self.stub].any())
 
-    def _is_fragment(self, place: int, text: str, *, below: bool, apart: bool) -> bool:
-        """A row that was cut short, or typed with another separator."""
-        if self.grid.widths is None or text.startswith("#") or apart:
+    def _is_fragment(self, place: int, text: str) -> bool:
+        """A row that was cut short or typed with another separator, and not a heading or note."""
+        if self.grid.widths is None or text.startswith(("#", "//")):
             return False
         pieces = re.split(r"[;\t|,]", text)
-        if len(pieces) >= max(2, self.cells.shape[1] - 1) and pieces[-1].strip()[-1:].isdigit():
+        if len(pieces) >= max(2, self.cells.shape[1] - 1) and re.fullmatch(r'[\d." ]+', pieces[-1]):
             return True
-        width = self.grid.widths[self.rows[place]]
-        if (
-            not self.cells[place, 0]
-            or width == self.cells.shape[1]
-            or self.stub[:1].tolist() != [0]
-        ):
+        if self.apart[place] or _starts_footnote(text) or not any(map(str.isalnum, text)):
             return False
-        if self.time[:1] == [0]:
-            return text.isascii() and text[0].isdigit() and len(text) < 11
-        if not self.time and not (below and self.grid.ends_mid_line):
-            return False
-        labels = self.grid.texts_of(np.array(list(self.labels[0])[:5000], int))
-        cut_off = (
-            self.grid.ends_mid_line
-            and place == len(self.rows) - 1
-            and not _starts_footnote(text)
-            and len(text) < 30
-        )
-        return cut_off or any(label.startswith(text.lstrip('"')) for label in labels)
+        if self.grid.widths[self.rows[place]] > self.values[-1]:  # padded, as a sheet is saved
+            return bool(self.cells[place, self.values].any()) and len(self.values) == 1
+        if place > self.last:
+            return self._is_cut_off(place, text)
+        has_headings = self.lone[0] or self.repeated.any() or not self.time
+        return not has_headings and not self.grid.after_blank[self.rows[place]]
 
-    def _numbered_footnotes(self, data: np.ndarray) -> list[int]:
-        """Lines like `Last updated:,2024` under a table with periods across."""
-        found = []
-        for place in np.flatnonzero(data)[::-1][:20].tolist():
-            texts = [text for text in self.grid.row(self.rows[place]) if text]
-            legend = self.grid.kinds[self.rows[place], 0] == Kind.MISSING
-            if len(texts) > 2 or not (legend or _starts_footnote(texts[0])) or is_summary(texts[0]):
-                break
-            found.append(place)
-        return found
+    def _is_cut_off(self, place: int, text: str) -> bool:
+        if self.grid.ends_mid_line and place == len(self.rows) - 1 and " " not in text:
+            return True
+        labels = self.grid.texts_of(np.array(list(self._labels.get(0, ()))[:5000], int))
+        return any(label.startswith(text.lstrip('"')) for label in labels)
 
-    def _refuse_second_table(self, sure: np.ndarray, repeated: np.ndarray, last: int) -> None:
+    def refuse_second_table(self) -> None:
         """Rows under another header would be filed under the wrong periods or names."""
-        if self.table.main is None or self.grid.named:
+        if self.table.main is None or self.grid.named or not len(self.rows):
             return
         if self.shape.across.whole:
-            main = self.grid.cells[self.table.main]
-            follows_break = self.grid.after_blank[self.rows] | np.r_[False, ~sure[:-1]]
             stub = self.cells[:, self.stub]
-            suspect = follows_break | (stub == main[self.stub]).all(axis=1) | ~stub.any(axis=1)
+            same_stub = (stub == self.grid.cells[self.table.main, self.stub]).all(axis=1)
+            after_break = self.grid.after_blank[self.rows] | np.r_[False, ~self.sound[:-1]]
+            suspect = after_break | same_stub | ~stub.any(axis=1)
         else:
-            suspect = ~sure & ~self.lone
-        suspect &= ~repeated & (np.arange(len(self.rows)) < last)
+            suspect = ~self.numbered
+        suspect &= ~self.repeated & ~self.lone & (np.arange(len(self.rows)) < self.last)
+        main = self.grid.row(self.table.main)
+        test = self._heads_other_periods if self.shape.across.whole else self._heads_other_columns
+        if not self.shape.across.indexes:
+            suspect &= ~self.sound
         for place in np.flatnonzero(suspect)[:2000].tolist():
-            if self._is_header(place):
+            texts = self.grid.row(self.rows[place])
+            if list(map(words.header_key, texts)) == list(map(words.header_key, main)):
+                self.repeated[place], self.sound[place] = True, False
+            elif test(place, texts, main):
                 line = int(self.grid.lines[self.rows[place]])
                 raise UnreadableError(
                     f"A second table with another header starts on line {line}. Read one at a "
                     f"time, with {option('last_row', line - 1)} or {option('header_row', line)}."
                 )
 
-    def _is_header(self, place: int) -> bool:
-        assert self.table.main is not None
-        texts, main = self.grid.row(self.rows[place]), self.grid.row(self.table.main)
-        if [words.header_key(t) for t in texts] == [words.header_key(t) for t in main]:
+    def _heads_other_columns(self, place: int, texts: list[str], main: list[str]) -> bool:
+        kinds = self.grid.kinds[self.rows[place]]
+        if not (kinds[self.values] == Kind.TEXT).any() or self._recurs(place):
             return False
-        if not self.shape.across.whole:
-            names = (texts[index] for index in self.time)
-            same = any(main[index] == texts[index] for index in self.time)
-            worded = np.count_nonzero(self.grid.kinds[self.rows[place], self.values] == Kind.TEXT)
-            return (
-                bool(worded)
-                and not self.valued[place]
-                and (
-                    same
-                    or any(map(words.names_period, texts))
-                    or (
-                        self.grid.after_blank[self.rows[place]]
-                        and not any(self._known_labels(place))
-                        and all(names)
-                    )
-                )
-            )
-        heads = [text for index in self.values if (text := texts[index])]
-        same_stub = any(texts[index] and texts[index] == main[index] for index in self.stub)
-        periods = [text for text in heads if is_period(text)]
-        if len(periods) < (1 if same_stub else 2) or len(periods) < 0.8 * len(heads):
+        same = any(texts[index] == main[index] != "" for index in self.stub)
+        apart = self.grid.after_blank[self.rows[place]] and not (kinds == Kind.NUMBER).any()
+        return same or any(map(words.names_period, texts)) or bool(apart)
+
+    def _heads_other_periods(self, place: int, texts: list[str], main: list[str]) -> bool:
+        heads = [texts[index] for index in self.values if texts[index]]
+        same_stub = any(texts[index] == main[index] != "" for index in self.stub)
+        years = [year for text in heads if (year := year_of((split_header(text) or [text])[0]))]
+        if len(years) < max(1 if same_stub else 2, 0.8 * len(heads)):
             return False
-        years = np.unique([next(iter(read_stamp(text).values())).year for text in periods])
-        return same_stub or set(np.diff(years)) <= {1} or set(np.diff(years)) == {5}
+        steps = set(np.diff(np.unique(years)).tolist())
+        return same_stub or steps in ({1}, {5}) or not self.numbered[place]
 
 
 def _starts_footnote(text: str) -> bool:
     first = " ".join(words.words_of(text)[:2])
-    return text.endswith(":") or words.role_of(first) is Role.REMARK or text[0] in "*†‡©(["
-
-
-def misshapen(
-    grid: Grid, table: Table, shape: Shape, columns: list[Column], rows: np.ndarray
-) -> tuple[np.ndarray, int]:
-    """The rows whose cells may have slipped or been cut off, and the number they should have."""
-    if grid.widths is None or not len(rows):
-        return np.zeros(len(rows), bool), 0
-    widths = grid.widths[rows]
-    usual = int(np.bincount(widths).argmax())
-    needed = max(column.index for column in columns if any(column.stack) or not column.empty) + 1
-    if not table.header:
-        needed = min(needed, usual)
-    elif shifted_by_row_names(grid, table):
-        needed = usual
-    spills = grid.cells[rows, needed:].any(axis=1)
-    if table.header:
-        spills &= widths > min(max(grid.widths[table.header]), max(usual, needed))
-    final = grid.cells[rows, needed - 1] > 0
-    if final.mean() < 0.5:  # a usually empty last column hides the slip
-        spills |= final & (widths > max(usual, needed))
-    short = widths < needed
-    at_end = rows == len(grid.lines) - 1
-    # Some writers leave out empty cells at the end of a row, as people do for months to come.
-    if short.sum() > max(2, len(rows) / 5):
-        short &= at_end & grid.ends_mid_line & (widths < widths[:-1].min(initial=needed))
-    elif shape.layout == "grid":
-        unfinished = np.cumsum(~short[::-1])[::-1] == 0
-        short &= ~(unfinished | (rows == rows[0])) | (at_end & grid.ends_mid_line)
-    return spills | short, needed
+    return text.endswith(":") or words.role_of(first) is Role.REMARK or text[0] in "*†‡©([:"

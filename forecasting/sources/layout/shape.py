@@ -7,10 +7,11 @@ from typing import Literal
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import words
-from forecasting.sources.context import Context, NoTableError, misfit, quoted
+from forecasting.sources.context import Context, misfit, quoted
 from forecasting.sources.grid import Grid
-from forecasting.sources.layout.columns import Column, pinned_columns
-from forecasting.sources.layout.table import no_periods_message, periods_in_header
+from forecasting.sources.layout.columns import Column, named_by
+from forecasting.sources.layout.head import periods_in_header
+from forecasting.sources.layout.table import Table, no_periods_error
 from forecasting.sources.layout.time_columns import TimeColumns, are_parts, find_time_columns
 from forecasting.sources.periods.axis import is_summary, part_number
 from forecasting.sources.periods.stamps import is_part, split_header
@@ -46,15 +47,14 @@ class Shape:
     across: HeaderTime
 
 
-def find_shape(grid: Grid, columns: list[Column], context: Context) -> Shape:
-    wanted = context.reading.layout
-    ignored = pinned_columns(context, "ignore_columns", columns) if wanted else []
-    across = _header_time([c for c in columns if c not in ignored], context)
-    if context.bound and not context.said.layout:
-        _check_fit(across, columns, context)
-    if wanted == "down":
-        across = HeaderTime()
-    stub = [column for column in columns if column.index not in across.indexes]
+def find_shape(grid: Grid, table: Table, columns: list[Column], context: Context) -> Shape:
+    wanted = "down" if table.attributes else context.reading.layout
+    heeded = [c for c in columns if not named_by(c, context.reading.ignore_columns)]
+    across = HeaderTime() if wanted == "down" else _header_time(heeded, context)
+    if context.bound and wanted != "down" and not across.indexes:
+        raise misfit(f"they had {_DESCRIPTIONS[wanted or 'down']}, and this has none in its header")
+    timed = set(across.indexes)
+    stub = [column for column in columns if column.index not in timed]
     down = TimeColumns() if wanted == "across" else find_time_columns(grid, stub, context)
     pure = {text for index, text in across.whole.items() if index not in across.names}
     if across.whole and not across.part and down.part and not (down.whole and down.certain):
@@ -72,7 +72,7 @@ def find_shape(grid: Grid, columns: list[Column], context: Context) -> Shape:
             f"Choose with {option('layout', 'down')} or {option('layout', 'across')}."
         )
     if wanted not in (None, "down") or not (down.columns or context.reading.period):
-        raise NoTableError(no_periods_message([column.header for column in columns]))
+        raise no_periods_error([column.header for column in columns])
     if across.indexes:
         down = find_time_columns(grid, columns, context)
     return Shape("down", down, HeaderTime())
@@ -83,19 +83,6 @@ def _varies(column: Column, pure: set[str], across: HeaderTime) -> bool:
     if len(set(across.whole.values())) > 1 and not words.names_period(column.header):
         return bool(not pure and column.header == "")
     return len(set(column.sample)) > 1 or not pure
-
-
-def _check_fit(across: HeaderTime, columns: list[Column], context: Context) -> None:
-    before = context.remembered.layout or "down"
-    names = {words.header_key(column.name) for column in columns}
-    has_column = all(words.header_key(n) in names for n in context.reading.period_columns)
-    now = None
-    if before != "down" and not across.indexes:
-        now = "no periods in its header"
-    elif before == "down" and not has_column and len(across.indexes) > 1:
-        now = _DESCRIPTIONS["across"]
-    if now:
-        raise misfit(f"they had {_DESCRIPTIONS[before]}, and this has {now}")
 
 
 def _header_time(columns: list[Column], context: Context) -> HeaderTime:
@@ -136,24 +123,25 @@ def _years_among_parts(whole: dict[int, str], part: dict[int, str], level: int) 
 
 
 def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
-    is_pure = periods_in_header(list(row.values()))
-    pure = {index: text for (index, text), found in zip(row.items(), is_pure, strict=True) if found}
-    split = {i: both for i, text in row.items() if i not in pure and (both := split_header(text))}
-    # FAO's Y2019F and Y2019N are the flag and note of Y2019.
-    pure = {
-        i: text for i, text in pure.items() if not (text[-1:] == "F" and text[:-1] in pure.values())
+    """The periods in a header row, and the names that share a cell with them."""
+    found = zip(row.items(), periods_in_header(list(row.values())), strict=True)
+    pure = {index: text for (index, text), is_pure in found if is_pure}
+    # FAO's Y2019F and Y2019N are the flag and the note of Y2019.
+    plain = {text for text in pure.values() if text[0].isalpha()}
+    asides = {index for index, text in row.items() if text[:-1] in plain and text[-1].isalpha()}
+    pure = {index: text for index, text in pure.items() if index not in asides}
+    split = {
+        index: both
+        for index, text in row.items()
+        if index not in pure and index not in asides and (both := split_header(text))
     }
     uses = Counter(name for _, name in split.values())
-    if pure:  # beside plain periods, a lone `Change since 2010` is a summary
-        split = {
-            i: both for i, both in split.items() if uses[both[1]] > 1 and not _derived(both[1])
-        }
-    else:
-        split = {
-            i: both
-            for i, both in split.items()
-            if not any(map(str.isdigit, both[1])) or not split_header(both[1])
-        }
+
+    def names_values(name: str) -> bool:
+        """Beside plain periods, a lone `Change since 2010` is a summary."""
+        return uses[name] > 1 and not _derived(name) if pure else split_header(name) is None
+
+    split = {index: both for index, both in split.items() if names_values(both[1])}
     whole = pure | {index: period for index, (period, _) in split.items()}
     return dict(sorted(whole.items())), {index: name for index, (_, name) in split.items()}
 
@@ -165,39 +153,30 @@ def _derived(name: str) -> bool:
 def _parts_in(
     row: dict[int, str], columns: list[Column], beside_years: bool, context: Context
 ) -> dict[int, str]:
+    """The months or quarters in a header row."""
     expected = context.reading.layout == "grid"
     named = {index: text for index, text in row.items() if text and is_part(text)}
     if named and (expected or beside_years or are_parts(list(named.values()))):
         return _with_typos(named, row, columns)
     numbered = {index: text for index, text in row.items() if (part_number(text) or 99) <= 13}
+    if expected or not numbered:
+        return numbered
     numbers = [part_number(text) or 0 for text in numbered.values()]
-    in_order = all(after in (before + 1, 1) for before, after in pairwise(numbers))
-    if not numbers or not (in_order or expected):
+    if not all(after in (before + 1, 1) for before, after in pairwise(numbers)):
         return {}
-    # Ages or grades run on past twelve, or have others such as 0 and K beside them.
-    others = [
-        text
-        for column in columns
-        if column.index not in numbered
-        and column.index >= min(numbered) - 1
-        and column.numeric
-        and (text := row[column.index])
-        and not is_summary(text)
-        and column.role is not Role.PERIOD
-    ]
-    complete = set(numbers) in ({*range(1, 5)}, {*range(1, 13)}) and not others
-    if complete and not expected and not beside_years:
+    # Ages and grades run on past twelve, or have others such as 0 and K beside them.
+    for column in columns:
+        text = row[column.index]
+        near = column.numeric and column.index >= min(numbered) - 1 and column.index not in numbered
+        if near and text and not is_summary(text) and column.role is not Role.PERIOD:
+            return {}
+    complete = set(numbers) in (set(range(1, 5)), set(range(1, 13)))
+    if complete and not beside_years:
         context.note(
             f"Took the columns headed 1 to {max(numbers)} for parts of the year "
             f"({option('layout', 'down')} if they are variables)."
         )
-    return (
-        numbered
-        if complete
-        or expected
-        or (beside_years and not others and len(numbers) > len(set(numbers)))
-        else {}
-    )
+    return numbered if complete or (beside_years and len(numbers) > len(set(numbers))) else {}
 
 
 def _with_typos(
@@ -205,26 +184,18 @@ def _with_typos(
 ) -> dict[int, str]:
     """A mistyped period among the others heads values too, which must not be lost."""
     first, last = min(timed), max(timed)
-    lengths = {len(text) for text in timed.values()}
-    odd = {}
-    for column in columns:
+    lengths = {len(text) + slip for text in timed.values() for slip in (-1, 0, 1)}
+
+    def is_typo(column: Column) -> bool:
         text = row[column.index]
-        if column.index in timed or not column.numbers or not column.numeric:
-            continue
-        if (
-            is_summary(text)
-            or _derived(text)
-            or split_header(text)
-            or column.role is not Role.UNKNOWN
-        ):
-            continue
-        digits = sum(map(str.isdigit, text))
-        alike = min(lengths) - 1 <= len(text) <= max(lengths) + 1 and digits >= 3
-        inside = first < column.index < last
-        if (inside and (text or not any(column.stack))) or (
-            alike and first - 1 <= column.index <= last + 1
-        ):
-            odd[column.index] = text
-    if len(odd) > max(2, len(timed) / 5):
-        return timed
-    return dict(sorted((timed | odd).items()))
+        if column.index in timed or not (column.numeric and column.numbers):
+            return False
+        if is_summary(text) or _derived(text) or column.role is not Role.UNKNOWN:
+            return False
+        alike = len(text) in lengths and sum(map(str.isdigit, text)) >= 3
+        if first < column.index < last:
+            return alike or not (split_header(text) or (not text and any(column.stack)))
+        return alike and column.index in (first - 1, last + 1)
+
+    odd = {column.index: row[column.index] for column in columns if is_typo(column)}
+    return timed if len(odd) > max(2, len(timed) / 5) else dict(sorted((timed | odd).items()))

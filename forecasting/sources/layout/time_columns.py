@@ -8,12 +8,13 @@ from forecasting.errors import UnreadableError
 from forecasting.sources import words
 from forecasting.sources.context import Context, quoted
 from forecasting.sources.grid import Grid
-from forecasting.sources.layout.columns import Column, distinct_texts, pinned_columns
+from forecasting.sources.layout.columns import Column, distinct_texts, named_by, pinned_columns
 from forecasting.sources.periods.axis import is_summary, part_number
-from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_stamp
+from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_stamp, year_of
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
+_QUALIFIERS = words.vocabulary("calendar report reporting ref reference of")
 _WEEK = words.vocabulary("week weeks wk semaine woche semana hafta أسبوع")
 
 
@@ -39,13 +40,7 @@ def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> Ti
         return _as_pinned(grid, pinned, context)
     said = context.reading
     taken = (*said.area_columns, *said.variable_columns, *said.value_columns, *said.ignore_columns)
-    spoken_for = set(map(words.header_key, taken))
-    free = [
-        column
-        for column in columns
-        if not {words.header_key(column.name), f"#{column.index + 1}"} & spoken_for
-        and column.role not in (Role.VALUE, Role.FLAG)
-    ]
+    free = [c for c in columns if not named_by(c, taken) and c.role not in (Role.VALUE, Role.FLAG)]
     whole = _whole_periods(grid, free)
     certain = whole is not None and (whole.role is Role.PERIOD or not whole.numeric)
     if whole and not _only_years(grid, whole):
@@ -100,13 +95,12 @@ def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
         return None
 
     def rank(column: Column) -> tuple[int, bool, bool, bool]:
-        likely = column.role is not Role.REMARK and len(np.unique(column.sample)) > 1
-        return (
-            _plainness(column),
-            likely,
-            column.role is Role.PERIOD,
-            column.role is not Role.REMARK and not column.numeric and not _plainness(column),
-        )
+        """The header first; then a column that varies, and one not of bare numbers."""
+        if _plainness(column):
+            return _plainness(column), True, True, True
+        heeded = column.role is not Role.REMARK
+        varies = len(np.unique(column.sample)) > 1
+        return 0, heeded and varies, column.role is Role.PERIOD, heeded and not column.numeric
 
     rivals = [column for column in found if rank(column) == max(map(rank, found))]
     if not _plainness(rivals[0]):
@@ -132,8 +126,7 @@ def _plainness(column: Column) -> int:
 
 
 def _years(grid: Grid, cells: np.ndarray) -> np.ndarray:
-    stamps = (next(iter(read_stamp(t, True).values()), None) for t in grid.texts_of(cells[:300]))
-    return np.array([stamp.year if stamp and stamp.year else np.nan for stamp in stamps], float)
+    return np.array([year_of(text, True) or np.nan for text in grid.texts_of(cells[:300])], float)
 
 
 def _steady(grid: Grid, column: Column) -> bool:
@@ -160,28 +153,35 @@ def _only_years(grid: Grid, column: Column) -> bool:
 
 
 def _holds_parts(grid: Grid, column: Column) -> bool:
+    """Whether the column holds months, quarters or weeks without their year."""
     texts, counts = distinct_texts(grid, column)
-    if not texts or len(texts) > 80:
+    if not texts or len(texts) > 80 or words.is_one_of(column.header, words.DAY):
         return False
-    named = column.role is Role.PERIOD
     if names_week(column.header) and column.numeric:
         return len(words.words_of(column.header)) <= 2 and all(map(part_number, texts))
-    if (
-        words.names_period(column.header)
-        or words.fold(column.header) in ("m", "q")
-        or (named and words.names_code(column.header))
-    ):
+    if _names_parts(column):
         numbered = [(part_number(text) or 99) <= 13 for text in texts]
-        if counts[numbered].sum() >= 0.6 * counts.sum() and not words.is_one_of(
-            column.header, words.YEAR
-        ):
+        if counts[numbered].sum() >= 0.6 * counts.sum():
             return True
     if column.numeric or column.role in (Role.AREA, Role.REMARK):
         return False
     parts = [text for text in texts if is_part(text)]
     fitting = [text in parts or is_summary(text) for text in texts]
-    enough = bool(parts) if named else are_parts(parts)
+    enough = bool(parts) if column.role is Role.PERIOD else are_parts(parts)
     return enough and counts[fitting].sum() >= 0.6 * counts.sum()
+
+
+def _names_parts(column: Column) -> bool:
+    """Whether the header makes months or quarters of small numbers."""
+    header = column.header
+    if words.fold(header) in ("m", "q"):
+        return True
+    if column.role is not Role.PERIOD or words.is_one_of(header, words.YEAR):
+        return False
+    bilingual = (
+        set(words.words_of(header)) <= words.MONTH | words.QUARTER | words.YEAR | _QUALIFIERS
+    )
+    return words.names_period(header) or words.names_code(header) or bilingual
 
 
 def are_parts(texts: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """A column or header row of periods, read as a whole."""
 
 import calendar
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
@@ -29,9 +30,6 @@ class Axis:
     def take(self, places: np.ndarray) -> "Axis":
         return Axis(self.codes[places], self.texts, self.stamps)
 
-    def has_unit(self, unit: Unit) -> np.ndarray:
-        return np.array([s is not None and s.unit is unit for s in self.stamps], bool)[self.codes]
-
 
 def read_axis(labels: Labels, context: Context) -> Axis:
     """Periods, or bare month and quarter names."""
@@ -42,6 +40,10 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     readings = [read_stamp(text, True, language) for text in texts]
     choices = ("", _date_order(texts, readings, context), _unit(texts, readings, context))
     stamps = [next((found[key] for key in choices if key in found), None) for found in readings]
+    # Some publishers number the year's total as its thirteenth month.
+    for place, text in enumerate(texts):
+        if re.fullmatch(r"\d{4}13", text) and not stamps[place] and f"{text[:4]}12" in texts:
+            stamps[place] = Stamp(Unit.SUMMARY, int(text[:4]))
     return Axis(labels.codes, texts, _in_local_time(texts, stamps, context))
 
 
@@ -158,6 +160,10 @@ def _date_order(texts: Sequence[str], readings: Sequence[Readings], context: Con
     most = max(map(len, read.values()))
     # A mistyped date or two must not turn all the others around.
     orders = [o for o in read if read[o] and len(read[o]) >= most - max(most > 2, most // 10)]
+    # Unless they make a run of days, as 01/01 to 13/01 do.
+    runs = [o for o in orders if len(read[o]) == most and _within_weeks(read[o])]
+    if runs and any(len(read[order]) < most for order in orders):
+        orders = [order for order in orders if len(read[order]) == most]
     bounded = [o for o in orders if sum(map(is_boundary, read[o])) >= 0.75 * len(dated)]
     if known := context.remembered.date_order:
         if known in orders and (known in bounded or not bounded or len(dated) < 3):
@@ -167,6 +173,11 @@ def _date_order(texts: Sequence[str], readings: Sequence[Readings], context: Con
             f"If the order has changed, add {option('date_order', (bounded or orders)[0])}",
         )
     if bounded and not context.reading.aggregate:
+        if len(bounded) == 1 and (others := [o for o in orders if read[o] != read[bounded[0]]]):
+            context.note(
+                f"Read dates such as {quoted(dated[-1][0])} in the order {bounded[0]}, which puts "
+                f"them on first or last days of months ({option('date_order', others[0])} if not)."
+            )
         orders = bounded
     orders = [o for o in orders if len(read[o]) == max(len(read[other]) for other in orders)]
     if len({tuple(read[order]) for order in orders}) == 1:
@@ -179,6 +190,10 @@ def _date_order(texts: Sequence[str], readings: Sequence[Readings], context: Con
         f"{' or '.join(option('date_order', order) for order in orders)} "
         "(d for day, m for month, y for year)."
     )
+
+
+def _within_weeks(stamps: list[Stamp]) -> bool:
+    return len({(stamp.year, stamp.number) for stamp in stamps}) <= max(1, len(stamps) / 6)
 
 
 def is_boundary(stamp: Stamp) -> bool:

@@ -72,6 +72,7 @@ def read_stamp(text: str, loose: bool = False, language: str | None = None) -> R
         return {}
     text = _FOOTNOTE.sub("", fold(text.translate(_SUPERSCRIPTS)).strip().lstrip("'"))
     text = re.sub(r"^(\d+)[.,]0+$|^(\S+): \2$", lambda match: match[1] or match[2], text)
+    text = re.sub(r"^x(?=\d{4})", "", text)  # as R starts a name
     clock = _TIME_OF_DAY.search(text)
     found = _read(text[: clock.start()] if clock else text, loose, language)
     if clock and clock[4]:
@@ -82,6 +83,10 @@ def read_stamp(text: str, loose: bool = False, language: str | None = None) -> R
 def is_period(text: str, loose: bool = False) -> bool:
     """Whether the text can be a period with its year."""
     return any(map(str.isdigit, text)) and any(s.year for s in read_stamp(text, loose).values())
+
+
+def year_of(text: str, loose: bool = False) -> int | None:
+    return next((stamp.year for stamp in read_stamp(text, loose).values()), None)
 
 
 def is_part(text: str) -> bool:
@@ -241,9 +246,11 @@ def _read_named(names: list[str], numbers: list[str], language: str | None) -> R
         found = _dated_month(month, year, small)
     elif len(small) == 1 and (month := month_named(word + small[0], language)):
         found = _one(Unit.MONTH, year, month)
-    elif len(names) == 2 and not small:  # Jan-Mar
+    elif len(names) == 2 and not small:  # Jan-Mar, or one month in two languages
         first, last = (month_named(name, language) for name in names)
-        if first and first % 3 == 1 and last == first + 2:
+        if first and first == last:
+            found = _one(Unit.MONTH, year, first)
+        elif first and first % 3 == 1 and last == first + 2:
             found = _one(Unit.QUARTER, year, first // 3 + 1)
     return {key: stamp._replace(spans_years=spans) for key, stamp in found.items()}
 
