@@ -28,7 +28,7 @@ from forecasting.models.arrays import Array, steps, without_trailing_gap
 from forecasting.models.sample import Sample
 
 # Per season length, how many periods before the series' end each origin lies.
-ORIGINS = {1: (1, 2, 3, 4, 5, 6, 8, 10), 4: (2, 3, 5, 8, 10, 12), 12: (4, 11, 18, 25)}
+ORIGINS = {1: (1, 2, 4, 6, 8, 10), 4: (2, 5, 8, 11), 12: (5, 12, 19, 26)}
 _LEAST_HISTORY = 5
 
 

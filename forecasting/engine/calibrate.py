@@ -1,11 +1,81 @@
-"""Intervals from backtest errors."""
+"""Intervals from backtest errors, pooled over the dataset.
+
+Each error is divided by a yardstick that was known at its origin. The quantiles of those ratios,
+per step, times each forecast's own yardstick, are the half-widths: split conformal prediction with
+normalised scores (Lei, G'Sell, Rinaldo, Tibshirani and Wasserman 2018).
+"""
 
 import numpy as np
 
-from forecasting.engine.stack import Stack
-from forecasting.models.arrays import Array
+from forecasting.engine.combine import row_medians
+from forecasting.engine.stack import Cases, Stack
+from forecasting.models.arrays import Array, Integers
+
+POOLED, EXTRAPOLATED, REFERENCE = "pooled", "extrapolated", "reference"
+
+# The ratios' quantiles one year ahead, and their growth with the years, that are typical of the
+# panels in docs/benchmarks.md. They stand in as far as a dataset has too few series of its own.
+_REFERENCE_QUANTILES = np.array([0.52, 0.52, 0.96, 0.96])
+_REFERENCE_GROWTH = 0.13
+# With this many series, a dataset's own errors count as much as the reference.
+_HALF_TRUST = 12
+# How far each bound follows its own tail. Past bias persists only in part.
+_SKEW = 0.5
+_SIGNS = np.array([-1, 1, -1, 1])  # lower 80, upper 80, lower 95, upper 95
 
 
-def calibrate(stack: Stack, errors: Array) -> tuple[Array, np.ndarray]:
-    own = np.nan_to_num(stack.own_bounds)
-    return own, np.full(len(own), "model", dtype=object)
+def calibrate(whole: Stack, errors: Array) -> tuple[Array, np.ndarray]:
+    """Per future case: the four bounds as distances from the forecast, and how they were found.
+
+    `errors` are those of the backtests, taken after whatever is done to the forecasts themselves.
+    """
+    past, future = whole.past, whole.future
+    ratios = errors / _yardstick(past, whole, whole.back)
+    usable = (past.scale > 0) & np.isfinite(ratios)
+    ratios, step, series = ratios[usable], past.step[usable], past.series[usable]
+
+    overall, _ = _blend(ratios, series, _REFERENCE_QUANTILES)
+    quantiles, methods = [], []
+    for ahead in range(1, future.step.max() + 1):
+        here = step == ahead
+        blended, trusted = _blend(ratios[here], series[here], overall)
+        if trusted:
+            quantiles.append(blended)
+            methods.append(POOLED)
+        else:
+            quantiles.append(quantiles[-1] if POOLED in methods else overall)
+            methods.append(EXTRAPOLATED if POOLED in methods else REFERENCE)
+    widths = np.array(quantiles)[future.step - 1] * _yardstick(future, whole, 0)[:, None]
+    return widths * _SIGNS, np.array(methods, dtype=object)[future.step - 1]
+
+
+def _blend(ratios: Array, series: Integers, prior: Array) -> tuple[Array, bool]:
+    """Errors of one series move together, so it is series that are counted as evidence."""
+    count = np.count_nonzero(np.bincount(series))
+    if not count:
+        return prior, False
+    trust = count / (count + _HALF_TRUST)
+    symmetric = np.repeat(np.quantile(np.abs(ratios), (0.8, 0.95)), 2)
+    one_sided = np.maximum(np.quantile(ratios, (0.1, 0.9, 0.025, 0.975)) * _SIGNS, 0)
+    own = _SKEW * one_sided + (1 - _SKEW) * symmetric
+    return trust * own + (1 - trust) * prior, count >= _HALF_TRUST
+
+
+def _yardstick(cases: Cases, whole: Stack, back: Integers | int) -> Array:
+    """Adds three signs of uncertainty, as each alone is sometimes far too small.
+
+    They are the series' recent changes, the models' own standard deviation, and how far the
+    members disagree. The sum is widened for a short history.
+    """
+    season = whole.season[cases.series]
+    years = cases.step / season
+    changes = cases.scale * np.sqrt(np.maximum(years, (1 + years) / 2))
+    spread = np.where(cases.spread > 0, cases.spread, changes)
+    centre, apart, count = row_medians(cases.members), np.zeros(len(years)), np.zeros(len(years))
+    for column in cases.members.T:
+        apart += np.nan_to_num(np.abs(column - centre))
+        count += ~np.isnan(column)
+    disagreement = np.where(count > 1, 2 * apart / count, (changes + spread) / 2)
+    history = np.maximum(whole.observations[cases.series] - back, 1)
+    shortness = 1 + np.sqrt(season) / history
+    return (changes + spread + disagreement) * shortness * years**_REFERENCE_GROWTH

@@ -8,7 +8,7 @@ from forecasting.models.arrays import Array, root_mean_square
 from forecasting.models.sample import Sample
 
 # In `recent_change`, the weight of a change against one made a year later.
-_YEARLY_MEMORY = 0.85
+_YEARLY_MEMORY = 0.7
 
 
 def error_scores(actual: Array, predicted: Array, scale: float = math.nan) -> dict[str, float]:
@@ -37,7 +37,7 @@ def mean_change(sample: Sample) -> float:
 
 
 def recent_change(sample: Sample) -> float:
-    """The unit in which errors of different series are pooled. Zero only for a constant."""
+    """The unit in which errors of different series are pooled. Zero if it never changes."""
     changes = _changes(sample)
     if not len(changes):
         return 0.1 * abs(float(sample.known[-1]))  # one value says nothing of how much it varies

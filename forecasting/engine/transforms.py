@@ -21,7 +21,7 @@ class Transform:
             return sample
         if self.power == 0:
             require(sample.positive, f"the {self.name} transform needs values above zero")
-            return Sample(np.log(sample.values), sample.season, ratio_scale=False)
+            return sample.logarithm
         require(sample.known.min() >= 0, f"the {self.name} transform needs values of zero or more")
         return sample.like(sample.values**self.power)
 

@@ -44,6 +44,10 @@ class Sample:
         return self.season > 1 and len(self.known) >= 2 * self.season
 
     @cached_property
+    def logarithm(self) -> "Sample":
+        return Sample(np.log(self.values), self.season, ratio_scale=False)
+
+    @cached_property
     def filled(self) -> Array:
         """Gaps bridged along the seasonal pattern, for models that cannot pass over them."""
         filled = interpolated(self.values)

@@ -8,15 +8,16 @@ from forecasting.engine.transforms import NONE
 from forecasting.models.base import CannotFit, require, require_length
 from forecasting.models.sample import Sample
 
+# A cautious sixth comes last: seasonal naive, or damped drift for yearly series.
 # The order is that of the members' columns in `State`.
-MEMBERS = ("arima", "ets", "theta", "drift+s")
+MEMBERS = ("arima", "ets", "theta", "theta(log)", "median_drift+s")
 
 
 def select_auto(transform: str, sample: Sample, horizon: int) -> Selection:
     require_length(sample, 5)
     members: list[Member | None] = []
     failures = []
-    for name in MEMBERS:
+    for name in (*MEMBERS, "seasonal_naive" if sample.season > 1 else "damped_drift"):
         try:
             chosen = choose_transform(transform, name, sample)
             members.append(fit_member(name, chosen, sample, horizon))

@@ -47,7 +47,8 @@ SPECS = {
     ),
 }
 
-KPSS_AT_5_PERCENT = 0.463
+KPSS_AT_5_PERCENT, KPSS_AT_1_PERCENT = 0.463, 0.739
+DICKEY_FULLER_AT_10_PERCENT = -2.63
 STRONG_SEASON = 0.64
 _ROUGH, _FINE = 5e-3, 1e-7  # gains in log-likelihood at which estimation stops
 UNIT_ROOT = "a root on or near the unit circle"
@@ -284,16 +285,30 @@ def _factor(coefficients: Array, spacing: int) -> str:
 
 
 def choose_differences(sample: Sample, most: int = 2) -> tuple[int, int]:
-    """Seasonally if the season is strong, then for as long as KPSS rejects stationarity."""
+    """Seasonally if the season is strong, then for as long as KPSS rejects stationarity.
+
+    KPSS seldom rejects on a short series, and a return to the mean is the riskier forecast. So a
+    series is left wholly undifferenced only if Dickey and Fuller's test rejects a unit root too.
+    """
     enough = len(sample.known) >= 2 * sample.season + 6
     seasonal_d = int(enough and sample.seasonal_strength > STRONG_SEASON)
     values = _differenced(sample.filled / np.abs(sample.known).max(), 0, seasonal_d, sample.season)
     d = 0
     while d + seasonal_d < most and len(values) > 4 and np.ptp(values) > 1e-10:
-        if not kpss(values, int(3 * math.sqrt(len(values)) / 13)) > KPSS_AT_5_PERCENT:
+        # A second difference makes the latest slope permanent, so it needs stronger evidence.
+        limit = KPSS_AT_1_PERCENT if d else KPSS_AT_5_PERCENT
+        stationary = kpss(values, int(3 * math.sqrt(len(values)) / 13)) <= limit
+        if stationary and (d or seasonal_d or _dickey_fuller(values) < DICKEY_FULLER_AT_10_PERCENT):
             break
         values, d = values[1:] - values[:-1], d + 1
     return d, seasonal_d
+
+
+def _dickey_fuller(values: Array) -> float:
+    level, changes = values[:-1] - values[:-1].mean(), np.diff(values)
+    changes -= changes.mean()
+    correlation = float(level @ changes) / (math.sqrt((level @ level) * (changes @ changes)) or 1)
+    return correlation * math.sqrt((len(changes) - 2) / max(1 - correlation**2, 1e-12))
 
 
 @cache

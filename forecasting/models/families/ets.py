@@ -42,6 +42,10 @@ SPECS = {
     ),
 }
 
+# In a search the slope learns at most a tenth as fast as the level. Left free on a short series,
+# it takes the last few changes for a lasting trend.
+_SEARCH_BETA = 0.1
+
 
 class Form(NamedTuple):
     error: str
@@ -95,7 +99,7 @@ def _search(sample: Sample) -> Model:
     if sample.has_two_years:
         pairs += ["AA", "MM"] if sample.positive else ["AA"]
     forms = [Form(pair[0], trend, pair[1]) for pair, trend in product(pairs, ("N", "A", "Ad"))]
-    estimator = _Estimator(sample)
+    estimator = _Estimator(sample, _SEARCH_BETA)
     tried = [
         (form, *estimator.estimate(form))
         for form in forms
@@ -122,8 +126,8 @@ def _likelihood(squares: float, scale: float, form: Form, sample: Sample) -> Lik
 
 
 class _Estimator:
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, most_beta: float = 0.9999) -> None:
+        self.sample, self.most_beta = sample, most_beta
         self.offset = 0.0 if sample.positive else sample.known[0]
         self.scale = root_mean_square(sample.values - self.offset) or 1.0
         self.series = rescaled(sample.values - self.offset, self.scale)
@@ -152,7 +156,7 @@ class _Estimator:
         start, lower, upper = np.array(
             [
                 (0.5, 1e-4, 0.9999) if form.alpha is None else (form.alpha,) * 3,
-                (0.1, 1e-4, 0.9999) if trended and not form.brown else (0.0,) * 3,
+                (0.05, 1e-4, self.most_beta) if trended and not form.brown else (0.0,) * 3,
                 (0.05, 1e-4, 0.9999) if seasonal else (0.0,) * 3,
                 (0.95, 0.8, 0.98) if form.trend == "Ad" else (1.0,) * 3,
                 (intercept if trended else level, *free),

@@ -3,6 +3,8 @@
 Hyndman and Athanasopoulos (2021), Forecasting: Principles and Practice, sections 5.2 and 5.5.
 """
 
+import statistics
+
 import numpy as np
 
 from forecasting.models.arrays import Array, lagged, steps
@@ -20,12 +22,13 @@ SPECS = {
     "naive": ("", "naive"),
     "seasonal_naive": ("", "seasonal_naive"),
     "drift": ("", "drift"),
+    "median_drift": ("", "median_drift"),
     "damped_drift": ("", "damped_drift"),
     "growth": ("", "growth"),
 }
 
-YEARLY_DAMPING = 0.9  # what is left of the slope after a year
-YEARLY_MEMORY = 0.7  # the weight of a change, against one made a year later
+YEARLY_DAMPING = 0.6  # what is left of the slope after a year
+YEARLY_MEMORY = 0.8  # the weight of a change, against one made a year later
 
 
 def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
@@ -37,7 +40,7 @@ def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
     require_length(sample, 2)
     if spec.name == "damped_drift":
         return DampedDrift(sample)
-    return Growth(sample, frozen) if spec.name == "growth" else Drift(sample, frozen)
+    return Growth(sample, frozen) if spec.name == "growth" else Drift(spec.name, sample, frozen)
 
 
 class Naive(Model):
@@ -56,12 +59,18 @@ class Naive(Model):
 
 
 class Drift(Model):
-    name = "drift"
+    """The slope is the mean change, or the median yearly change, which one jump cannot move."""
 
-    def __init__(self, sample: Sample, frozen: Array | None) -> None:
+    def __init__(self, name: str, sample: Sample, frozen: Array | None) -> None:
         values = sample.filled
-        self.sample, self.changes = sample, len(values) - 1
-        self.slope = (values[-1] - values[0]) / self.changes if frozen is None else frozen[0]
+        self.name, self.sample, self.changes = name, sample, len(values) - 1
+        if frozen is not None:
+            self.slope = frozen[0]
+        elif name == "drift":
+            self.slope = (values[-1] - values[0]) / self.changes
+        else:
+            lag = sample.season if sample.has_two_years else 1
+            self.slope = statistics.median((values[lag:] - values[:-lag]).tolist()) / lag
         self.parameters = np.array([self.slope])
         self.fitted = lagged(values) + self.slope
 
@@ -73,6 +82,8 @@ class Drift(Model):
         return self.sigma * np.sqrt(ahead * (self.changes + ahead) / max(self.changes - 1, 1))
 
     def coefficients(self) -> list[Coefficient]:
+        if self.name != "drift":
+            return [Coefficient("drift", self.slope)]
         return [Coefficient("drift", self.slope, self.sigma / np.sqrt(self.changes - 1))]
 
     def equation(self) -> str:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from forecasting.models.arrays import Array, line, rescaled, root_mean_square, steps
-from forecasting.models.base import Coefficient, Model, require_length
+from forecasting.models.base import Coefficient, Model, require_length, require_positive
 from forecasting.models.kernels import smoothing
 from forecasting.models.registry import adjusted
 from forecasting.models.sample import Sample
@@ -17,14 +17,17 @@ from forecasting.models.spec import Spec
 
 SPECS = {
     "theta": (
-        r"(?:\((standard|dynamic)\))?",
-        "theta (the dynamic optimised form), theta(dynamic) or theta(standard)",
+        r"(?:\((standard|dynamic|log)\))?",
+        "theta (the dynamic optimised form), theta(log), theta(dynamic) or theta(standard)",
     ),
 }
 
 
 def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
     require_length(sample, 4)
+    if spec.arguments[0] == "log":
+        require_positive(sample)
+        return LogTheta(sample, frozen)
     kind = StandardTheta if spec.arguments[0] == "standard" else DynamicTheta
     return adjusted(partial(kind, spec.text), sample, frozen)
 
@@ -93,3 +96,26 @@ class StandardTheta(_Theta):
 
     def forecast(self, horizon: int) -> Array:
         return self.next + self.drift * (steps(horizon) - 1)
+
+
+class LogTheta(Model):
+    """The dynamic optimised form on the logarithm: the trend compounds."""
+
+    name = "theta(log)"
+
+    def __init__(self, sample: Sample, frozen: Array | None) -> None:
+        self.inner = adjusted(partial(DynamicTheta, "theta"), sample.logarithm, frozen)
+        self.sample, self.parameters = sample, self.inner.parameters
+        self.fitted = np.exp(self.inner.fitted)
+
+    def forecast(self, horizon: int) -> Array:
+        return np.exp(self.inner.forecast(horizon))
+
+    def spread(self, horizon: int) -> Array:
+        return self.forecast(horizon) * self.inner.spread(horizon)
+
+    def coefficients(self) -> list[Coefficient]:
+        return self.inner.coefficients()
+
+    def equation(self) -> str:
+        return f"{self.inner.equation()}; on the logarithm"
