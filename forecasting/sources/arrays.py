@@ -21,22 +21,28 @@ def matches(texts: pa.Array, pattern: str) -> np.ndarray:
     return as_numpy(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
 
+def holds(texts: pa.Array, mark: str) -> np.ndarray:
+    return as_numpy(pc.match_substring(texts, mark))
+
+
 def replace_where(texts: pa.Array, where: np.ndarray, others: pa.Array) -> pa.Array:
     return pc.replace_with_mask(texts, pa.array(where), others) if len(others) else texts
 
 
 def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Numbers the distinct pairs from 0, in order of appearance."""
-    return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]
+    """A number for each distinct pair, small enough to count with."""
+    pairs = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    return pairs if pairs.max(initial=0) < 2 * len(pairs) else pd.factorize(pairs)[0]
+
+
+def distinct_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs numbered from 0 in order of appearance, and the place where each appears first."""
+    codes = pd.factorize(pair_codes(first, second))[0]
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def count_codes(codes: np.ndarray) -> int:
     return int(np.count_nonzero(np.bincount(codes))) if len(codes) else 0
-
-
-def first_places(codes: np.ndarray) -> np.ndarray:
-    """Where each code first appears, for codes numbered in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def last_marked(marked: np.ndarray) -> np.ndarray:

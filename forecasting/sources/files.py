@@ -9,7 +9,7 @@ from forecasting.errors import UnreadableError
 from forecasting.names import name_key
 from forecasting.sources.context import Context, NoTableError, listed, misfit, quoted
 from forecasting.sources.delivery import Delivery
-from forecasting.sources.formats.decoding import decode
+from forecasting.sources.formats.decoding import to_utf8
 from forecasting.sources.formats.delimited import read_delimited
 from forecasting.sources.formats.packing import read_content
 from forecasting.sources.formats.records import looks_like_json, read_json, read_parquet
@@ -37,15 +37,14 @@ def read_file(
             return interpret(read_parquet(content), name, context)
         if content.startswith(b"%PDF"):
             raise UnreadableError("It is a PDF. Save its table as CSV or xlsx.")
-        text = decode(content, context)
+        text = to_utf8(content, context)
         del content
-        if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+        if text[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
             raise UnreadableError(
                 "It is a web page or XML, whatever its name says. Open it in a spreadsheet program "
                 "and save it as CSV or xlsx."
             )
         grid = read_json(text, context) if looks_like_json(text) else read_delimited(text, context)
-        del text
         return interpret(grid, name, context)
 
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.sources import limits
-from forecasting.sources.arrays import as_numpy, text_array
-from forecasting.sources.spelling import Kind, classify
+from forecasting.sources.arrays import as_numpy, matches, replace_where, text_array
+from forecasting.sources.spelling import BARE, Kind, classify
 
 # Put before a number that its source holds as a number, whose point is beyond doubt.
 TYPED = "\x1e"
@@ -21,11 +21,12 @@ RawText = Callable[[Sequence[int]], list[str]]
 
 @dataclass(frozen=True)
 class Grid:
-    """Each distinct text is kept, and later parsed, once. Blank rows are left out."""
+    """A repeated text is kept, and later parsed, once. Blank rows are left out."""
 
     cells: np.ndarray  # rows x columns of indexes into `texts`; 0 is the empty cell
     texts: pa.Array  # trimmed
     text_kinds: np.ndarray
+    bare: np.ndarray  # per text: digits, with at most a minus and a point
     typed: np.ndarray  # per text
     indents: np.ndarray  # per text: the spaces that stood before it
     lines: np.ndarray  # per row
@@ -69,45 +70,83 @@ def grid_of_rows(
     encoded = pc.dictionary_encode(rows.flatten())
     cells = np.zeros((len(rows), width), np.int32)
     cells[np.arange(width) < widths[:, None]] = encoded.indices.to_numpy() + 1
-    return _finish(cells, encoded.dictionary, lines, raw_text, widths if ragged else None)
+    return _finish(cells, [encoded.dictionary], lines, raw_text, widths if ragged else None)
 
 
-def grid_of_columns(columns: Sequence[pa.Array], lines: np.ndarray, raw_text: RawText) -> Grid:
+def grid_of_columns(
+    columns: Sequence[pa.Array | pa.ChunkedArray],
+    lines: np.ndarray,
+    raw_text: RawText,
+    widths: np.ndarray | None = None,
+) -> Grid:
     """From one Arrow array of texts for each column."""
-    encoded = pc.dictionary_encode(pa.concat_arrays([text_array([]), *columns]))
-    cells = (encoded.indices.to_numpy() + 1).reshape(len(columns), len(lines)).T
-    return _finish(cells, encoded.dictionary, lines, raw_text, None)
+    cells = np.zeros((len(lines), len(columns)), np.int32, order="F")
+    apart = [index for index, column in enumerate(columns) if _hardly_repeats(column)]
+    shared = [index for index in range(len(columns)) if index not in apart]
+    chunks = [chunk for index in shared for chunk in _chunks(columns[index])]
+    encoded = pc.dictionary_encode(pa.chunked_array(chunks, pa.large_string()))
+    written = [text_array([])]
+    if len(encoded):
+        codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+        cells[:, shared] = codes.reshape(len(shared), len(lines)).T + 1
+        written = [encoded.chunks[-1].dictionary]
+    for index in apart:
+        cells[:, index] = np.arange(len(lines)) + sum(map(len, written)) + 1
+        written += _chunks(columns[index])
+    return _finish(cells, written, lines, raw_text, widths)
+
+
+def _chunks(column: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
+    return column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+
+
+def _hardly_repeats(column: pa.Array | pa.ChunkedArray) -> bool:
+    """Looking for repeats in a long column of measurements costs more than it saves."""
+    if len(column) < 100_000:
+        return False
+    sample = column.take(np.sort(np.random.default_rng(0).choice(len(column), 5000, replace=False)))
+    return len(sample.unique()) > 4950
 
 
 def _finish(
     cells: np.ndarray,
-    written: pa.Array,
+    pieces: list[pa.Array],
     lines: np.ndarray,
     raw_text: RawText,
     widths: np.ndarray | None,
 ) -> Grid:
-    written = pa.concat_arrays([text_array([""]), written.cast(pa.large_string())])
-    written = pc.replace_substring(written, "\x00", "")
-    typed = as_numpy(pc.starts_with(written, TYPED))
-    texts = pc.utf8_ltrim(written, _PADDING + TYPED)
-    indents = as_numpy(pc.subtract(pc.utf8_length(written), pc.utf8_length(texts)))
-    texts = pc.utf8_rtrim(texts, _PADDING)
-    if pc.any(pc.starts_with(texts, '="')).as_py():  # how exports keep Excel from changing a code
-        texts = pc.replace_substring_regex(texts, r'^="\s*([^"]*?)\s*"$', r"\1")
-    kinds = classify(texts)
-    cells = np.where(kinds == Kind.EMPTY, 0, np.arange(len(texts), dtype=np.int32))[cells]
+    written = pa.concat_arrays([text_array([""]), *pieces])
+    # Most distinct texts are bare numbers, which need no trimming or further matching.
+    bare = matches(written, BARE)
+    others = written.filter(~bare)
+    trimmed = pc.utf8_ltrim(others, _PADDING + TYPED)
+    typed, indents = np.zeros(len(written), bool), np.zeros(len(written), np.int32)
+    typed[~bare] = as_numpy(pc.starts_with(others, TYPED))
+    indents[~bare] = as_numpy(pc.subtract(pc.utf8_length(others), pc.utf8_length(trimmed)))
+    trimmed = pc.utf8_rtrim(trimmed, _PADDING)
+    if pc.any(pc.starts_with(trimmed, '="')).as_py():  # how exports keep Excel from changing a code
+        trimmed = pc.replace_substring_regex(trimmed, r'^="\s*([^"]*?)\s*"$', r"\1")
+    texts = written if trimmed.equals(others) else replace_where(written, ~bare, trimmed)
+    kinds = np.full(len(written), Kind.NUMBER, np.uint8)
+    kinds[~bare] = classify(trimmed)
+    bare[~bare] = matches(trimmed, BARE)
+
+    if np.count_nonzero(kinds == Kind.EMPTY) > 1:
+        cells[(kinds == Kind.EMPTY)[cells]] = 0
     kept = cells.any(axis=1)
     after_blank = np.concatenate([[False], ~kept[:-1]])[: len(kept)]
+    rows = slice(None) if kept.all() else kept
     # Columns are counted from the table's first, wherever on the sheet it stands.
-    margin = int(np.argmax(cells.any(axis=0))) if cells.size else 0
+    margin = next((index for index in range(cells.shape[1]) if cells[:, index].any()), 0)
     return Grid(
-        cells[kept, margin:],
+        np.asfortranarray(cells[rows, margin:]),
         texts,
         kinds,
+        bare,
         typed,
         indents,
-        lines[kept],
-        after_blank[kept],
-        None if widths is None else widths[kept] - margin,
+        lines[rows],
+        after_blank[rows],
+        None if widths is None else widths[rows] - margin,
         raw_text,
     )

@@ -108,7 +108,8 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     periods = settle_periods(axis, series, context, headers=bool(shape.across.indexes))
     frame = _frame(grid, rows, sorted_columns, area, variable, axis, periods, context)
     mark_ragged(frame, grid, table, columns, values, rows.data, context)
-    frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
+    if periods.skipped.any():
+        frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
     if not is_plain(grid):
         _refuse_if_nothing_read(frame)
     if periods.aggregated and periods.frequency:
@@ -190,7 +191,8 @@ def _frame(
 ) -> pd.DataFrame:
     cells = grid.cells[np.ix_(rows.data, [column.index for column in columns.values])]
     # Cells that are passed over must not weigh on the decimal mark.
-    cells[periods.skipped[axis.codes].reshape(cells.shape)] = 0
+    if periods.skipped.any():
+        cells[periods.skipped[axis.codes].reshape(cells.shape)] = 0
     lines = grid.lines[rows.data].astype(np.int64)
     values = read_values(grid, cells, lines, context)
     flag = values.flag
@@ -214,18 +216,21 @@ def _frame(
             ).categorical(),
             "missing": values.missing,
             "flag": flag.categorical(),
-        }
+        },
+        copy=False,
     )
 
 
 def _as_written(grid: Grid, cells: np.ndarray) -> Labels:
+    if not cells.any():
+        return Labels.constant("", len(cells))
     codes, distinct = pd.factorize(cells)
     return Labels.exact(codes, grid.texts_of(distinct))
 
 
 def _refuse_if_nothing_read(frame: pd.DataFrame) -> None:
     """A few faulty rows are for the quality gate, but not one period in many is a misreading."""
-    if frame["line"].nunique() > 5 and frame["period"].isna().all():
+    if frame["period"].isna().all() and frame["line"].nunique() > 5:
         raise NoTableError(
             f"None of its periods can be read: {listed(frame['period_text'].unique(), most=3)}. "
             "Write them like 2019, 2019-Q1 or 2019-03, or name another column with "

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from forecasting.names import name_key, tidy_name
-from forecasting.sources.arrays import count_codes, first_places, pair_codes
+from forecasting.sources.arrays import count_codes, distinct_pairs
 from forecasting.sources.grid import Grid
 
 
@@ -21,14 +22,16 @@ class Labels:
         """Merges equal texts only."""
         place: dict[str, int] = {}
         merged = np.array([place.setdefault(text, len(place)) for text in texts], np.int32)
-        return cls(merged[codes], list(place))
+        return cls(codes if len(place) == len(texts) else merged[codes], list(place))
 
     @classmethod
     def of(cls, codes: np.ndarray, texts: Sequence[str]) -> "Labels":
         """Merges the spellings of a name into its commonest one, whatever the order of rows."""
-        tidy = cls.exact(codes, [tidy_name(text) for text in texts])
-        uses = np.bincount(tidy.codes, minlength=len(tidy.names)).tolist()
+        tidy = cls.exact(codes, [_tidy(text) for text in texts])
         keys = [name.lower() if name.isascii() else name_key(name) for name in tidy.names]
+        if len(set(keys)) == len(keys):
+            return tidy
+        uses = np.bincount(tidy.codes, minlength=len(tidy.names)).tolist()
         ranked = sorted(zip(uses, tidy.names, keys, strict=True), key=_spelling_rank)
         spelling = {key: name for _, name, key in ranked}
         return cls.exact(tidy.codes, [spelling[key] for key in keys])
@@ -46,14 +49,16 @@ class Labels:
     def constant(cls, name: str, length: int) -> "Labels":
         return cls(np.zeros(length, np.int32), [name])
 
-    @property
+    @cached_property
     def blank(self) -> np.ndarray:
-        return self.where(lambda name: not name)
+        if "" not in self.names:
+            return np.zeros(len(self.codes), bool)
+        return self.codes == self.names.index("")
 
-    @property
+    @cached_property
     def count(self) -> int:
         """How many different names are in use, the empty one aside."""
-        return count_codes(self.codes[~self.blank])
+        return count_codes(self.codes) - bool(self.blank.any())
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         return np.array([bool(test(name)) for name in self.names], bool)[self.codes]
@@ -65,6 +70,8 @@ class Labels:
         return Labels(self.codes[places], self.names)
 
     def blanked(self, where: np.ndarray) -> "Labels":
+        if not where.any():
+            return self
         return Labels.exact(np.where(where, len(self.names), self.codes), [*self.names, ""])
 
     def renamed(self, aliases: Mapping[str, str]) -> "Labels":
@@ -74,14 +81,20 @@ class Labels:
         return Labels.of(self.codes, names)
 
     def joined(self, other: "Labels", between: str = ", ") -> "Labels":
-        codes = pair_codes(self.codes, other.codes)
-        pairs = ((self.at(place), other.at(place)) for place in first_places(codes))
+        codes, firsts = distinct_pairs(self.codes, other.codes)
+        pairs = ((self.at(place), other.at(place)) for place in firsts)
         return Labels.exact(codes, [between.join(filter(None, pair)) for pair in pairs])
 
     def categorical(self) -> pd.Categorical:
-        codes, used = pd.factorize(self.codes)
-        names = pd.Index([self.names[code] for code in used], dtype="str")
-        return pd.Categorical.from_codes(codes, names)
+        used = np.zeros(len(self.names), bool)
+        used[self.codes] = True
+        codes = self.codes if used.all() else (used.cumsum() - 1)[self.codes]
+        names = pd.Index(self.names, dtype="str")[used]
+        return pd.Categorical.from_codes(codes, names, validate=False)
+
+
+def _tidy(name: str) -> str:
+    return " ".join(name.split()) if name.isascii() else tidy_name(name)
 
 
 def _spelling_rank(entry: tuple[int, str, str]) -> tuple[int, bool, str]:

@@ -1,23 +1,20 @@
-"""Value cells to numbers. The decimal mark is decided from all of them together."""
+"""Value cells to numbers, marks for "no value" and flags."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecasting.errors import UnreadableError
-from forecasting.names import name_key
 from forecasting.sources import spelling
-from forecasting.sources.arrays import as_numpy, matches, replace_where
-from forecasting.sources.context import Context, misfit, quoted
+from forecasting.sources.arrays import as_numpy, holds, matches, replace_where, text_array
+from forecasting.sources.context import Context
+from forecasting.sources.decimal_mark import Numbers, decimal_mark
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
-
-_OTHER = {".": ",", ",": "."}
-_NAME = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
@@ -29,37 +26,28 @@ class Values:
     flag: Labels
 
 
-@dataclass(frozen=True)
-class _Numbers:
-    """The distinct numbers of a table, taken apart."""
-
-    ids: np.ndarray  # their places in the grid's texts
-    digits: pa.Array  # with both kinds of mark, as written
-    exponent: pa.Array
-    negative: np.ndarray
-    opened: np.ndarray  # after a parenthesis
-    closed: np.ndarray
-    flag: pa.Array
-    certain: np.ndarray  # a point is the decimal mark, whatever the other cells use
-    fits: dict[str, np.ndarray]  # for each decimal mark, whether it is a number under that mark
-
-
 def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Context) -> Values:
     """`cells` is rows x value columns, and `lines` has the line of each row."""
+    flat = cells.ravel()
     used = np.zeros(len(grid.texts), bool)
-    used[cells] = True
-    missing = used & np.isin(grid.text_kinds, [Kind.EMPTY, Kind.MISSING])
-    if context.reading.missing:
-        marks = pa.array([name_key(mark) for mark in context.reading.missing], grid.texts.type)
-        missing |= as_numpy(pc.is_in(pc.utf8_lower(grid.texts), marks))
+    used[flat] = True
+    missing = used & ((grid.text_kinds == Kind.EMPTY) | (grid.text_kinds == Kind.MISSING))
+    if marks := context.reading.missing:
+        missing |= used & as_numpy(
+            pc.is_in(pc.utf8_lower(grid.texts), text_array(map(str.lower, marks)))
+        )
     value = np.full(len(grid.texts), np.nan)
-    numeric = np.flatnonzero(used & ~missing & (grid.text_kinds == Kind.NUMBER))
-    numbers = _take_apart(grid, numeric)
-    mark = _decimal_mark(numbers, grid, cells, lines, context)
-    value[numeric] = _to_floats(numbers, mark, context)
-    if context.reading.missing:  # -999 also stands for -999.0
-        codes = [m for m in context.reading.missing if matches(pa.array([m]), spelling.PLAIN)[0]]
-        missing |= np.isin(value, [float(code) for code in codes])
+    numeric = used & ~missing & (grid.text_kinds == Kind.NUMBER)
+    bare = grid.texts.filter(numeric & grid.bare)
+    if _points_are_decimal(grid, bare, numeric, context):
+        value[numeric & grid.bare] = bare.cast(pa.float64()).to_numpy()
+        numbers, mark = _take_apart(grid, np.flatnonzero(numeric & ~grid.bare)), "."
+    else:
+        numbers = _take_apart(grid, np.flatnonzero(numeric))
+        mark = decimal_mark(numbers, grid, cells, lines, context)
+    value[numbers.ids] = _to_floats(numbers, mark, context)
+    if codes := [float(code) for code in marks if re.fullmatch(spelling.PLAIN, code)]:
+        missing |= np.isin(value, codes)  # -999 also stands for -999.0
         value[missing] = np.nan
 
     # A mark for "no value" is kept as the flag, since it says why there is none.
@@ -67,16 +55,28 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
     marked = np.flatnonzero(missing)
     flags = ["", *numbers.flag.filter(flagged).to_pylist(), *grid.texts_of(marked)]
     flag_of = np.zeros(len(grid.texts), np.int32)
-    flag_of[np.concatenate([numeric[flagged], marked])] = np.arange(1, len(flags))
-    flat = cells.ravel()
+    flag_of[np.concatenate([numbers.ids[flagged], marked])] = np.arange(1, len(flags))
     return Values(value[flat], missing[flat], Labels.exact(flag_of[flat], flags))
 
 
-def _take_apart(grid: Grid, ids: np.ndarray) -> _Numbers:
+def _points_are_decimal(grid: Grid, bare: pa.Array, numeric: np.ndarray, context: Context) -> bool:
+    """Settles the usual large file without taking each of its numbers apart."""
+    if context.said.decimal or context.remembered.decimal == "," or len(bare) < 1000:
+        return context.said.decimal == "."
+    if matches(grid.texts.filter(numeric & ~grid.bare), r".*(?:[,，]|\..*\.).*").any():
+        return False
+    sample = bare.take(np.linspace(0, len(bare) - 1, 1000, dtype=int))
+    if matches(sample, r".*\.(?:\d\d?|\d{4,})").sum() >= 100:
+        context.pin(decimal=".")
+        return True
+    return not pc.any(pc.match_substring(grid.texts.filter(numeric), ".")).as_py()
+
+
+def _take_apart(grid: Grid, ids: np.ndarray) -> Numbers:
     written = grid.texts.take(ids)
     count = len(ids)
     # Most files hold only bare digits, which need none of the slower matching.
-    dressed = ~matches(written, r"-?(?:\d+\.?\d*|\.\d+)")
+    dressed = ~grid.bare[ids]
     rest = spelling.with_plain_marks(written.filter(dressed))
     rest = pc.replace_substring_regex(rest, r"(?i:inf|infinity|∞)$", "1e999")
     parts = pc.extract_regex(rest, f"^{spelling.DRESSED}$")
@@ -96,8 +96,8 @@ def _take_apart(grid: Grid, ids: np.ndarray) -> _Numbers:
     fits_point = np.ones(count, bool)
     fits_point[dressed] = matches(parts.field("digits"), spelling.WITH_POINT)
     certain = grid.typed[ids] | as_numpy(pc.match_substring(written, "٫"))
-    certain |= fits_point & (as_numpy(pc.binary_length(exponent)) > 0) & ~_holds(digits, ",")
-    return _Numbers(
+    certain |= fits_point & (as_numpy(pc.binary_length(exponent)) > 0) & ~holds(digits, ",")
+    return Numbers(
         ids,
         digits,
         exponent,
@@ -110,11 +110,7 @@ def _take_apart(grid: Grid, ids: np.ndarray) -> _Numbers:
     )
 
 
-def _holds(digits: pa.Array, mark: str) -> np.ndarray:
-    return as_numpy(pc.match_substring(digits, mark))
-
-
-def _to_floats(numbers: _Numbers, mark: str, context: Context) -> np.ndarray:
+def _to_floats(numbers: Numbers, mark: str, context: Context) -> np.ndarray:
     digits = numbers.digits
     if mark == ",":
         changed = pc.replace_substring(pc.replace_substring(digits, ".", ""), ",", ".")
@@ -136,86 +132,3 @@ def _to_floats(numbers: _Numbers, mark: str, context: Context) -> np.ndarray:
     value = np.full(len(digits), np.nan)
     value[readable] = as_numpy(whole.filter(readable).cast(pa.float64()))
     return np.where(negative, -value, value)
-
-
-def _decimal_mark(
-    numbers: _Numbers, grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Context
-) -> str:
-    if context.said.decimal:
-        return context.said.decimal
-    fits, open_to_doubt = numbers.fits, ~numbers.certain
-    proves = {mark: open_to_doubt & fits[mark] & ~fits[_OTHER[mark]] for mark in ".,"}
-    either = open_to_doubt & fits["."] & fits[","]
-    doubtful = {mark: either & _holds(numbers.digits, mark) for mark in ".,"}
-    in_doubt = doubtful["."] | doubtful[","]
-    votes = {mark: int(proves[mark].sum()) for mark in ".,"}
-    known = context.remembered.decimal
-    best = max(votes, key=lambda mark: (votes[mark], mark == known))
-    against = votes[_OTHER[best]]
-
-    def example(where: np.ndarray) -> str:
-        row, column = np.argwhere(np.isin(cells, numbers.ids[where]))[0]
-        return f"{quoted(grid.texts[cells[row, column]].as_py())} on line {lines[row]}"
-
-    choice = f"{option('decimal', 'point')} or {option('decimal', 'comma')}"
-    if known and (best == known or not votes[best] or in_doubt.sum() > 3 * votes[best]):
-        return known
-    if against > 1 and against * 4 > votes[best]:
-        raise UnreadableError(
-            f"It has both decimal marks: {example(proves['.'])} and {example(proves[','])}. "
-            f"Make them alike, or say which is right with {choice}."
-        )
-    if known and in_doubt.any():
-        raise misfit(
-            f"their decimal mark was a {_NAME[known]}, but here stands {example(proves[best])}",
-            f"If the mark has changed, add {option('decimal', _NAME[best])}",
-        )
-    grouping = [mark for mark in ".," if _groups_thousands(numbers, doubtful[mark], cells)]
-    # One mistyped cell must not divide all the others by a thousand.
-    outvoted = best in grouping and votes[best] * 20 < in_doubt.sum()
-    lone = votes[best] == against or (votes[best] == 1 and doubtful[best].sum() > 3)
-    points_are_usual = grid.separator == "," or grid.named
-    if not in_doubt.any():
-        mark = best
-        if not votes[best]:
-            return mark
-    elif votes[best] and not outvoted and not lone:
-        mark = best
-    elif grouping == [","] or (grouping == ["."] and not points_are_usual):
-        mark = _OTHER[grouping[0]]
-        context.note(
-            f"Took the {_NAME[grouping[0]]} in {example(doubtful[grouping[0]])} for a thousands "
-            f"mark: three digits always follow it, and smaller numbers have none "
-            f"({option('decimal', _NAME[grouping[0]])} if it is the decimal mark)."
-        )
-    elif points_are_usual and not grouping and not doubtful[","].any() and not votes[","]:
-        mark = "."
-    else:
-        raise UnreadableError(
-            f"Nothing shows whether the mark in {example(in_doubt)} stands before decimals or "
-            f"between thousands. Name the decimal mark with {choice}."
-        )
-    context.pin(decimal=mark)
-    return mark
-
-
-def _groups_thousands(numbers: _Numbers, doubtful: np.ndarray, cells: np.ndarray) -> bool:
-    """Whether some column can only be whole numbers, such as 529 among 5,161 and 14,400.
-
-    Decimals are either padded, and then 529 would be 529,000, or trimmed, and then none ends
-    in 0 and one in ten is shorter.
-    """
-    if not doubtful.any():
-        return False
-    small = numbers.ids[matches(numbers.digits, r"[1-9]\d{0,2}") & ~numbers.certain]
-    large = numbers.ids[matches(numbers.digits, r"\d{4,}") & ~numbers.certain]
-    rounded = numbers.ids[doubtful & as_numpy(pc.ends_with(numbers.digits, "0"))]
-    if len(large) * 10 > doubtful.sum():
-        return False
-    marked = np.isin(cells, numbers.ids[doubtful])
-    has_small = np.isin(cells, small)
-    # In a table with periods across, a row is the series.
-    axis = 0 if cells.shape[0] >= cells.shape[1] else 1
-    mixed = np.expand_dims(has_small.any(axis=axis), axis) & marked
-    among_small = np.unique(cells[mixed])
-    return len(among_small) >= 60 or bool(np.isin(among_small, rounded).any())

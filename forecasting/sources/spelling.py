@@ -1,7 +1,5 @@
 """How numbers and marks for "no value" are written, whatever the decimal mark turns out to be."""
 
-from enum import IntEnum
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +7,9 @@ import pyarrow.compute as pc
 from forecasting.sources.arrays import as_numpy, matches, replace_where, text_array
 
 
-class Kind(IntEnum):
+class Kind:
+    """Plain integers, since numpy would widen a whole array to compare it with an enum."""
+
     EMPTY = 0
     NUMBER = 1
     MISSING = 2
@@ -29,7 +29,8 @@ _PLAIN_MARKS: dict[int, str | None] = {
 }
 
 EXPONENT = r"(?:[eE][+-]?\d+)?"
-PLAIN = rf"-?(?:\d+\.?\d*|\.\d+){EXPONENT}"
+BARE = r"-?(?:\d+\.?\d*|\.\d+)"
+PLAIN = BARE + EXPONENT
 WITH_POINT = r"(?:[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}|\d+)(?:\.\d*)?|\.\d+"
 WITH_COMMA = r"(?:[1-9]\d{0,2}(?:[. ']\d{3})+|\d+)(?:,\d+)?|,\d+"
 INFINITY = r"(?i:[+-]?(?:inf|infinity|∞))"

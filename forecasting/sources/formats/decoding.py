@@ -39,26 +39,34 @@ _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def decode(content: bytes, context: Context) -> str:
+def to_utf8(content: bytes, context: Context) -> bytes:
+    """Valid UTF-8, with line feeds only and no byte-order mark or NUL."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = context.said.encoding or marked or _wide_encoding(content) or "utf-8"
-    try:
-        text = content.decode(encoding)
-    except UnicodeError as error:
-        if context.said.encoding or encoding != "utf-8":
-            before = content[: getattr(error, "start", 0)].decode("latin-1")
-            raise UnreadableError(
-                f"Line {before.count(chr(10)) + 1} is not valid {encoding}. The file is damaged, "
-                f"or in another encoding: name it with an option such as "
-                f"{option('encoding', 'cp1252')}."
-            ) from None
-        text = _decode_legacy(content, context)
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > max(2, min(len(text), 4000) / 50):
+    if encoding != "utf-8" or not content.isascii():
+        content = _decode(content, encoding, context).encode(errors="replace")
+    start = content[:4000]
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(2, len(start) / 50):
         raise UnreadableError(
             "It is not text, nor a format that can be read. Save it as CSV, xlsx, xls, ods, "
             "Parquet or JSON."
         )
-    return text.removeprefix("\ufeff")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.removeprefix(codecs.BOM_UTF8).replace(b"\x00", b"")
+
+
+def _decode(content: bytes, encoding: str, context: Context) -> str:
+    try:
+        return content.decode(encoding)
+    except UnicodeError as error:
+        if not context.said.encoding and encoding == "utf-8":
+            return _decode_legacy(content.removeprefix(codecs.BOM_UTF8), context)
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise UnreadableError(
+            f"Line {line} is not valid {encoding}. The file is damaged, or in another encoding: "
+            f"name it with an option such as {option('encoding', 'cp1252')}."
+        ) from None
 
 
 def _wide_encoding(content: bytes) -> str | None:

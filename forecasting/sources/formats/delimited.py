@@ -1,8 +1,8 @@
 """CSV and its relatives.
 
-Arrow splits the lines that need no care, and the csv module the others. Unlike a whole-file
-parser, this keeps every row's line number, and a row with too many cells or an unclosed quote
-harms no other.
+Arrow's parser reads a regular file. Any other is taken line by line, with the csv module for the
+awkward lines, so that every row keeps its line number, and a row with too many cells or an
+unclosed quote harms no other.
 """
 
 import csv
@@ -10,47 +10,95 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import limits
 from forecasting.sources.arrays import matches, replace_where, text_array
 from forecasting.sources.context import Context
-from forecasting.sources.grid import TYPED, Grid, grid_of_rows
+from forecasting.sources.grid import TYPED, Grid, grid_of_columns, grid_of_rows
 from forecasting.sources.spelling import Kind, classify
 
 _BETWEEN = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", "؛", "،", " ")
 _MOST_LINES_IN_A_CELL = 60
+_MOST_COLUMNS_READ_APART = 200
+_SAMPLED = 200_000
 
 
-def split_lines(text: str) -> pa.Array:
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    limits.ROWS.check(text.count("\n"))
-    return pc.split_pattern(text_array([text]), "\n").flatten()
+def split_lines(text: bytes) -> pa.Array:
+    limits.ROWS.check(text.count(b"\n"))
+    whole = pa.array([text], pa.large_binary()).view(pa.large_string())
+    return pc.split_pattern(whole, "\n").flatten()
 
 
-def read_delimited(text: str, context: Context) -> Grid:
-    for reserved in ("\x00", _BETWEEN, TYPED):
-        text = text.replace(reserved, "")
-    lines = split_lines(text)
-    declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0].as_py(), re.IGNORECASE)
-    separator = context.said.separator or (declared[1] if declared else _separator(lines, context))
+def read_delimited(text: bytes, context: Context) -> Grid:
+    """`text` is as `to_utf8` returns it."""
+    for reserved in (_BETWEEN, TYPED):
+        text = text.replace(reserved.encode(), b"")
+    declared = re.match(rb'"?sep=([ -~\t])"?[^\w\n]*\n', text, re.IGNORECASE)
+    separator = context.said.separator or (declared and declared[1].decode())
+    separator = separator or _separator(text, context)
     context.pin(separator=separator)
-    records, starts = _records(lines, separator, quoted='"' in text)
-    first = 1 if declared else 0
+    grid = None if declared else _regular_grid(text, separator)
+    grid = grid or _irregular_grid(text, separator, first=1 if declared else 0)
+    return replace(grid, separator=separator, ends_mid_line=not text.endswith(b"\n"))
+
+
+def _regular_grid(text: bytes, separator: str) -> Grid | None:
+    """The quick way, for a file whose every line is one row with the same number of cells."""
+    mark, quoted = separator.encode(), b'"' in text
+    if separator == " " or len(mark) > 1 or not text:
+        return None
+    if quoted and (text.count(b'"') % 2 or mark + b' "' in text):
+        return None
+    line_count = text.count(b"\n") + (not text.endswith(b"\n"))
+    limits.ROWS.check(line_count)
+    header = re.sub(rb'"[^"]*"', b"", text[: text.find(b"\n") + 1 or None])
+    names = [str(index) for index in range(header.count(mark) + 1)]
+    limits.COLUMNS.check(len(names))
+    if len(names) > _MOST_COLUMNS_READ_APART:
+        return None
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != line_count:
+        return None
+    limits.check_shape(line_count, len(names))
+    lines = cache(lambda: split_lines(text))
+    return grid_of_columns(
+        table.columns,
+        np.arange(1, line_count + 1),
+        lambda wanted: lines().take(np.asarray(wanted, np.int64) - 1).to_pylist(),
+        widths=np.full(line_count, len(names), np.int32),
+    )
+
+
+def _irregular_grid(text: bytes, separator: str, first: int) -> Grid:
+    lines = split_lines(text)
+    records, starts = _records(lines, separator, quoted=b'"' in text)
 
     def raw_text(wanted: Sequence[int]) -> list[str]:
         begins = np.asarray(wanted, np.int64) - 1
         ends = np.append(starts, len(lines))[np.searchsorted(starts, begins, side="right")]
         return ["\n".join(lines[a:b].to_pylist()) for a, b in zip(begins, ends, strict=True)]
 
-    grid = grid_of_rows(records[first:], starts[first:] + 1, raw_text, ragged=True)
-    return replace(grid, separator=separator, ends_mid_line=not text.endswith(("\n", "\r")))
+    return grid_of_rows(records[first:], starts[first:] + 1, raw_text, ragged=True)
 
 
 def _records(lines: pa.Array, separator: str, *, quoted: bool) -> tuple[pa.Array, np.ndarray]:
@@ -124,12 +172,12 @@ class _RecordParser:
             ) from None
 
 
-def _separator(lines: pa.Array, context: Context) -> str:
+def _separator(text: bytes, context: Context) -> str:
     """The mark that cuts most lines into the same number of cells, and leaves numbers whole."""
-    places = np.unique(
-        np.r_[0 : min(len(lines), 60), np.linspace(0, len(lines) - 1, 140, dtype=int)]
-    )
-    taken = pc.utf8_slice_codeunits(lines.take(places), 0, 20_000).to_pylist()
+    taken = text[:_SAMPLED].decode(errors="ignore").split("\n")[:100]
+    if len(text) > _SAMPLED or len(taken) == 100:  # past a long preamble, too
+        middle = text[len(text) // 2 : len(text) // 2 + _SAMPLED]
+        taken += middle.decode(errors="ignore").split("\n")[1:100]
     sample = [re.sub(r'"[^"]*"', "0", line) for line in taken if line.strip()]
 
     def score(separator: str) -> float:

@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from forecasting.errors import UnreadableError
@@ -15,10 +16,11 @@ _CHUNK = 1 << 24
 
 def read_content(path: Path) -> bytes:
     try:
-        limits.FILE_BYTES.check(path.stat().st_size)
+        size = path.stat().st_size
+        limits.FILE_BYTES.check(size)
         with path.open("rb") as file:
             # A pipe has no size to check beforehand.
-            content = b"".join(_chunks(file, limits.FILE_BYTES))
+            content = file.read() if size else b"".join(_chunks(file, limits.FILE_BYTES))
     except OSError as error:
         raise UnreadableError(f"It cannot be opened: {error.strerror}.") from None
     try:
@@ -32,19 +34,18 @@ def read_content(path: Path) -> bytes:
         ) from None
 
 
-def _chunks(file: io.BufferedIOBase, limit: limits.Limit, *, keep: bool = True) -> list[bytes]:
-    chunks, size = [], 0
+def _chunks(file: io.BufferedIOBase, limit: limits.Limit) -> Iterator[bytes]:
+    size = 0
     while chunk := file.read(_CHUNK):
         size += len(chunk)
         limit.check(size)
-        if keep:
-            chunks.append(chunk)
-    return chunks
+        yield chunk
 
 
 def _gunzip(content: bytes) -> bytes:
     if len(content) * 1032 > limits.UNPACKED_BYTES.most:  # the most that deflate can expand
-        _chunks(gzip.GzipFile(fileobj=io.BytesIO(content)), limits.UNPACKED_BYTES, keep=False)
+        for _ in _chunks(gzip.GzipFile(fileobj=io.BytesIO(content)), limits.UNPACKED_BYTES):
+            pass  # measured, but not kept
     return gzip.decompress(content)
 
 

@@ -27,7 +27,7 @@ def cell_text(value: Any) -> str:
     """A Python value as the text of a cell."""
     kind = type(value)
     if kind is str:
-        return value
+        return value.replace("\x00", "")
     if kind is float:
         return TYPED + (
             str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
@@ -62,7 +62,7 @@ def _named_grid(
     def joined(wanted: Sequence[int]) -> list[str]:
         places = np.asarray(wanted, np.int64) - 1
         rows = zip(*(column.take(places).to_pylist() for column in columns), strict=True)
-        return [",".join(row).replace(TYPED, "").replace("\x00", "") for row in rows]
+        return [",".join(row).replace(TYPED, "") for row in rows]
 
     headed = [
         pa.concat_arrays([_texts([name]), column])
@@ -109,14 +109,14 @@ def _arrow_texts(field: pa.Field, chunks: pa.ChunkedArray) -> pa.Array:
     texts = chunks.cast(pa.large_string()).combine_chunks()
     if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
         texts = pc.utf8_replace_slice(texts, 0, 0, TYPED)
-    return texts.fill_null("")
+    return pc.replace_substring(texts.fill_null(""), "\x00", "")
 
 
-def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text[:2000]))
+def looks_like_json(text: bytes) -> bool:
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text[:2000]))
 
 
-def read_json(text: str, context: Context) -> Grid:
+def read_json(text: bytes, context: Context) -> Grid:
     try:
         try:
             document = json.loads(text)
@@ -128,8 +128,8 @@ def read_json(text: str, context: Context) -> Grid:
     return grid_of_values(names, columns)
 
 
-def _read_json_lines(text: str, error: json.JSONDecodeError, context: Context) -> Grid:
-    lines = split_lines(text.replace("\x00", ""))
+def _read_json_lines(text: bytes, error: json.JSONDecodeError, context: Context) -> Grid:
+    lines = split_lines(text)
     records, numbers, broken = [], [], []
     for number, line in enumerate(lines.to_pylist(), start=1):
         if not line.strip():

@@ -49,7 +49,7 @@ class Workbook:
 
         def raw_text(wanted: Sequence[int]) -> list[str]:
             found = cells.take(np.asarray(wanted, np.int64) - top - 1).to_pylist()
-            return [",".join(row).replace(TYPED, "").replace("\x00", "") for row in found]
+            return [",".join(row).replace(TYPED, "") for row in found]
 
         grid = grid_of_rows(cells, np.arange(len(rows)) + top + 1, raw_text)
         self._numbers[name] = int(np.count_nonzero(grid.kinds == Kind.NUMBER))

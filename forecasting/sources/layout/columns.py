@@ -49,9 +49,11 @@ def describe_columns(grid: Grid, table: Table) -> list[Column]:
     # Headings and footnotes say nothing of what a column holds.
     valued = ((kinds == Kind.NUMBER) | (kinds == Kind.MISSING)).any(axis=1)
     valued &= grid.filled[rows] > 1
-    if valued.any():
-        rows, kinds = rows[valued], kinds[valued]
-    counts = [(kinds == kind).sum(axis=0) for kind in (Kind.NUMBER, Kind.MISSING, Kind.TEXT)]
+    valued |= not valued.any()
+    rows, counted = rows[valued], valued[:, None]
+    counts = [
+        ((kinds == kind) & counted).sum(axis=0) for kind in (Kind.NUMBER, Kind.MISSING, Kind.TEXT)
+    ]
     if len(rows) > _SAMPLE:
         rows = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE, replace=False))
     sample = grid.cells[rows]

@@ -192,7 +192,7 @@ def parents(grid: Grid, key: Key, rows: Rows, *, unindented: bool) -> Key | None
 
 def subtotal_rows(keys: list[Labels]) -> np.ndarray:
     """A pivot table's `North Total` rows, whose inner labels are empty."""
-    if len(keys) < 2:
+    if len(keys) < 2 or not keys[-1].blank.any():
         return np.zeros(0, bool)
     heads = set(keys[0].names)
 

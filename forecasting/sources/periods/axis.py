@@ -11,7 +11,7 @@ import numpy as np
 from forecasting.errors import UnreadableError
 from forecasting.periods import Frequency
 from forecasting.sources import words
-from forecasting.sources.arrays import first_places, pair_codes
+from forecasting.sources.arrays import distinct_pairs
 from forecasting.sources.context import Context, misfit, quoted
 from forecasting.sources.labels import Labels
 from forecasting.sources.periods.months import language_of
@@ -96,8 +96,8 @@ def _numbered_unit(numbers: list[int], header: str, context: Context) -> Unit:
 
 def within_years(years: Axis, parts: Axis, context: Context) -> Axis:
     """Each month or quarter in its year."""
-    codes = pair_codes(years.codes, parts.codes)
-    pairs = [(years.codes[place], parts.codes[place]) for place in first_places(codes)]
+    codes, firsts = distinct_pairs(years.codes, parts.codes)
+    pairs = [(years.codes[place], parts.codes[place]) for place in firsts]
     texts = [f"{years.texts[year]} {parts.texts[part]}".strip() for year, part in pairs]
     stamps: list[Stamp | None] = []
     for year, part in ((years.stamps[a], parts.stamps[b]) for a, b in pairs):
@@ -113,9 +113,9 @@ def within_years(years: Axis, parts: Axis, context: Context) -> Axis:
 
 
 def on_days(months: Axis, days: Labels) -> Axis:
-    codes = pair_codes(months.codes, days.codes)
+    codes, firsts = distinct_pairs(months.codes, days.codes)
     texts, stamps = [], []
-    for place in first_places(codes):
+    for place in firsts:
         month, day = months.stamps[months.codes[place]], part_number(days.at(place))
         texts.append(f"{months.texts[months.codes[place]]} {days.at(place)}")
         found = read_stamp(f"{month.year}-{month.number}-{day}") if month and day else {}
