@@ -112,10 +112,7 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
     if missing := int(delivery.rows["missing"].sum()):
         lines[0] += f", and {missing:,} cells without a value"
     if len(good) and delivery.frequency:
-        first, last = (
-            good.loc[good["period"] == day, "period_text"].iloc[0]
-            for day in (good["period"].min(), good["period"].max())
-        )
+        first, last = good.loc[[good["period"].idxmin(), good["period"].idxmax()], "period_text"]
         lines += [
             f"  Periods    {delivery.frequency}, {first} to {last}",
             f"  Areas      {listed(good['area'].unique())}",
@@ -146,13 +143,7 @@ def _fault_list(delivery: "Delivery", faults: "pd.Series") -> str:
     shown = found.head(_MOST_FAULTS_SHOWN)
     lines = [f"{len(faults):,} value(s) on {found['line'].nunique():,} line(s) cannot be stored:"]
     for row, raw in zip(shown.itertuples(), delivery.raw_text(shown["line"].tolist()), strict=True):
-        cell = (
-            row.value_text
-            if "value" in row.fault
-            else row.period_text
-            if "period" in row.fault
-            else ""
-        )
+        cell = row.period_text if "period" in row.fault else row.value_text
         detail = f" {quoted(cell)}" if cell else ""
         lines.append(f"  line {row.line}: {row.fault}{detail} in {quoted(raw, 100)}")
     if len(found) > len(shown):

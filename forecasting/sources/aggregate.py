@@ -75,6 +75,6 @@ def _partly_covered(
         return (combined["known"] * months < frequency.months).to_numpy()
     step = pd.Series(days).diff().median() if len(days) > 1 else pd.Timedelta(days=1)
     # Working days leave a weekend and a holiday open at either end.
-    slack = max(step, pd.Timedelta(days=4 if (days.dayofweek < 5).all() and len(days) > 4 else 1))
+    slack = max(step, pd.Timedelta(days=4 if (days.day_of_week < 5).all() and len(days) > 4 else 1))
     end = combined["start"] + pd.DateOffset(months=frequency.months)
     return ((days[0] - combined["start"] >= slack) | (end - days[-1] > slack)).to_numpy()

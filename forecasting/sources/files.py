@@ -56,7 +56,7 @@ def _read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
         return _with_sheet_noted(_read_sheet(book, sheet, name, context), book, sheet)
     if context.said.sheet:
         raise UnreadableError(
-            f"There is no sheet {quoted(context.said.sheet)}. It has {listed(book.sheets, most=20)}."
+            f"There is no sheet {quoted(context.said.sheet)} among {listed(book.sheets, most=20)}."
         )
     # Each sheet is weighed by its numbers, so that notes and contents pages count for little.
     found: dict[str, Delivery | UnreadableError] = {}
@@ -105,17 +105,17 @@ def _is_rival(
         }
         if len(layouts) == 1:
             return True
-    return weight * 5 > most
+    return weight > 2 and weight * 5 > most
 
 
 def _read_sheet(book: Workbook, sheet: str, name: str, context: Context) -> Delivery:
-    before = context.remembered
-    if context.said.sheet and before.sheet and name_key(before.sheet) != name_key(sheet):
-        if not (context.said.area or context.said.variable or context.said.afresh):
-            if before.area or before.variable:
-                raise misfit(
-                    f"they came from the sheet {quoted(before.sheet)}, and this sheet's values "
-                    "would get the same names",
-                    f"Name them with {option('area', 'NAME')} or {option('variable', 'NAME')}",
-                )
+    before, said = context.remembered, context.said
+    is_other = said.sheet and before.sheet and name_key(before.sheet) != name_key(sheet)
+    renamed = said.area or said.variable or said.afresh
+    if is_other and (before.area or before.variable) and not renamed:
+        raise misfit(
+            f"they came from the sheet {quoted(before.sheet or '')}, and this sheet's values would "
+            "get the same names",
+            f"Name them with {option('area', 'NAME')} or {option('variable', 'NAME')}",
+        )
     return interpret(book.grid(sheet), name, context)

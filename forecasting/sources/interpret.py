@@ -100,7 +100,8 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
         context,
     )
     _note_headings(grid, rows, roles, years is not None, context)
-    levels = header_levels(grid, table, shape.across, values, context)
+    unnamed = not (roles.variable or context.reading.variable or context.bound)
+    levels = header_levels(grid, table, shape.across, values, context, unnamed=unnamed)
     namer = Namer(grid, table, len(rows.data), len(values), context)
     area, variable = namer.names(roles, levels, _stem(name), down=shape.layout == "down")
 

@@ -11,7 +11,15 @@ _COLUMNS = ("period_columns", "area_columns", "variable_columns", "value_columns
 _LAYOUT = (
     *_POSITION,
     *_COLUMNS,
-    *("layout", "flag_columns", "ignore_columns", "fixed", "headers_are", "header_levels"),
+    *(
+        "layout",
+        "flag_columns",
+        "ignore_columns",
+        "unused_columns",
+        "fixed",
+        "headers_are",
+        "header_levels",
+    ),
     *("fill_down", "split", "area", "variable"),
 )
 _SPELLING = ("decimal", "date_order", "date_month", "language", "year_starts", "year_ends")
@@ -69,11 +77,13 @@ def pinned_reading(grid: Grid, context: Context, original: Context, *, empty: bo
     known = set(map(header_key, columns))
     columns |= dict.fromkeys(n for n in found.value_columns if header_key(n) not in known)
     fixed = context.reading.fixed if context.bound else context.reading.fixed | found.fixed
+    unused = (*context.reading.unused_columns, *found.unused_columns)
     ignored = (*context.remembered.ignore_columns, *context.said.ignore_columns)
     reading = overlay(context.reading, found).model_copy(
         update={
             "value_columns": tuple(columns),
             "fixed": fixed,
+            "unused_columns": tuple(dict.fromkeys(unused)),
             "ignore_columns": tuple(dict.fromkeys(ignored)),
         }
     )

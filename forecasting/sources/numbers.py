@@ -126,7 +126,8 @@ def _to_floats(numbers: Numbers, mark: str, context: Context) -> np.ndarray:
         readable &= ~numbers.opened
         context.note(
             "Numbers in parentheses were not read: they may be negative, or only uncertain. "
-            f"Say which with {option('parentheses', 'negative')} or {option('parentheses', 'flag')}."
+            f"Say which with {option('parentheses', 'negative')} or "
+            f"{option('parentheses', 'flag')}."
         )
     whole = pc.binary_join_element_wise(digits, numbers.exponent, pa.scalar("", digits.type))
     value = np.full(len(digits), np.nan)

@@ -65,6 +65,7 @@ class Reading(BaseModel):
     value_columns: Texts = ()
     flag_columns: Texts = ()
     ignore_columns: Texts = ()
+    unused_columns: Texts = ()  # keys that were seen before, and told no series apart
     fixed: dict[Text, Text] = {}  # columns that hold one value, and must go on holding it
     headers_are: Literal["area", "variable"] | None = None
     header_levels: int | None = Field(default=None, ge=1)  # header rows that make up a name

@@ -85,7 +85,8 @@ _AREA = vocabulary(
 _VARIABLE = vocabulary(
     "variable variables indicator indicators series measure metric item element subject concept "
     "description statistic statistics characteristics parameter kpi product commodity account "
-    "indicateur indikator indic libellé indicador indicatore série gösterge değişken показатель مؤشر "
+    "indicateur indikator indic libellé "
+    "indicador indicatore série gösterge değişken показатель مؤشر "
     "متغير بيان بند 指标"
 )
 _DIMENSION = vocabulary(

@@ -23,14 +23,15 @@ _MARKS = (
 )
 # Each code page with the languages written in it, and its head start in log-likelihood.
 _CODE_PAGES = {
-    "cp1252": (("fr", "de", "es", "pt", "sv", "da", "is"), 3.0),
+    "cp1252": (("fr", "de", "es", "pt", "sv", "da"), 3.0),
+    "windows-1252": (("is",), -1.0),  # whose ð, þ and ý are Turkish ğ, ş and ı in cp1254
     "cp1254": (("tr",), 1.0),
     "cp1256": (("ar", "fa"), 1.0),
     "cp1250": (("pl", "cs", "hu", "hr"), 0.0),
     "cp1251": (("ru", "uk"), 0.0),
     "cp1253": (("el",), 0.0),
     "cp1255": (("he",), 0.0),
-    "cp1257": (("lt", "lv"), -1.0),
+    "cp1257": (("lt", "lv"), -8.0),
     "mac_roman": (("fr", "de", "es"), -3.0),
     "cp850": (("fr", "de", "es"), -3.0),
 }
@@ -43,14 +44,14 @@ def to_utf8(content: bytes, context: Context) -> bytes:
     """Valid UTF-8, with line feeds only and no byte-order mark or NUL."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = context.said.encoding or marked or _wide_encoding(content) or "utf-8"
-    if encoding != "utf-8" or not content.isascii():
-        content = _decode(content, encoding, context).encode(errors="replace")
-    start = content[:4000]
+    start = content[:4000].decode(encoding, "replace").encode(errors="replace")
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(2, len(start) / 50):
         raise UnreadableError(
             "It is not text, nor a format that can be read. Save it as CSV, xlsx, xls, ods, "
             "Parquet or JSON."
         )
+    if encoding != "utf-8" or not content.isascii():
+        content = _decode(content, encoding, context).encode(errors="replace")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.removeprefix(codecs.BOM_UTF8).replace(b"\x00", b"")
@@ -85,6 +86,7 @@ def _decode_legacy(content: bytes, context: Context) -> str:
         context.note(f"It is UTF-8 but for {strays:,} byte(s), which were read as cp1252.")
         return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
     encoding = _code_page(content, context.remembered.encoding)
+    encoding = codecs.lookup(encoding).name
     context.pin(encoding=encoding)
     context.note(
         f"It is not UTF-8, and was read as {encoding}. If names look wrong, give the encoding "
@@ -107,7 +109,7 @@ def _code_page(content: bytes, remembered: str | None) -> str:
     for encoding, (languages, head_start) in _CODE_PAGES.items():
         if _decodes(high_bytes, encoding):
             fit = max(_likelihood(sample.decode(encoding), language) for language in languages)
-            scores[encoding] = fit + head_start + (8 if encoding == remembered else 0)
+            scores[encoding] = fit + head_start + 8 * (codecs.lookup(encoding).name == remembered)
     best = max(scores, key=lambda encoding: scores[encoding])
     foreign = sum(byte > 127 for byte in sample)
     mixed_case = sum(_changes_case(word.decode(best)) for word in words)
@@ -171,9 +173,7 @@ def _likelihood(sample: str, language: str) -> float:
         elif not letter.isascii():
             seen = letters[letter.lower()[0]] + (total / 20 if letter == "İ" else 0)
             unseen = 1e-4 if letter.isalpha() else 1e-6
-            score += count * math.log(
-                max(seen / total, unseen) if not seen else seen / total + 5e-3
-            )
+            score += count * math.log(seen / total + 5e-3 if seen else unseen)
     for (before, after), count in Counter(pairwise(map(_script, sample))).items():
         if "other" in (before, after):
             score += count / 2 * math.log((neighbours[before, after] + 0.5) / total)

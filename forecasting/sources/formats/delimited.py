@@ -22,12 +22,12 @@ from forecasting.sources import limits
 from forecasting.sources.arrays import matches, replace_where, text_array
 from forecasting.sources.context import Context
 from forecasting.sources.grid import TYPED, Grid, grid_of_columns, grid_of_rows
-from forecasting.sources.spelling import Kind, classify
 
 _BETWEEN = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", "؛", "،", " ")
 _MOST_LINES_IN_A_CELL = 60
 _MOST_COLUMNS_READ_APART = 200
+_NUMBER_LIKE = re.compile(r"\W{0,9}\d[\d.,\s]{0,30}\D{0,4}")
 _SAMPLED = 200_000
 
 
@@ -186,8 +186,7 @@ def _separator(text: bytes, context: Context) -> str:
         if not rows:
             return 0
         usual = Counter(map(len, rows)).most_common(1)[0][1]
-        kinds = classify(text_array([cell.strip() for row in rows for cell in row[-20:]]))
-        numeric = 1 if (kinds == Kind.NUMBER).any() else 0.5
+        numeric = 1 if any(_NUMBER_LIKE.fullmatch(cell) for row in rows for cell in row) else 0.5
         # Commas and spaces also occur inside cells, so they need a clear lead.
         return (len(rows) + usual) * numeric * {",": 0.7, "،": 0.7, " ": 0.15}.get(separator, 1)
 

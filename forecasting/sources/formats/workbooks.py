@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
@@ -18,14 +19,23 @@ from forecasting.sources.grid import TYPED, Grid, grid_of_rows
 from forecasting.sources.spelling import Kind
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]{0,200}?\br="([A-Z]{1,3})(\d{1,9})"[^>/]{0,200}>')
+_ERROR_CELL = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>]{0,200} t="e"[^>/]{0,200}>'
+    rb"(?:<f[^>]{0,200}>(?:[^<]{0,1500}</f>)?)?<v>([^<]{1,20})</v>"
+)
 _CHUNK = 1 << 22
+
+_ErrorCell = tuple[int, int, str]  # row, column and text
 
 
 class Workbook:
     def __init__(self, content: bytes) -> None:
+        self._errors: dict[str, list[_ErrorCell]] = {}
         with _damage_explained():
             if content.startswith(b"PK"):
-                _check_size(zipfile.ZipFile(io.BytesIO(content)))
+                archive = zipfile.ZipFile(io.BytesIO(content))
+                limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()))
+                self._errors = {name: _scan(archive, part) for name, part in _sheet_parts(archive)}
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self._numbers: dict[str, int] = {}
@@ -43,6 +53,9 @@ class Workbook:
             top, left = sheet.start or (0, 0)
             rows = [list(map(cell_text, row)) for row in sheet.to_python()]
             merged = sheet.merged_cell_ranges or []
+        for row, column, text in self._errors.get(name, ()):
+            if 0 <= row - top < len(rows) and 0 <= column - left < len(rows[0]):
+                rows[row - top][column - left] = text
         for (first, column), (last, _) in merged:
             _repeat_down(rows, first - top, last - top, column - left)
         cells = pa.array(rows, pa.large_list(pa.large_string()))
@@ -67,21 +80,39 @@ def _repeat_down(rows: list[list[str]], first: int, last: int, column: int) -> N
             row[column] = text if any(row) else ""
 
 
-def _check_size(archive: zipfile.ZipFile) -> None:
-    """The library lays a sheet out in full, so one far-away cell could take all the memory."""
-    limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()))
-    for name in archive.namelist():
-        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-            continue
-        height, width, tail = 0, 0, b""
-        with archive.open(name) as sheet:
-            while chunk := sheet.read(_CHUNK):
-                if found := _FILLED_CELL.findall(tail + chunk):
-                    letters, numbers = map(set, zip(*found, strict=True))
-                    height = max(height, *map(int, numbers))
-                    width = max(width, *map(_column_number, letters))
-                    limits.check_shape(height, width)
-                tail = chunk[-500:]
+def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """For an xlsx file, each sheet's name and its member of the archive."""
+    if "xl/_rels/workbook.xml.rels" not in archive.namelist():
+        return
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
+        part = "xl/" + targets.get(link, "").removeprefix("/").removeprefix("xl/")
+        if part in archive.namelist():
+            yield sheet.get("name", ""), part
+
+
+def _scan(archive: zipfile.ZipFile, part: str) -> list[_ErrorCell]:
+    """Checks a sheet's extent, and finds its error cells.
+
+    The library lays a sheet out in full, so one far-away cell could take all the memory, and it
+    gives #DIV/0! as an empty cell.
+    """
+    height, width, tail, errors = 0, 0, b"", []
+    with archive.open(part) as sheet:
+        while chunk := sheet.read(_CHUNK):
+            xml, tail = tail + chunk, chunk[-2000:]
+            if found := _FILLED_CELL.findall(xml):
+                letters, numbers = map(set, zip(*found, strict=True))
+                height = max(height, *map(int, numbers))
+                width = max(width, *map(_column_number, letters))
+                limits.check_shape(height, width)
+            errors += [
+                (int(number) - 1, _column_number(letters) - 1, text.decode(errors="replace"))
+                for letters, number, text in (_ERROR_CELL.findall(xml) if b't="e"' in xml else ())
+            ]
+    return errors
 
 
 def _column_number(letters: bytes) -> int:

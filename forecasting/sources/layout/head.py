@@ -9,7 +9,7 @@ from forecasting.sources import words
 from forecasting.sources.context import Context
 from forecasting.sources.grid import Grid
 from forecasting.sources.periods.axis import is_boundary, part_number
-from forecasting.sources.periods.stamps import is_part, is_period, read_stamp, year_of
+from forecasting.sources.periods.stamps import is_part, is_period, read_stamp, split_header, year_of
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role, role_of
 
@@ -85,6 +85,9 @@ class Head:
             return False
         if any(self._goes_on_down(row, column) for column in columns[:3]):
             return False
+        for above in range(row):  # such as `Pupils 2019, Pupils 2020`
+            if all(split_header(self.texts(above)[column]) for column in columns):
+                return False
         for above in range(max(0, row - 2), row):
             names = {self.texts(above)[column] for column in columns} - {""}
             if len(names) == len(columns) and self.time_headers(above) & set(columns):

@@ -17,9 +17,18 @@ Level = list[str]  # one header row: a name for each column of values
 
 
 def header_levels(
-    grid: Grid, table: Table, across: HeaderTime, values: list[Column], context: Context
+    grid: Grid,
+    table: Table,
+    across: HeaderTime,
+    values: list[Column],
+    context: Context,
+    *,
+    unnamed: bool,
 ) -> list[Level]:
-    """The header rows that name the columns: only as many as tell them apart."""
+    """The header rows that name the columns: only as many as tell them apart.
+
+    Where the rows leave the variable `unnamed`, a caption over all the periods is used too.
+    """
     depth = len(table.header)
     main = 0 if table.main is None else table.header.index(table.main)
     spare = {
@@ -48,7 +57,9 @@ def header_levels(
     wanted = context.reading.header_levels or (1 if context.reading.headers_are else 0)
     for level, names in list(spare.items()):
         is_title = words.names_period(names[0]) or words.is_one_of(names[0], _AXIS_TITLES)
-        if len(chosen) < wanted and all(names) and not is_title:
+        is_caption = level < main and not grid.cells[table.header[level], 0] and across.indexes
+        needed = len(chosen) < wanted or (unnamed and is_caption and not chosen)
+        if needed and all(names) and not is_title:
             chosen[level] = spare.pop(level)
     if context.bound and len(chosen) != wanted and (across.indexes or wanted):
         raise misfit(f"{wanted} header row(s) named their values, and here {len(chosen)} do")

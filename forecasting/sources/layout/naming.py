@@ -34,7 +34,10 @@ class Namer:
         if down and self.width == 1 and not reading.headers_are:
             header = levels[-1][0]
             generic = not header or words.role_of(header) is Role.VALUE
-            if generic or has_variable or reading.variable or self.context.bound:
+            # Beside a column of variables, a header such as Mali can only be the area.
+            is_place = not (roles.area or reading.area) and _may_be_place(header)
+            taken = reading.variable or self.context.bound or (has_variable and not is_place)
+            if generic or taken:
                 levels = []
         headers_are = self._headers_are(roles, levels, has_variable)
         if levels:
@@ -65,7 +68,7 @@ class Namer:
             return None
         if reading.headers_are:
             return reading.headers_are
-        if roles.area or reading.area or self.width == 1:
+        if roles.area or reading.area or (self.width == 1 and not has_variable):
             return "variable"
         are_areas = has_variable or reading.variable or any(map(_are_places, levels))
         guess, other = ("area", "variable") if are_areas else ("variable", "area")
@@ -108,9 +111,9 @@ class Namer:
         for row in range(self.table.top):
             cells = [text for text in self.grid.row(row) if text]
             pair = cells if len(cells) > 1 else cells[0].lstrip("# ").split(":", 1)
-            if len(pair) == 2 and len(words.words_of(pair[0])) == 1 and pair[1].strip():
-                if words.role_of(pair[0]) is role:
-                    return pair[1].strip()
+            is_pair = len(pair) == 2 and len(words.words_of(pair[0])) == 1 and pair[1].strip()
+            if is_pair and words.role_of(pair[0]) is role:
+                return pair[1].strip()
         return None
 
 
@@ -127,6 +130,11 @@ def _joined(parts: list[Labels]) -> Labels:
     for part in parts[1:]:
         labels = labels.joined(part)
     return labels
+
+
+def _may_be_place(header: str) -> bool:
+    measure = words.names_measure(header) or words.mentions(header, words.TOTAL)
+    return not measure and not header[:1].islower()
 
 
 def _are_places(headers: list[str]) -> bool:

@@ -29,8 +29,8 @@ def drop_overflow(
         beyond = column.index >= header_width
         if beyond and dense and column.numeric and fullest > 1:
             raise UnreadableError(
-                f"Most rows have more cells than the header on {at_lines(grid.lines[table.header])}."
-                " If numbers hold commas, put them in quotes or save the file with semicolons; "
+                "Most rows have more cells than the header. If numbers hold commas, put them in "
+                "quotes or save the file with semicolons; "
                 "otherwise give each column a header."
             )
         # A period's flags may stand in an unnamed column after it.

@@ -52,14 +52,20 @@ def assign_roles(
     if not roles.variable:
         roles.variable.extend(rows.variables())
     for key in rows.candidates:
-        if key not in roles.keys and rows.is_further_key(key, roles):
+        if key not in roles.keys and rows.is_further_key(key, roles, bound=context.bound):
             (roles.area if key.role is Role.AREA else roles.variable).append(key)
     area_settled = reading.area or reading.headers_are == "area" or context.bound
     if not roles.area and not area_settled and (key := rows.likeliest_area(roles)):
         roles.area.append(key)
         roles.variable[:] = [other for other in roles.variable if other is not key]
     _add_parents(roles, rows, parents_of, context)
-    if context.bound and (new := [key for key in roles.keys if key not in pinned]):
+    # Even with one value, a new `sex` column says that these are not the old series.
+    new = [
+        key
+        for key in rows.candidates
+        if key in roles.keys or (key.role is Role.DIMENSION and _is_new(key, context))
+    ]
+    if context.bound and new:
         raise misfit(
             f"it has the further key {listed(key.name for key in new)}",
             f"If that makes no other series, add {option('ignore_columns', new[0].name)}",
@@ -127,8 +133,9 @@ class _Rows:
                 chosen.append(key)
         return chosen
 
-    def is_further_key(self, key: Key, roles: Roles) -> bool:
-        if key.role is Role.DIMENSION and not key.is_code and key.labels.count > 1:
+    def is_further_key(self, key: Key, roles: Roles, *, bound: bool) -> bool:
+        """Once names are settled by an earlier delivery, only a key that rows need is one."""
+        if key.role is Role.DIMENSION and not key.is_code and key.labels.count > 1 and not bound:
             return self.gain(key, roles.variable, in_time=False) > 0
         rows, gain = len(self.time), self.gain(key, roles.keys)
         # A note or a row number differs between true duplicates too, and must not hide them.
@@ -189,6 +196,11 @@ def _add_parents(
                 return
 
 
+def _is_new(key: Key, context: Context) -> bool:
+    seen = words.header_keys(context.remembered.unused_columns)
+    return bool(key.labels.count) and header_key(key.name) not in seen
+
+
 def _check_fixed(keys: list[Key], context: Context) -> list[Key]:
     """The keys that earlier had one value. With another, these would be other series."""
     expected = {header_key(name): value for name, value in context.reading.fixed.items()}
@@ -214,6 +226,7 @@ def _record(roles: Roles, unused: list[Key], context: Context) -> None:
     context.pin(
         area_columns=[key.name for key in roles.area],
         variable_columns=[key.name for key in roles.variable],
+        unused_columns=[key.name for key in unused if key.role is Role.DIMENSION],
         fixed={key.name: key.labels.at(0) for key in unused if _must_stay(key, roles)},
     )
 

@@ -144,11 +144,9 @@ class _Body:
         if not any(map(str.isalnum, "".join(texts))):  # a rule drawn across the table
             return False
         full = len(texts) > 2 and len(texts) >= self.grid.filled[self.rows[self.last]]
-        if below and not recurs:
-            if _starts_footnote(texts[0]) or (
-                self.apart[place] and not (full and self.valued[place])
-            ):
-                return False
+        detached = self.apart[place] and not (full and self.valued[place])
+        if below and not recurs and (detached or _starts_footnote(texts[0])):
+            return False
         if self.valued[place]:
             return True
         in_values = np.count_nonzero(self.cells[place, self.values])
@@ -158,12 +156,12 @@ class _Body:
 
     def _is_fragment(self, place: int, text: str) -> bool:
         """A row that was cut short or typed with another separator, and not a heading or note."""
-        if self.grid.widths is None or text.startswith(("#", "//")):
+        if self.grid.widths is None or text.startswith(("#", "//")) or _starts_footnote(text):
             return False
         pieces = re.split(r"[;\t|,]", text)
-        if len(pieces) >= max(2, self.cells.shape[1] - 1) and re.fullmatch(r'[\d." ]+', pieces[-1]):
+        if len(pieces) >= max(2, self.values[-1] + 1) and re.fullmatch(r'[\d." ]+', pieces[-1]):
             return True
-        if self.apart[place] or _starts_footnote(text) or not any(map(str.isalnum, text)):
+        if self.apart[place] or not any(map(str.isalnum, text)):
             return False
         if self.grid.widths[self.rows[place]] > self.values[-1]:  # padded, as a sheet is saved
             return bool(self.cells[place, self.values].any()) and len(self.values) == 1

@@ -61,9 +61,9 @@ def _as_pinned(grid: Grid, pinned: list[Column], context: Context) -> TimeColumn
     timed = [column for column in pinned if _share_of_periods(grid, column, loose=True) >= 0.5]
     whole = (timed or pinned)[0]
     rest = [column for column in pinned if column is not whole]
-    if not rest and not timed and (context.reading.layout == "grid" or context.reading.period):
-        if _holds_parts(grid, whole) or whole.numeric:
-            return TimeColumns(None, whole, certain=True)
+    year_elsewhere = context.reading.layout == "grid" or context.reading.period
+    if not rest and not timed and year_elsewhere and (whole.numeric or _holds_parts(grid, whole)):
+        return TimeColumns(None, whole, certain=True)
     rest.sort(key=lambda column: words.is_one_of(column.header, words.DAY))
     part, day = [*rest, None, None][:2]
     return TimeColumns(whole, part, day, certain=True, years=_only_years(grid, whole))

@@ -52,16 +52,13 @@ def read_parts(labels: Labels, header: str, context: Context) -> Axis:
     axis = read_axis(labels, context)
     numbers = [part_number(text) for text in labels.names]
     unit = _numbered_unit([number for number in numbers if number], header, context)
-    blanks = int(labels.blank.sum())
+    # A row without a month after every year is that year's total; a single one is a slip.
+    blanks_are_totals = labels.blank.sum() > max(1, len(labels.codes) / 20)
     stamps: list[Stamp | None] = []
     for text, number, stamp in zip(labels.names, numbers, axis.stamps, strict=True):
         if number and number <= (12 if unit is Unit.MONTH else 4):
             stamps.append(Stamp(unit, None, number))
-        elif stamp is None and (
-            number == 13 or is_summary(text) or words.is_one_of(text, words.YEAR)
-        ):
-            stamps.append(Stamp(Unit.SUMMARY))
-        elif not text and blanks > max(1, len(labels.codes) / 20):
+        elif stamp is None and (_names_whole_year(text) if text else blanks_are_totals):
             stamps.append(Stamp(Unit.SUMMARY))
         else:
             stamps.append(stamp if stamp and stamp.year is None else None)
@@ -76,6 +73,10 @@ def part_number(text: str) -> int | None:
 
 def is_summary(text: str) -> bool:
     return words.mentions(text, words.TOTAL)
+
+
+def _names_whole_year(text: str) -> bool:
+    return part_number(text) == 13 or is_summary(text) or words.is_one_of(text, words.YEAR)
 
 
 def _numbered_unit(numbers: list[int], header: str, context: Context) -> Unit:
@@ -233,12 +234,16 @@ def _in_local_time(
         if moment and zone:
             day = moment.astimezone(ZoneInfo(zone))
             stamp = Stamp(Unit.DAY, day.year, day.month, day.day)
-        elif stamp and moment and stamp.day > 1 and is_boundary(stamp):
-            if moment.hour >= 10 and moment.minute != 59 and not context.reading.aggregate:
-                raise UnreadableError(
-                    f"The time {quoted(text)} may be midnight of the next month where it was "
-                    f"recorded. Name that place, such as {option('timezone', 'Europe/Berlin')} "
-                    f"or {option('timezone', 'UTC')}."
-                )
+        elif stamp and _late_on_last_day(stamp) and not context.reading.aggregate:
+            raise UnreadableError(
+                f"The time {quoted(text)} may be midnight of the next month where it was recorded. "
+                f"Name that place, such as {option('timezone', 'Europe/Berlin')} or "
+                f"{option('timezone', 'UTC')}."
+            )
         local.append(stamp)
     return local
+
+
+def _late_on_last_day(stamp: Stamp) -> bool:
+    late = stamp.instant is not None and stamp.instant.hour >= 10 and stamp.instant.minute != 59
+    return late and stamp.day > 1 and is_boundary(stamp)

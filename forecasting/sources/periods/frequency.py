@@ -124,7 +124,9 @@ def _date_frequencies(
         places[(stamp.number - 1) % step] += int(uses[place])
     usual = places.most_common(1)[0][0]
     known = context.reading.date_month
-    if step > 1:
+    # Where periods are usually written out, only a first or last day stands for one.
+    sets_the_date = others.total() < len(months) and not context.remembered.frequency
+    if step > 1 and (known or sets_the_date):
         context.pin(date_month=known or usual + 1)
     # Dates in each month of a yearly dataset are monthly, those in January included.
     years = {(year, (month - 1) // step) for year, month in months}
@@ -132,8 +134,8 @@ def _date_frequencies(
     for place, stamp in dated.items():
         offset = (stamp.number - 1) % step
         bounds = is_boundary(stamp) and offset == (0 if stamp.day == 1 else step - 1)
-        expected = offset == ((known - 1) % step if known else usual)
-        fits = not crowded and (expected or (bounds and offset == usual))
+        expected = offset == (known - 1) % step if known else offset == usual and sets_the_date
+        fits = step == 1 or (not crowded and (expected or (bounds and offset == usual)))
         units[place] = frequency.value if fits else Frequency.MONTHLY.value
 
 
@@ -181,7 +183,7 @@ def _refuse_daily(
     if days > max(months + 1, 1.5 * months) or (days, months) == (2, 1):
         raise UnreadableError(
             "It is daily or weekly: a series has several dates in one month, such as "
-            f"{listed((axis.texts[place] for place in list(dated)[:3]))}. Say how to make months "
+            f"{listed(axis.texts[place] for place in list(dated)[:3])}. Say how to make months "
             f"of them with {option('aggregate', 'sum')} or {option('aggregate', 'mean')} (or "
             "first, last, min, max)."
         )

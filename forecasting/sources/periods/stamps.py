@@ -33,7 +33,8 @@ class Stamp(NamedTuple):
 Readings = dict[str, Stamp]
 
 _YEARS = range(1700, 2201)
-ROMAN = {name: n for n, name in enumerate("i ii iii iv v vi vii viii ix x xi xii".split(), 1)}
+_NUMERALS = "i ii iii iv v vi vii viii ix x xi xii"
+ROMAN = {name: number for number, name in enumerate(_NUMERALS.split(), start=1)}
 _ORDINALS = {
     word: number
     for number, entries in enumerate(
