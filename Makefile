@@ -32,6 +32,14 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.quality_gate
 	$(BIN)/python -m benchmarks.scale
 
+# The secrets of docker-compose.yml. Never rewritten: the database keeps its first password.
+.env:
+	umask 077 && $(PYTHON) -c 'import base64, os, secrets; \
+	names = "POSTGRES_PASSWORD FORECASTING_READER_PASSWORD REDIS_PASSWORD AIRFLOW_ADMIN_PASSWORD"; \
+	[print(f"{name}={secrets.token_hex(20)}") for name in names.split()]; \
+	[print(f"AIRFLOW_{name}={secrets.token_hex(64)}") for name in ("SECRET_KEY", "JWT_SECRET")]; \
+	print("AIRFLOW_FERNET_KEY=" + base64.urlsafe_b64encode(os.urandom(32)).decode())' > $@
+
 # Needs uv. Add UPGRADE=--upgrade to move the pins that still fit.
 constraints:
 	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \

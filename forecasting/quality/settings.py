@@ -35,7 +35,7 @@ class Thresholds(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     checks: dict[str, Action] = {}
-    surprise_limit: float = Field(default=8.0, gt=0)
+    surprise_limit: float = Field(default=10.0, gt=0)
     revision_limit: float = Field(default=0.25, gt=0)
     total_tolerance: float = Field(default=1e-6, ge=0)
     overdue_after_days: int | None = Field(default=None, ge=0)

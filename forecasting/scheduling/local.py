@@ -21,8 +21,6 @@ from forecasting.resources import bundled
 from forecasting.secrets_file import new_password, read_secrets, write_secrets
 
 _HOST = "127.0.0.1"
-# Not `airflow standalone`: its log servers listen on every interface.
-_COMPONENTS = (["api-server"], ["scheduler", "--skip-serve-logs"], ["dag-processor"])
 _START_SECONDS = 300
 _STOP_SECONDS = 30
 
@@ -75,9 +73,11 @@ class LocalAirflow:
                 raise self._failure("db")
             del self._processes["db"]
             self._say(f"Starting Airflow. Its logs are in {self._folder}")
-            for arguments in _COMPONENTS:
-                self._start(arguments)
-            self._wait_for_web_server()
+            # Not `airflow standalone`: its log servers listen on every interface.
+            self._start(["api-server"])
+            self._start(["dag-processor"])
+            self._wait_for_web_server()  # a task that starts before it answers is lost
+            self._start(["scheduler", "--skip-serve-logs"])
             yield
         except KeyboardInterrupt:
             pass

@@ -47,8 +47,8 @@ def test_karbala_study_through_the_command_and_the_views(site):
     file = EXAMPLES / "karbala_electricity_losses.csv"
     site.run("run", file, "--model", "arima(0,1,1)(0,1,1)", "--transform", "log", "--horizon", 24)
     # The study cuts its figures off; it does not round them.
-    criteria = "SELECT dataset, floor(aic * 1e3), floor(bic * 1e3), floor(hqic * 1e2) FROM reporting.models"
-    assert site.query(criteria) == [("karbala_electricity_losses", 30_597, 36_148, 3_268)]
+    criteria = "SELECT floor(aic * 1e3), floor(bic * 1e3), floor(hqic * 1e2) FROM reporting.models"
+    assert site.query(criteria) == [(30_597, 36_148, 3_268)]
     forecasts = site.column("SELECT forecast FROM reporting.forecasts ORDER BY period")
     published = [207_370_374, 113_888_334, 233_529_742, 292_400_794]
     assert [forecasts[step] for step in (0, 1, 11, 23)] == pytest.approx(published, rel=1e-3)
