@@ -30,6 +30,7 @@ bench: $(INSTALLED)-dev
 bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.quality_gate
+	$(BIN)/python -m benchmarks.hierarchy
 	$(BIN)/python -m benchmarks.scale
 
 # The secrets of docker-compose.yml. Never rewritten: the database keeps its first password.

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecasting.hierarchy import Hierarchy
+from forecasting.engine.planning.settings import Hierarchy
 from forecasting.ordinals import to_ordinals
 from forecasting.periods import Frequency
 from forecasting.quality.evidence import Context

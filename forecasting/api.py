@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from forecasting.engine.assemble import assemble
 from forecasting.engine.frames import series_of
 from forecasting.engine.parallel import available_cores, fit_all
+from forecasting.engine.planning.prepare import complete, connect
 from forecasting.engine.records import FIT_COLUMNS, Fit, Series, Task, Vintage
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
@@ -46,9 +47,11 @@ def forecast(
     chosen = _settings(horizon=horizon, model=model, transform=transform, **settings)
     if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    series = series_of(frame, frequency)
+    series = connect(
+        sorted(complete(series_of(frame, frequency), chosen), key=lambda one: one.name), chosen
+    )
     fits = list(fit_all(map(Task, series), chosen, jobs or available_cores(), _say))
-    return Result(series, fits, assemble([fit.state for fit in fits], chosen))
+    return Result(series, fits, assemble([fit.state for fit in fits], chosen, series))
 
 
 def _say(message: str) -> None:

@@ -14,7 +14,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from forecasting.alerts.routes import Route, environment_routes
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
-from forecasting.hierarchy import Hierarchy
 from forecasting.home import find_home
 from forecasting.quality.settings import QualitySettings
 from forecasting.sources.reading import Reading
@@ -70,13 +69,9 @@ class Upkeep(_Block):
     prune: Cron = "0 5 * * 0"
 
 
-class ForecastSettings(Settings):
-    """All that shapes a dataset's forecasts. Each run records it."""
-
-    hierarchy: Hierarchy = Hierarchy()
-
-
-class DatasetConfig(ForecastSettings):
+class DatasetConfig(Settings):
+    assumptions: Path | None = None
+    scenarios: dict[str, Path] = Field(default_factory=dict)
     read: Reading = Reading()
     source: Source = Source()
     quality: QualitySettings = QualitySettings()
@@ -85,7 +80,7 @@ class DatasetConfig(ForecastSettings):
     report: bool = False
 
     def forecast_settings(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(ForecastSettings.model_fields))
+        return self.model_dump(mode="json", include=set(Settings.model_fields))
 
 
 class _File(_Block):
@@ -148,7 +143,11 @@ class Config:
         return _validate(DatasetConfig, merged, f"{path}: datasets.{name}.")
 
     def inbox(self, name: str, source: Source) -> Path:
-        return self.home / (source.inbox.expanduser() if source.inbox else Path("inbox", name))
+        return self.path(source.inbox or Path("inbox", name))
+
+    def path(self, written: Path) -> Path:
+        """Paths in the file are relative to the home folder."""
+        return self.home / written.expanduser()
 
 
 def load_config(home: Path | None = None) -> Config:

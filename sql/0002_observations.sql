@@ -20,6 +20,7 @@ CREATE TABLE forecasting.series (
     fit_id bigint,  -- the latest fit, published or not
     reselect boolean NOT NULL DEFAULT false,  -- asked for, and not yet done
     overdue_period date,
+    track_alert text,  -- key of the alert about its track record, while that stands
     UNIQUE (area, variable, dataset_id)
 );
 CREATE INDEX ON forecasting.series (dataset_id);
@@ -74,6 +75,7 @@ CREATE TABLE forecasting.observations (
     value double precision,  -- null: withdrawn, with no earlier value to go back to
     label text,
     flag text,
+    is_computed boolean NOT NULL DEFAULT false,
     PRIMARY KEY (series_id, period, version)
 );
 
@@ -100,7 +102,8 @@ WHERE o.value IS NOT NULL AND NOT EXISTS (
 );
 
 CREATE VIEW reporting.observations AS
-SELECT s.dataset, s.area, s.variable, o.period, o.value, o.label, o.flag, o.batch_id
+SELECT s.dataset, s.area, s.variable, o.period, o.value, o.label, o.flag, o.is_computed,
+       o.batch_id
 FROM forecasting.named_series s
 JOIN forecasting.current_observations o ON o.series_id = s.id;
 
@@ -108,7 +111,8 @@ CALL forecasting.describe('observations', '{dataset,area,variable,period}',
     'The latest accepted value: one row per series and period.', '{
     "value": "The value, exactly as delivered.",
     "label": "The period as it was written, such as 2009/10.",
-    "flag": "The publisher''s flag, such as p for provisional."
+    "flag": "The publisher''s flag, such as p for provisional.",
+    "is_computed": "True for a total or derived value that the service worked out."
 }');
 
 CREATE VIEW reporting.revisions AS
@@ -121,7 +125,8 @@ JOIN LATERAL (
     WHERE p.series_id = o.series_id AND p.period = o.period AND p.version < o.version
     ORDER BY p.version DESC LIMIT 1
 ) previous ON previous.value IS DISTINCT FROM o.value
-JOIN forecasting.batches b ON b.id = o.batch_id;
+JOIN forecasting.batches b ON b.id = o.batch_id
+WHERE NOT o.is_computed;
 
 CALL forecasting.describe('revisions', '{dataset,area,variable,period,version}',
     'One row per change to a value that was already stored.', '{

@@ -8,6 +8,7 @@ CREATE TABLE forecasting.runs (
     reason text,
     snapshot integer NOT NULL,
     settings jsonb NOT NULL,
+    given jsonb NOT NULL DEFAULT '{}',  -- overrides, assumptions and scenarios
     code_version text NOT NULL,
     inputs_hash text NOT NULL,  -- of all but the observations that shapes the forecasts
     vintage_hash text,  -- of inputs_hash and the fits used
@@ -20,6 +21,7 @@ CREATE TABLE forecasting.runs (
     started_at timestamptz NOT NULL DEFAULT clock_timestamp(),
     finished_at timestamptz,
     published_at timestamptz,
+    previous_run_id bigint,  -- the vintage it replaced
     pruned boolean NOT NULL DEFAULT false
 );
 CREATE INDEX ON forecasting.runs (dataset_id, id);
@@ -33,6 +35,7 @@ CREATE TABLE forecasting.fits (
     run_id bigint NOT NULL,
     fingerprint text NOT NULL,
     engine_version integer NOT NULL,
+    reselect boolean NOT NULL,
     origin date NOT NULL,
     status text NOT NULL,
     reason text,
@@ -65,6 +68,8 @@ CREATE TABLE forecasting.vintage_series (
     reason text,
     origin date,
     weights json,
+    description text,  -- the forms of its models
+    scale double precision,  -- the denominator of MASE, as known at the origin
     PRIMARY KEY (series_id, run_id)
 );
 CREATE INDEX ON forecasting.vintage_series (run_id);
@@ -81,6 +86,11 @@ CREATE TABLE forecasting.forecasts (
     upper_95 double precision NOT NULL,
     model text NOT NULL,
     interval_method text NOT NULL,
+    unreconciled double precision NOT NULL,
+    statistical double precision NOT NULL,
+    override double precision,
+    naive double precision NOT NULL,
+    growth double precision,
     PRIMARY KEY (series_id, run_id, period)
 );
 CREATE INDEX ON forecasting.forecasts (run_id);
@@ -94,19 +104,23 @@ CREATE TABLE forecasting.rollbacks (
     decided_at timestamptz NOT NULL DEFAULT now()
 );
 
--- The one vintage that counts for each series and origin: the last that was not rolled back.
+-- The one vintage that counts for each series and origin: the last that was not rolled back,
+-- and a replay only where nothing was published.
 CREATE VIEW forecasting.scored_vintages AS
-SELECT DISTINCT ON (v.series_id, v.origin) v.series_id, v.origin, v.run_id
+SELECT DISTINCT ON (v.series_id, v.origin) v.series_id, v.origin, v.run_id, v.scale,
+       r.kind = 'replay' AS is_replay
 FROM forecasting.vintage_series v
+JOIN forecasting.runs r ON r.id = v.run_id
 WHERE v.status IN ('ok', 'fallback') AND NOT coalesce((
     SELECT b.from_run_id = v.run_id AND b.to_run_id < v.run_id FROM forecasting.rollbacks b
     WHERE v.run_id IN (b.from_run_id, b.to_run_id) ORDER BY b.decided_at DESC LIMIT 1
 ), false)
-ORDER BY v.series_id, v.origin, v.run_id DESC;
+ORDER BY v.series_id, v.origin, r.kind = 'replay', v.run_id DESC;
 
 CREATE VIEW reporting.forecasts AS
 SELECT s.dataset, s.area, s.variable, f.period, f.step, f.forecast, f.lower_80, f.upper_80,
-       f.lower_95, f.upper_95, f.model, f.interval_method, f.run_id
+       f.lower_95, f.upper_95, f.model, f.interval_method, f.unreconciled, f.statistical,
+       f.override, f.run_id
 FROM forecasting.named_series s
 JOIN forecasting.forecasts f ON f.series_id = s.id AND f.run_id = s.published_run_id;
 
@@ -115,7 +129,8 @@ CALL forecasting.describe('forecasts', '{dataset,area,variable,period}',
 
 CREATE VIEW reporting.forecast_history AS
 SELECT s.dataset, s.area, s.variable, f.period, f.step, f.forecast, f.lower_80, f.upper_80,
-       f.lower_95, f.upper_95, f.model, f.interval_method, f.run_id, v.origin, r.published_at
+       f.lower_95, f.upper_95, f.model, f.interval_method, f.unreconciled, f.statistical,
+       f.override, f.run_id, v.origin, r.published_at
 FROM forecasting.named_series s
 JOIN forecasting.vintage_series v ON v.series_id = s.id
 JOIN forecasting.forecasts f ON f.series_id = v.series_id AND f.run_id = v.run_id

@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from forecasting.cli import airflow, alerts, db, demo, export, inspect, quarantine, run, status
+from forecasting.cli import (
+    airflow,
+    alerts,
+    db,
+    demo,
+    export,
+    inspect,
+    override,
+    quarantine,
+    replay,
+    run,
+    status,
+)
 from forecasting.errors import ForecastingError
 from forecasting.version import __version__
 
@@ -39,12 +51,14 @@ for command in (
     inspect.inspect,
     export.export,
     status.status,
+    replay.replay,
     run.rollback,
     quarantine.withdraw,
     airflow.airflow,
 ):
     app.command()(command)
 app.add_typer(quarantine.app, name="quarantine")
+app.add_typer(override.app, name="override")
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(db.app, name="db")
 

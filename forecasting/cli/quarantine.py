@@ -26,20 +26,10 @@ def list_entries(
     Example:
       forecasting quarantine list --dataset schools
     """
-    from forecasting.store.reporting import read_view
-
-    with terminal.service() as service:
-        name = dataset and service.existing(dataset)
-        with service.database.snapshot() as transaction:
-            which = {} if everything else {"status": "open"}
-            entries = read_view(transaction, "quarantine", name, **which)
-    if not len(entries):
-        service.reporter.say("Nothing is in quarantine.")
-        return
     columns = ["entry_id", "dataset", "batch_id", "file", "line", "area", "variable", "period"]
     columns += ["status", "decided_by", "reason"] if everything else ["reason"]
-    rows = [list(row.values()) for row in entries.select(columns).to_pylist()]
-    terminal.print_table(["id", "dataset", "batch", *columns[3:]], rows)
+    which = {} if everything else {"status": "open"}
+    terminal.print_view("quarantine", dataset, columns, "Nothing is in quarantine.", **which)
 
 
 @app.command()

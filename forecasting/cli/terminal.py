@@ -79,6 +79,23 @@ def author(given: str | None) -> str:
         return "unknown"
 
 
+def print_view(
+    view: str, dataset: str | None, columns: list[str], if_empty: str, **equal: str
+) -> None:
+    from forecasting.store.reporting import read_view
+
+    with service() as opened:
+        name = dataset and opened.existing(dataset)
+        with opened.database.snapshot() as transaction:
+            rows = read_view(transaction, view, name, **equal).select(columns).to_pylist()
+    if rows:
+        print_table(
+            [name.removesuffix("_id") for name in columns], [[*row.values()] for row in rows]
+        )
+    else:
+        opened.reporter.say(if_empty)
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     from rich.cells import cell_len
 

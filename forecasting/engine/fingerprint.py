@@ -11,10 +11,13 @@ from forecasting.models.arrays import Array
 
 def fingerprint(series: Series, settings: Settings) -> str:
     """Limits and the kind of interval are left out: they are applied after fitting."""
+    horizon = settings.horizon_for(series.frequency) + series.extra_steps
     facts = (
         f"{series.variable}|{series.frequency.value}|{series.start}|{settings.refit}|"
-        f"{settings.horizon_for(series.frequency)}|{selection_key(series, settings)}"
+        f"{horizon}|{selection_key(series, settings)}"
     )
+    for driver in series.drivers:
+        facts += "|absent" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)
 
 
@@ -25,6 +28,9 @@ def selection_key(series: Series, settings: Settings) -> str:
         key += f"|{settings.criterion}"
     elif settings.model == "holdout":
         key += f"|{settings.holdout.models}|{settings.holdout.length}|{settings.holdout.metric}"
+    if series.drivers:
+        terms = [(driver.variable, driver.lag) for driver in series.drivers]
+        key += f"|{terms}|{settings.error_model(series.variable)}"
     return f"{key}|{declared_anomalies(series, settings)}"
 
 

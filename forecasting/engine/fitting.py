@@ -9,11 +9,12 @@ from forecasting.engine import refit
 from forecasting.engine.backtest import backtest, outlook
 from forecasting.engine.fingerprint import declared_anomalies
 from forecasting.engine.member import Selection
+from forecasting.engine.planning.regression import select_regression
 from forecasting.engine.records import Fit, Series, Task, failed_fit
 from forecasting.engine.scores import recent_change
 from forecasting.engine.select import select
 from forecasting.engine.settings import Settings
-from forecasting.engine.state import State, read_state
+from forecasting.engine.state import PAST_MEMBERS, State, read_state
 from forecasting.engine.tables import build_tables
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.models.base import CannotFit, require
@@ -40,15 +41,17 @@ def _fit_after_fault(task: Task, settings: Settings, fault: str) -> Fit:
     reason = f"{settings.model} could not be used because it raised {fault}"
     try:
         simple = Settings(horizon=settings.horizon, model="naive")
-        return _fit(Task(task.series), simple, f"{reason}, so naive is used instead.")
+        return _fit(
+            Task(replace(task.series, drivers=())), simple, f"{reason}, so naive is used instead."
+        )
     except Exception:
         return failed_fit(f"{reason}.")
 
 
 def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     series = _usable_part(task.series)
-    horizon, season = settings.horizon_for(series.frequency), series.frequency.season
-    end = series.start + len(series.values) - 1
+    horizon = settings.horizon_for(series.frequency) + series.extra_steps
+    season, end = series.frequency.season, series.end
     require(
         (end + horizon) // season <= _LAST_YEAR, f"its forecasts would pass the year {_LAST_YEAR}"
     )
@@ -67,12 +70,25 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
             except CannotFit as error:
                 why = f"the kept model failed, as {error}"
         how = f"reselected: {why}" if why else how
+    regressed = False
+    if series.drivers:
+        try:
+            errors = settings.error_model(series.variable)
+            selection, regressed = select_regression(sample, series.drivers, errors, horizon), True
+        except CannotFit as error:
+            fault = f"Its drivers are not used because {error}."
     selection = selection or select(sample, declared, settings, horizon)
     if fault:
         selection.reason, selection.fallback = fault.replace("\0", ""), True
 
     memory = refit.remember(series, settings, selection, selected_at)
-    state = _state(series, sample, selection, backtest(sample, declared, settings, selection))
+    # A regression's intervals come from its own errors and its drivers', not from backtests.
+    backtests = (
+        np.empty((0, PAST_MEMBERS + 1))
+        if regressed
+        else backtest(sample, declared, settings, selection)
+    )
+    state = _state(series, sample, selection, backtests)
     state.memory = memory.to_bytes()
     before = refit.Memory.of(previous).description if previous else memory.description
     provenance = {

@@ -1,6 +1,6 @@
 """What goes into the engine and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from forecasting.periods import Frequency
 
 Row = dict[str, Any]
+Cells = dict[tuple[str, str, int], float]  # by area, variable and `Frequency.ordinal`
 
 # The tables of one fit, and their columns in the order of the reporting views.
 FIT_COLUMNS: dict[str, tuple[str, ...]] = {
@@ -35,8 +36,15 @@ FIT_COLUMNS: dict[str, tuple[str, ...]] = {
 
 FORECAST_COLUMNS = (
     "period", "step", "forecast", "lower_80", "upper_80", "lower_95", "upper_95",
-    "model", "interval_method",
+    "model", "interval_method", "unreconciled", "statistical", "override",
 )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Driver:
+    variable: str
+    lag: int
+    values: NDArray[np.float64] | None  # lagged, in the driven series' periods; None if absent
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,16 @@ class Series:
     frequency: Frequency
     start: int  # `Frequency.ordinal` of the first value
     values: NDArray[np.float64]  # one per period, NaN in gaps; the first and last are known
+    extra_steps: int = 0  # beyond the horizon, for a series that lags one that depends on it
+    drivers: tuple[Driver, ...] = ()
+
+    @property
+    def name(self) -> tuple[str, str]:
+        return self.area, self.variable
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.values) - 1
 
 
 @dataclass(frozen=True)
@@ -70,8 +88,18 @@ def failed_fit(reason: str) -> Fit:
 
 
 @dataclass(frozen=True)
+class Given:
+    """What planners say of the future. Assumptions and scenarios are values of drivers."""
+
+    overrides: Cells = field(default_factory=dict)
+    assumptions: Cells = field(default_factory=dict)
+    scenarios: dict[str, Cells] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Vintage:
     """The forecasts of a whole dataset."""
 
     forecasts: pd.DataFrame  # `series` (position among the inputs), then FORECAST_COLUMNS
     weights: list[dict[str, float]]  # per input, the weight of each candidate that was used
+    scenarios: dict[str, pd.DataFrame] = field(default_factory=dict)  # the series each moves

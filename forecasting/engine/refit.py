@@ -1,15 +1,14 @@
 """Decides whether a series keeps its model when new data arrives, and fits the kept one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-import orjson
 
 from forecasting.engine import anomalies
 from forecasting.engine.assemble import bounds_alone
 from forecasting.engine.fingerprint import digest, selection_key
 from forecasting.engine.member import NAMED_REACH, REACH, Selection, fit_member
+from forecasting.engine.memory import Memory
 from forecasting.engine.records import Series
 from forecasting.engine.settings import Settings
 from forecasting.engine.state import State
@@ -17,26 +16,6 @@ from forecasting.engine.transforms import Transform
 from forecasting.models.base import require
 from forecasting.models.families.arima import UNIT_ROOT, Arima
 from forecasting.models.sample import Sample
-
-
-@dataclass(frozen=True)
-class Memory:
-    """What one fit tells the next."""
-
-    key: str  # of the settings that chose the model
-    start: int
-    history: str  # a digest of the values
-    selected_at: int  # the last period observed when the model was chosen
-    fallback: bool
-    description: str
-    members: list[tuple[str, float, list[float]] | None]  # transform, its power, parameters
-
-    def to_bytes(self) -> bytes:
-        return orjson.dumps(list(vars(self).values()))
-
-    @staticmethod
-    def of(state: State) -> "Memory":
-        return Memory(*orjson.loads(state.memory))
 
 
 def remember(series: Series, settings: Settings, selection: Selection, selected_at: int) -> Memory:
@@ -56,6 +35,8 @@ def reason_to_reselect(series: Series, settings: Settings, previous: State) -> s
     seen = previous.end - memory.start + 1
     if memory.key != selection_key(series, settings) or previous.frequency != series.frequency:
         return "the settings changed"
+    if series.drivers:
+        return "a regression is estimated anew each time"
     if settings.refit == "reselect":
         return "the settings ask for it every time"
     if memory.fallback or previous.scale == 0:

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from forecasting.engine.period_text import read_period
+from forecasting.engine.planning.settings import Derived, Hierarchy, Regression, check_dependencies
 from forecasting.models.spec import normalise, parse
 from forecasting.names import name_key
 from forecasting.periods import Frequency
@@ -105,6 +106,14 @@ class Settings(_Section):
     detect_anomalies: bool | None = None  # None: under `auto`, `arima` and `ets`
     anomalies: tuple[DeclaredAnomaly, ...] = ()
     variables: dict[str, VariableSettings] = {}
+    hierarchy: Hierarchy = Hierarchy()
+    derived: dict[str, Derived] = {}
+    drivers: dict[str, Regression] = {}
+
+    @model_validator(mode="after")
+    def _nothing_depends_on_itself(self) -> Self:
+        check_dependencies(self.hierarchy, self.derived, self.drivers)
+        return self
 
     @field_validator("model")
     @classmethod
@@ -128,6 +137,18 @@ class Settings(_Section):
     def for_variable(self, variable: str) -> VariableSettings:
         matches = (rule for name, rule in self.variables.items() if _key(name) == _key(variable))
         return next(matches, VariableSettings())
+
+    def error_model(self, variable: str) -> str:
+        """Of a variable that has drivers."""
+        return next(
+            own.errors for name, own in self.drivers.items() if _key(name) == _key(variable)
+        )
+
+    @property
+    def relates_series(self) -> bool:
+        return bool(
+            self.hierarchy.areas or self.hierarchy.variables or self.derived or self.drivers
+        )
 
     @property
     def names_one_model(self) -> bool:

@@ -9,6 +9,7 @@ from forecasting.ordinals import to_ordinals
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.snapshot import load_delivered
 from forecasting.quality.corrections import corrected_entries
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge
@@ -52,9 +53,9 @@ def _context(transaction: Transaction, service: Service, dataset: Dataset, batch
     known = datasets.ensure_dataset(transaction, dataset.name).frequency
     # With no readable period every row fails, whichever frequency it is judged by.
     frequency = known or Frequency(batch.frequency or Frequency.YEARLY)
-    stored = observations.standing(observations.load_history(transaction, dataset.id))
+    stored = load_delivered(transaction, dataset.id)
     quality = dataset.config.quality
-    suites = [service.config.home / path.expanduser() for path in quality.suites]
+    suites = [service.config.path(path) for path in quality.suites]
     return Context(
         frequency,
         observations.load_series_names(transaction, dataset.id),

@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.periods import Frequency
 from forecasting.pipeline.service import Service
+from forecasting.pipeline.snapshot import load_delivered, store_computed
 from forecasting.quality.evidence import respell
 from forecasting.store import alerts, batches, datasets, findings, observations
 from forecasting.store.bulk import unpack
@@ -64,7 +66,9 @@ def withdraw_batch(service: Service, batch_id: int, by: str, reason: str) -> tup
         ]
         findings.close_entries(transaction, own.tolist(), "withdrawn", reason, by)
         alerts.clear_settled_quarantine(transaction, batch.dataset_id)
-        if observations.load_latest_periods(transaction, batch.dataset_id).empty:
+        if load_delivered(transaction, batch.dataset_id).empty:
+            # Nothing of the old frequency may remain, and nothing is left to compute from.
+            store_computed(transaction, batch.dataset_id, Frequency.YEARLY, Settings())
             datasets.set_frequency(transaction, batch.dataset_id, None)
         return datasets.name_of(transaction, batch.dataset_id), len(restored)
 
@@ -111,7 +115,7 @@ def _values_without(transaction: Transaction, withdrawn: batches.Batch) -> pd.Da
     others = [
         _claims(transaction, history, batch)
         for batch in batches.batches_in(transaction, dataset_id, "accepted", "partial")
-        if batch.kind != "withdrawal"
+        if batch.kind not in ("withdrawal", "computed")
     ]
     claims = pd.concat([history[:0], *others]).sort_values("version", kind="stable")
     wanted = claims.drop_duplicates(_KEY, keep="last")

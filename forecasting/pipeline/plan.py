@@ -1,18 +1,15 @@
-"""Starts a run: takes its snapshot, finds the series that changed, and deals them into shards."""
+"""Starts a run: takes its snapshot, and ends it at once if nothing is new."""
 
 import hashlib
 import json
-import math
 import time
 from dataclasses import dataclass
 
 from forecasting.engine.settings import ENGINE_VERSION
-from forecasting.periods import Frequency
+from forecasting.pipeline.ingest import file_hash
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, datasets, runs
+from forecasting.store import alerts, batches, datasets, overrides, runs
 from forecasting.store.database import Lock, Transaction
-
-_MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
 
 
 @dataclass(frozen=True)
@@ -24,35 +21,63 @@ class Plan:
 def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan | None:
     """None if the dataset has no observations. Any unfinished run of it is superseded."""
     started = time.perf_counter()
-    settings = dataset.config.forecast_settings()
     with service.database.transaction() as transaction:
         transaction.lock(Lock.FENCE, dataset.id)
+        transaction.lock(Lock.OBSERVATIONS, dataset.id)
         state = datasets.ensure_dataset(transaction, dataset.name)
         if state.frequency is None:
             return None
         last = runs.latest_run(transaction, dataset.id)
-        resuming = last is not None and last.kind == "reselect" and not last.is_complete
-        if reselect and not (resuming and last and last.status != "blocked"):
+        interrupted = last and last.kind == "reselect" and last.status in ("running", "failed")
+        if reselect and not interrupted:
             datasets.request_reselection(transaction, dataset.id)
         runs.supersede_runs(transaction, dataset.id)
-        inputs = json.dumps([settings, ENGINE_VERSION], sort_keys=True)
-        inputs_hash = hashlib.sha256(inputs.encode()).hexdigest()
-        kind = "reselect" if reselect else "refresh"
-        run_id = runs.create_run(
-            transaction, dataset.id, kind, state.version, settings, inputs_hash
-        )
-        if (
+        nothing_new = (
             last is not None
             and last.is_complete
-            and (last.snapshot, last.inputs_hash) == (state.version, inputs_hash)
+            and last.snapshot == state.version
+            and last.inputs_hash == _inputs_hash(transaction, service, dataset)
             and not datasets.reselection_pending(transaction, dataset.id)
-        ):
-            _finish_unchanged(transaction, run_id, last)
-            shards = 0
+        )
+        if last and nothing_new:
+            plan = Plan(_create_run(transaction, service, dataset, reselect), 0)
+            _finish_unchanged(transaction, plan.run_id, last)
         else:
-            shards = _deal_shards(transaction, dataset, run_id, state.version, state.frequency)
-        runs.add_timing(transaction, run_id, "plan", time.perf_counter() - started)
-    return Plan(run_id, shards)
+            # Imported here so that a run with nothing new never loads pandas.
+            from forecasting.pipeline.shards import deal_shards
+            from forecasting.pipeline.snapshot import store_computed
+
+            if dataset.config.relates_series or batches.has_computed(transaction, dataset.id):
+                store_computed(transaction, dataset.id, state.frequency, dataset.config)
+            run_id = _create_run(transaction, service, dataset, reselect)
+            plan = Plan(run_id, deal_shards(transaction, service, dataset, run_id))
+        runs.add_timing(transaction, plan.run_id, "plan", time.perf_counter() - started)
+    return plan
+
+
+def _create_run(
+    transaction: Transaction, service: Service, dataset: Dataset, reselect: bool
+) -> int:
+    return runs.create_run(
+        transaction,
+        dataset.id,
+        "reselect" if reselect else "refresh",
+        datasets.ensure_dataset(transaction, dataset.name).version,
+        dataset.config.forecast_settings(),
+        _inputs_hash(transaction, service, dataset),
+    )
+
+
+def _inputs_hash(transaction: Transaction, service: Service, dataset: Dataset) -> str:
+    config = dataset.config
+    files = {"": config.assumptions, **config.scenarios}
+    inputs = [
+        config.forecast_settings(),
+        ENGINE_VERSION,
+        overrides.active_overrides(transaction, dataset.name),
+        {name: file_hash(service.config.path(path)) for name, path in files.items() if path},
+    ]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
 def _finish_unchanged(transaction: Transaction, run_id: int, last: runs.Run) -> None:
@@ -63,25 +88,3 @@ def _finish_unchanged(transaction: Transaction, run_id: int, last: runs.Run) -> 
     }
     runs.finish_run(transaction, run_id, "unchanged", counts)
     alerts.clear_alert(transaction, last.dataset_id, "run_failed", "run")
-
-
-def _deal_shards(
-    transaction: Transaction, dataset: Dataset, run_id: int, snapshot: int, frequency: Frequency
-) -> int:
-    # Imported here so that a run with nothing new never loads pandas.
-    from forecasting.engine.fingerprint import fingerprint
-    from forecasting.store import fits, observations
-
-    standing = observations.standing(observations.load_history(transaction, dataset.id, snapshot))
-    names = observations.load_series_names(transaction, dataset.id)
-    series = observations.to_series(standing, names, frequency)
-    reusable = fits.reusable_fingerprints(transaction, dataset.id)
-    changed = [
-        series_id
-        for series_id, one in series.items()
-        if series_id not in reusable or reusable[series_id] != fingerprint(one, dataset.config)
-    ]
-    count = min(math.ceil(len(changed) / dataset.config.schedule.shard_size), _MOST_SHARDS)
-    dealt = {series_id: n * count // len(changed) for n, series_id in enumerate(changed)}
-    fits.save_tasks(transaction, run_id, {series_id: dealt.get(series_id) for series_id in series})
-    return count

@@ -3,15 +3,16 @@
 import hashlib
 import time
 
-import orjson
 import pandas as pd
 
 from forecasting.alerts.messages import LISTED, make_alert
-from forecasting.config import ForecastSettings
-from forecasting.engine.assemble import assemble
-from forecasting.errors import ForecastingError
+from forecasting.engine.settings import Settings
+from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
+from forecasting.pipeline.given import to_given
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.snapshot import load_series
+from forecasting.pipeline.vintage import VintageRows, build_vintage
 from forecasting.quality.suites import Result, describe
 from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages
@@ -56,11 +57,10 @@ def _publish(
         _settle_alerts(transaction, run, members)
         return []
 
-    settings = ForecastSettings.model_validate(run.settings)
-    frequency = datasets.ensure_dataset(transaction, dataset.name).frequency
-    if frequency is None:
-        raise ForecastingError(f"All observations of {dataset.name} were withdrawn during the run.")
-    members, forecasts = _assemble(transaction, members, settings)
+    settings = Settings.model_validate(run.settings)
+    frequency = datasets.frequency_of(transaction, dataset.name)
+    vintage = _build(transaction, run, members, frequency, settings)
+    members, forecasts = vintage.members, vintage.forecasts
     horizon = settings.horizon_for(frequency)
     results = check_vintage(members, forecasts, horizon, settings.variables, dataset.config.quality)
     findings.save_results(transaction, dataset.id, results, run_id=run.id)
@@ -69,7 +69,7 @@ def _publish(
         _alert_of_block(transaction, run, failures)
         return results
 
-    vintages.save_vintage(transaction, run.id, members, forecasts)
+    vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
     reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
     runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
     runs.point_to(transaction, run)
@@ -82,19 +82,23 @@ def _vintage_hash(run: Run, members: pd.DataFrame) -> str:
     return hashlib.sha256(run.inputs_hash.encode() + fitted_from.tobytes()).hexdigest()
 
 
-def _assemble(
-    transaction: Transaction, members: pd.DataFrame, settings: ForecastSettings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    usable = members[members["status"] != "failed"]
-    fit_ids = usable["fit_id"].tolist()
-    states = fits.load_states(transaction, fit_ids)
-    vintage = assemble([states.pop(fit_id) for fit_id in fit_ids], settings)
-    weights = pd.Series(
-        [orjson.dumps(own).decode() for own in vintage.weights], usable.index, "str"
+def _build(
+    transaction: Transaction,
+    run: Run,
+    members: pd.DataFrame,
+    frequency: Frequency,
+    settings: Settings,
+) -> VintageRows:
+    by_id = load_series(transaction, run.dataset_id, run.snapshot, frequency, settings)
+    usable = members["fit_id"].where(members["status"] != "failed").fillna(0).tolist()
+    states = fits.load_states(transaction, usable)
+    return build_vintage(
+        members,
+        [by_id[series_id] for series_id in members["series_id"]],
+        [states.pop(fit_id, b"") for fit_id in usable],
+        settings,
+        to_given(runs.load_given(transaction, run.id), frequency),
     )
-    series_ids = usable["series_id"].to_numpy()[vintage.forecasts["series"].to_numpy("int64")]
-    forecasts = vintage.forecasts.drop(columns="series").assign(series_id=series_ids)
-    return members.assign(weights=weights), forecasts
 
 
 def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) -> None:

@@ -40,6 +40,7 @@ def refresh(
     paths: Sequence[Path] = (),
     reading: Reading | None = None,
     *,
+    ingest: bool = True,
     fit: bool = True,
     reselect: bool = False,
     jobs: int | None = None,
@@ -47,6 +48,23 @@ def refresh(
 ) -> Refresh:
     """Without `paths`, the inbox and the query are read. Alerts are left in the outbox."""
     done = Refresh()
+    if ingest:
+        _take_in(service, dataset, paths, reading, done)
+    for outcome in done.batches:
+        on_batch(outcome)
+    if fit:
+        with service.lock(Lock.RUN, dataset):
+            _forecast(service, dataset, reselect, jobs, done)
+    return done
+
+
+def _take_in(
+    service: Service,
+    dataset: Dataset,
+    paths: Sequence[Path],
+    reading: Reading | None,
+    done: Refresh,
+) -> None:
     delivered: list[int] = []
     with _step(service, dataset, "ingest", done):
         if paths:
@@ -57,12 +75,6 @@ def refresh(
     with _step(service, dataset, "validate", done):
         done.batches = outcomes(service, delivered, validate_staged(service, dataset))
         check_overdue(service, dataset)
-    for outcome in done.batches:
-        on_batch(outcome)
-    if fit:
-        with service.lock(Lock.RUN, dataset):
-            _forecast(service, dataset, reselect, jobs, done)
-    return done
 
 
 def _forecast(

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
-from forecasting.hierarchy import Hierarchy
+from forecasting.engine.planning.settings import Hierarchy, by_key
+from forecasting.names import name_key
 from forecasting.quality.evidence import CELL, Context
 from forecasting.quality.thresholds import threshold_for
-from forecasting.sums import add_up, part_links
 
-_NAMES = ["area", "variable", "period"]
+_SERIES = ["area", "variable"]
+_TOTAL = ["total_area", "total_variable"]
+_NAMES = [*_SERIES, "period"]
 
 
 def compare_totals(
@@ -25,8 +27,8 @@ def compare_totals(
     series = pd.concat([known, changed[["area", "variable"]]])
     compared, parts = [], []
     for dimension in ("area", "variable"):
-        links = part_links(series, hierarchy, dimension)
-        sums = add_up(cells, links).rename(columns={"value": "parts"})
+        links = _part_links(series, hierarchy, dimension)
+        sums = _add_up(cells, links).rename(columns={"value": "parts"})
         compared.append(cells.merge(sums, on=_NAMES).assign(dimension=f"{dimension}s"))
         members = cells[cells["row"].notna()].merge(links, on=["area", "variable"])
         members = members.assign(area=members["total_area"], variable=members["total_variable"])
@@ -42,3 +44,34 @@ def compare_totals(
     return totals.assign(
         difference=difference, distance=difference.abs(), tolerance=share * totals["value"].abs()
     ), blame
+
+
+def _part_links(series: pd.DataFrame, hierarchy: Hierarchy, dimension: str) -> pd.DataFrame:
+    """One row per series that is a direct part of a total: _SERIES, then _TOTAL."""
+    declared = hierarchy.areas if dimension == "area" else hierarchy.variables
+    series = series[_SERIES].drop_duplicates()
+    keys = {name: name_key(name) for name in series[dimension].unique()}
+    spelling = {name_key(name): name for name in declared} | {k: name for name, k in keys.items()}
+    pairs = pd.DataFrame(
+        [(part, spelling[total]) for total, parts in by_key(declared).items() for part in parts],
+        columns=["key", "total"],
+        dtype="str",
+    )
+    links = series.assign(key=series[dimension].map(keys).astype("str")).merge(pairs, on="key")
+    links = links.assign(total_area=links["area"], total_variable=links["variable"])
+    links[f"total_{dimension}"] = links["total"]
+    summable = [
+        name
+        for name in links["variable"].unique()
+        if dimension == "variable" or not hierarchy.is_rate(name)
+    ]
+    return links.loc[links["variable"].isin(summable), _SERIES + _TOTAL]
+
+
+def _add_up(cells: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """Each total's sum (`area, variable, period, value`) in the periods where all parts are in."""
+    needed = links.groupby(_TOTAL).size().rename("needed")
+    sums = cells.merge(links, on=_SERIES).groupby([*_TOTAL, "period"])["value"].agg(["sum", "size"])
+    sums = sums.reset_index().join(needed, on=_TOTAL)
+    complete = sums.loc[sums["size"] == sums["needed"], [*_TOTAL, "period", "sum"]]
+    return complete.set_axis([*_SERIES, "period", "value"], axis="columns")

@@ -19,10 +19,13 @@ def check_vintage(
     quality: QualitySettings,
 ) -> list[Result]:
     """`members` has series_id, area, variable, status and reason for each series of the run."""
-    named = forecasts[["series_id", "period", *_NUMBERS]].merge(
+    named = forecasts[["series_id", "period", "override", *_NUMBERS]].merge(
         members[["series_id", "area", "variable"]], on="series_id"
     )
     named = named.assign(
+        override_holds=np.isclose(
+            named["forecast"], named["override"].fillna(named["forecast"]), 1e-9, 0, True
+        ),
         is_finite=np.isfinite(named[_NUMBERS]).all(axis="columns"),
         minimum=limit_for(named["variable"], "minimum", limits),
         maximum=limit_for(named["variable"], "maximum", limits),

@@ -43,7 +43,7 @@ def write_csv(table: pa.Table, file: IO[bytes], raw: bool = False) -> None:
     """Unless `raw`, text that a spreadsheet would run gets an apostrophe in front."""
     columns = [
         pc.replace_substring_regex(column, _FORMULA_START, r"'\1", max_replacements=1)
-        if pa.types.is_string(column.type) and not raw
+        if column.type in (pa.string(), pa.large_string()) and not raw
         else column
         for column in table.columns
     ]

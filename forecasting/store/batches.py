@@ -156,6 +156,14 @@ def held_rows_now_due(transaction: Transaction, batch_id: int) -> bool:
     ).scalar_one()
 
 
+def has_computed(transaction: Transaction, dataset_id: int) -> bool:
+    return transaction.run(
+        "SELECT EXISTS (SELECT FROM forecasting.batches WHERE dataset_id = :id AND kind = :kind)",
+        id=dataset_id,
+        kind="computed",
+    ).scalar_one()
+
+
 def remembered_reading(transaction: Transaction, dataset_id: int, kind: str) -> Any:
     """How the last accepted file, or query result, was read."""
     return transaction.run(

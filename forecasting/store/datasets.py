@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from forecasting.errors import UsageError
 from forecasting.periods import Frequency
 from forecasting.store.database import Transaction
 
@@ -38,6 +39,13 @@ def ensure_dataset(transaction: Transaction, name: str) -> DatasetState:
         "INSERT INTO forecasting.datasets (name) VALUES (:name) ON CONFLICT DO NOTHING", name=name
     )
     return ensure_dataset(transaction, name)
+
+
+def frequency_of(transaction: Transaction, name: str) -> Frequency:
+    frequency = ensure_dataset(transaction, name).frequency
+    if frequency is None:
+        raise UsageError(f"{name} has no observations: none was accepted, or all were withdrawn.")
+    return frequency
 
 
 def name_of(transaction: Transaction, dataset_id: int) -> str:

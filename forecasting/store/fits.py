@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import pandas as pd
 
-from forecasting.engine.records import FIT_COLUMNS, Fit
+from forecasting.engine.records import FIT_COLUMNS, Fit, Task
 from forecasting.engine.settings import ENGINE_VERSION
 from forecasting.store.bulk import copy_in, read_frame
 from forecasting.store.database import Transaction
 from forecasting.store.observations import refresh_statistics
+from forecasting.store.runs import Run
 
 _STATES_PER_QUERY = 5000
 
@@ -19,7 +19,7 @@ _STATES_PER_QUERY = 5000
 class FinishedFit:
     series_id: int
     fingerprint: str
-    origin: date
+    task: Task
     fit: Fit
 
 
@@ -73,6 +73,22 @@ def load_states(transaction: Transaction, fit_ids: Sequence[int]) -> dict[int, b
     return states
 
 
+def starting_points(transaction: Transaction, run: Run) -> dict[int, tuple[bytes | None, bool]]:
+    """What each of the run's fits began from: the state before it, and whether to reselect."""
+    rows = transaction.run(
+        """
+        SELECT f.series_id, f.reselect, (
+            SELECT state FROM forecasting.fits earlier
+            WHERE earlier.series_id = f.series_id AND earlier.id < f.id ORDER BY id DESC LIMIT 1
+        ) AS state
+        FROM forecasting.vintage_series v JOIN forecasting.fits f ON f.id = v.fit_id
+        WHERE v.run_id = :run
+        """,
+        run=run.id,
+    )
+    return {row.series_id: (row.state and bytes(row.state), row.reselect) for row in rows}
+
+
 def save_fits(transaction: Transaction, run_id: int, finished: Sequence[FinishedFit]) -> None:
     # A shard that was given up for dead may still be running beside its retry.
     claimed = transaction.run(
@@ -90,7 +106,8 @@ def save_fits(transaction: Transaction, run_id: int, finished: Sequence[Finished
             "run_id": run_id,
             "fingerprint": item.fingerprint,
             "engine_version": ENGINE_VERSION,
-            "origin": item.origin,
+            "reselect": item.task.reselect,
+            "origin": item.task.series.frequency.first_day(item.task.series.end),
             "status": item.fit.status,
             "reason": item.fit.reason,
             "state": f"\\x{item.fit.state.hex()}",

@@ -35,7 +35,8 @@ def load_history(
     rows = read_frame(
         transaction,
         f"""
-        SELECT o.series_id AS series, o.period, o.version, o.batch_id, o.value, o.label, o.flag
+        SELECT o.series_id AS series, o.period, o.version, o.batch_id, o.value, o.label, o.flag,
+               o.is_computed
         FROM forecasting.series s JOIN forecasting.observations o ON o.series_id = s.id
         WHERE s.dataset_id = %(id)s AND o.version <= %(version)s {chosen}
         """,
@@ -86,14 +87,18 @@ def load_latest_periods(transaction: Transaction, dataset_id: int) -> pd.DataFra
 
 
 def append_observations(
-    transaction: Transaction, dataset_id: int, batch_id: int, rows: pd.DataFrame
+    transaction: Transaction,
+    dataset_id: int,
+    batch_id: int,
+    rows: pd.DataFrame,
+    computed: bool = False,
 ) -> None:
     """`rows` has area, variable, period, value, label and flag. Their series are created."""
     if rows.empty:
         return
     version = next_version(transaction, dataset_id)
     names = ["area", "variable"]
-    rows = rows[[*names, "period", "value", "label", "flag"]]
+    rows = rows[[*names, "period", "value", "label", "flag"]].assign(is_computed=computed)
     wanted = rows[names].drop_duplicates()
     known = load_series_names(transaction, dataset_id)
     new = wanted[wanted.merge(known, how="left", on=names)["series"].isna().to_numpy()]

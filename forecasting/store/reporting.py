@@ -115,3 +115,21 @@ def forecast_spans(transaction: Transaction) -> list[Span]:
         )
         for dataset, frequency, series, steps, *ends in rows
     ]
+
+
+def accuracy_by_horizon(transaction: Transaction, dataset: str) -> list[dict[str, Any]]:
+    """Over all series. Gains are of the typical series, as one ratio can be any size."""
+    rows = transaction.run(
+        """
+        SELECT horizon, sum(forecasts)::int AS forecasts,
+               sum(smape * forecasts) / sum(forecasts) AS smape,
+               sum(coverage_80 * forecasts) / sum(forecasts) AS coverage_80,
+               sum(coverage_95 * forecasts) / sum(forecasts) AS coverage_95,
+               percentile_cont(0.5) WITHIN GROUP (ORDER BY gain_over_naive) AS gain_over_naive,
+               percentile_cont(0.5) WITHIN GROUP (ORDER BY gain_over_growth) AS gain_over_growth
+        FROM reporting.accuracy WHERE dataset = :dataset AND with_overrides
+        GROUP BY horizon ORDER BY horizon
+        """,
+        dataset=dataset,
+    )
+    return [dict(row) for row in rows.mappings()]

@@ -11,6 +11,9 @@ _STEPS = {
             FROM forecasting.datasets d
             WHERE d.id = :id AND r.dataset_id = d.id AND r.status = 'published'
               AND r.id <> d.published_run_id AND r.id NOT IN (
+                  SELECT coalesce(previous_run_id, 0) FROM forecasting.runs
+                  WHERE id = d.published_run_id
+              ) AND r.id NOT IN (
                   SELECT id FROM forecasting.runs WHERE dataset_id = :id AND status = 'published'
                   ORDER BY id DESC LIMIT :vintages
               )
@@ -26,12 +29,21 @@ _STEPS = {
         DELETE FROM forecasting.forecasts f USING gone
         WHERE f.series_id = gone.series_id AND f.run_id = gone.run_id
     """,
+    "scenario forecasts": """
+        DELETE FROM forecasting.scenario_forecasts c USING forecasting.runs r
+        WHERE r.id = c.run_id AND r.dataset_id = :id AND r.pruned
+    """,
+    # The fit before one in use stays too: reproducing a run starts from it.
     "fits": """
         DELETE FROM forecasting.fits f USING forecasting.series s
-        WHERE s.id = f.series_id AND s.dataset_id = :id AND f.id <> s.fit_id AND NOT EXISTS (
+        WHERE s.id = f.series_id AND s.dataset_id = :id AND f.id < (
+            SELECT max(id) FROM forecasting.fits WHERE series_id = s.id AND id < s.fit_id
+        ) AND NOT EXISTS (
             SELECT FROM forecasting.vintage_series v
             JOIN forecasting.runs r ON r.id = v.run_id AND NOT r.pruned
-            WHERE v.series_id = f.series_id AND v.fit_id = f.id
+            WHERE v.series_id = f.series_id AND v.fit_id IN (f.id, (
+                SELECT min(id) FROM forecasting.fits WHERE series_id = f.series_id AND id > f.id
+            ))
         )
     """,
     "runs": f"""

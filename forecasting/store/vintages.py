@@ -37,9 +37,49 @@ def load_members(transaction: Transaction, run_id: int) -> pd.DataFrame:
 
 
 def save_vintage(
-    transaction: Transaction, run_id: int, members: pd.DataFrame, forecasts: pd.DataFrame
+    transaction: Transaction,
+    run_id: int,
+    members: pd.DataFrame,
+    forecasts: pd.DataFrame,
+    scenarios: list[pd.DataFrame],
 ) -> None:
-    columns = ["series_id", "fit_id", "status", "reason", "origin", "weights"]
+    columns = [
+        "series_id",
+        "fit_id",
+        "status",
+        "reason",
+        "origin",
+        "weights",
+        "description",
+        "scale",
+    ]
     copy_in(transaction, "forecasting.vintage_series", members[columns].assign(run_id=run_id))
     copy_in(transaction, "forecasting.forecasts", forecasts.assign(run_id=run_id))
+    for scenario in scenarios:
+        copy_in(transaction, "forecasting.scenario_forecasts", scenario.assign(run_id=run_id))
     refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecasts")
+
+
+def load_forecasts(transaction: Transaction, run_id: int) -> pd.DataFrame:
+    sql = """
+        SELECT series_id, period, forecast AS stored FROM forecasting.forecasts
+        WHERE run_id = %(run)s
+    """
+    return read_frame(transaction, sql, run=run_id)
+
+
+def delete_replay(transaction: Transaction, dataset_id: int, reason: str) -> None:
+    """A replay's reason names its origin."""
+    transaction.run(
+        """
+        WITH gone AS (
+            DELETE FROM forecasting.runs
+            WHERE dataset_id = :id AND kind = 'replay' AND reason = :reason RETURNING id
+        ), members AS (
+            DELETE FROM forecasting.vintage_series WHERE run_id IN (SELECT id FROM gone)
+        )
+        DELETE FROM forecasting.forecasts WHERE run_id IN (SELECT id FROM gone)
+        """,
+        id=dataset_id,
+        reason=reason,
+    )

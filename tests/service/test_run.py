@@ -193,9 +193,9 @@ def test_prune_keeps_observations_the_published_vintage_and_each_origins_last(si
     kept = ["observations", "revisions", "forecasts", "models", "residuals"]
     before = [site.run("export", view).out for view in kept]
 
-    assert "deleted 6 forecasts" in site.run("db", "prune").out
+    assert "deleted 4 forecasts" in site.run("db", "prune").out
     assert [site.run("export", view).out for view in kept] == before
     vintages = "SELECT DISTINCT run_id FROM reporting.forecast_history ORDER BY 1"
-    assert site.column(vintages) == [3, 5, 6]
+    assert site.column(vintages) == [3, 4, 5, 6]
     assert "has been pruned" in site.run("rollback", "--to", 3, code=2).err
     assert "nothing changed" in site.run("run").out

@@ -1,0 +1,100 @@
+"""Reconciliation: its accuracy on enrolment by state and grade, and its cost at 10,000 areas."""
+
+import resource
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.quality_gate import EXPECTED, PANELS, load_panel
+from forecasting.engine.assemble import assemble
+from forecasting.engine.frames import series_of
+from forecasting.engine.parallel import available_cores, fit_all
+from forecasting.engine.planning.history import History
+from forecasting.engine.planning.prepare import complete, connect, span
+from forecasting.engine.records import Series, Task
+from forecasting.engine.settings import Settings
+from forecasting.periods import Frequency
+
+ORIGINS, HORIZON = (2000, 2004, 2008, 2012), 5
+GRADES = [f"Grade {number} Students" for number in range(1, 13)]
+METHODS = ("none", "bottom_up", "min_trace")
+
+
+def fit(series: list[Series], settings: Settings) -> list[bytes]:
+    return [each.state for each in fit_all(map(Task, series), settings, available_cores())]
+
+
+def accuracy() -> None:
+    panel = load_panel(*PANELS["enrolment"])
+    panel = panel.loc[panel["variable"].isin(GRADES), ["area", "variable", "period", "value"]]
+    sums = {"areas": {"Nation": list(panel["area"].unique())}, "variables": {"All": GRADES}}
+    settings = {
+        name: Settings(horizon=HORIZON, hierarchy={**sums, "method": name}) for name in METHODS
+    }
+    plain = settings["none"]
+    truth = {one.name: one for one in complete(series_of(panel), plain)}
+    scored = []
+    for origin in ORIGINS:
+        series = connect(
+            complete(series_of(panel[panel["period"].dt.year <= origin]), plain), plain
+        )
+        states = fit(series, plain)
+        scale = History(series).mean_change(np.ones(len(series), dtype=int))
+        actual = np.array([span(truth[one.name], origin + 1, HORIZON, np.nan) for one in series])
+        levels = np.array([_level(one) for one in series])
+        for method in METHODS:
+            rows = assemble(states, settings[method], series).forecasts
+            rows = rows.assign(step=rows["period"].dt.year - origin).query(
+                f"1 <= step <= {HORIZON}"
+            )
+            at = rows["series"].to_numpy()
+            real = actual[at, rows["step"] - 1]
+            measures = {
+                "MASE": (rows["forecast"] - real).abs() / scale[at],
+                "80%": rows["lower_80"].le(real) & rows["upper_80"].ge(real),
+                "95%": rows["lower_95"].le(real) & rows["upper_95"].ge(real),
+            }
+            scored.append(pd.DataFrame(measures).assign(level=levels[at], method=method).dropna())
+    rows = pd.concat(scored)
+    rows = pd.concat([rows, rows.assign(level="every series")])
+    print(rows.groupby(["level", "method"]).mean().unstack().round(3).to_string())
+
+
+def _level(series: Series) -> str:
+    place = "nation" if series.area == "Nation" else "state"
+    return f"{place}, all grades" if series.variable == "All" else f"{place} by grade"
+
+
+def cost(areas: int = 10_000) -> None:
+    values = 1000 + np.random.default_rng(0).normal(10, 25, (areas, 20)).cumsum(axis=1).round()
+    leaves = [
+        Series(f"school {n}", "pupils", Frequency.YEARLY, 2005, row) for n, row in enumerate(values)
+    ]
+    sums = {f"district {d}": [one.area for one in leaves[d::500]] for d in range(500)}
+    sums |= {f"region {r}": list(sums)[r::20] for r in range(20)}
+    sums["nation"] = [f"region {r}" for r in range(20)]
+    settings = Settings(hierarchy={"areas": sums}, variables={"pupils": {"whole_numbers": True}})
+
+    started = time.perf_counter()
+    series = connect(complete(leaves, settings), settings)
+    prepared = time.perf_counter()
+    states = fit(series, settings)
+    fitted = time.perf_counter()
+    assemble(states, settings, series)
+    reconciling, fitting = prepared - started + time.perf_counter() - fitted, fitted - prepared
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(
+        f"\n{areas:,} areas: computing totals, combining, reconciling and calibrating take "
+        f"{reconciling / fitting:.1%} of the fitting's {fitting:.1f} s. "
+        f"Peak memory {peak:.2f} GB."
+    )
+
+
+if __name__ == "__main__":
+    if not EXPECTED.is_dir():
+        sys.exit("../shared/data/public is absent.")
+    accuracy()
+    if "--accuracy" not in sys.argv:
+        cost()

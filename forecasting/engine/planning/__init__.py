@@ -1,0 +1,1 @@
+"""What ties series together: totals, derived variables, drivers and overrides."""

@@ -1,0 +1,75 @@
+"""Makes one period's forecasts add up.
+
+Minimum trace with a diagonal covariance (Wickramasuriya, Athanasopoulos and Hyndman 2019), in the
+form that solves one sparse equation per total, however many parts there are.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from forecasting.models.arrays import Array, Integers
+
+Mask = NDArray[np.bool_]
+
+
+class Sums:
+    """`parts[total, part]` is 1 for each direct part of a total."""
+
+    def __init__(self, parts: sparse.csr_array) -> None:
+        self.parts = parts
+        self.is_total: Mask = np.diff(parts.indptr) > 0
+
+    @classmethod
+    def of(cls, count: int, links: list[tuple[int, int]]) -> "Sums":
+        totals, parts = np.array(links, dtype=np.int64).reshape(-1, 2).T
+        return cls(sparse.csr_array((np.ones(len(links)), (totals, parts)), shape=(count, count)))
+
+    def among(self, present: Mask) -> "Sums":
+        """A total that is absent, or lacks a part, is no longer held to be a sum."""
+        kept = present & (self.parts @ (~present).astype(float) == 0)
+        parts = sparse.csr_array(sparse.diags_array(kept.astype(float)) @ self.parts)
+        parts.eliminate_zeros()
+        return Sums(parts)
+
+    def levels(self) -> Iterator[Integers]:
+        """The totals, lowest first."""
+        waiting = self.is_total.copy()
+        while waiting.any():
+            ready = np.flatnonzero(waiting & (self.parts @ waiting.astype(float) == 0))
+            waiting[ready] = False
+            yield ready
+
+    def add_up(self, values: Array) -> Array:
+        values = values.copy()
+        for level in self.levels():
+            values[level] = self.parts[level] @ values
+        return values
+
+    def leaves(self) -> sparse.csr_array:
+        """Row by row, the series at the bottom of each total."""
+        bottom = sparse.diags_array((~self.is_total).astype(float), format="csr")
+        below = bottom
+        for _ in self.levels():
+            below = bottom + self.parts @ below
+        below.eliminate_zeros()
+        return below
+
+    def min_trace(self, values: Array, deviation: Array) -> Array:
+        """Each forecast moves in proportion to its variance. One with none stays where it is."""
+        totals = np.flatnonzero(self.is_total)
+        if not len(totals) or not (deviation > 0).any():
+            return self.add_up(values)
+        variance = (deviation / deviation.max()) ** 2
+        # A total needs some variance, or its equation could have no solution.
+        least = np.maximum(1e-10 * (self.parts @ variance), 1e-10 * variance[variance > 0].min())
+        variance[totals] = np.maximum(variance, least)[totals]
+        rules = (sparse.eye_array(len(values), format="csr") - self.parts)[totals]
+        system = rules @ sparse.diags_array(variance) @ rules.T
+        balance = sparse.diags_array(system.diagonal() ** -0.5)  # variables differ vastly in size
+        gaps = balance @ (rules @ values)
+        pull = balance @ np.atleast_1d(spsolve((balance @ system @ balance).tocsc(), gaps))
+        return self.add_up(values - variance * (rules.T @ pull))

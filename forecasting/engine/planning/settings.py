@@ -1,0 +1,127 @@
+"""The declarations: hierarchy, derived variables, drivers. Imports nothing heavy."""
+
+import re
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from forecasting.names import name_key
+
+Dependencies = dict[str, list[str]]
+
+ERROR_MODEL = re.compile(r"plain|arima(?:\((\d),(\d),(\d)\)(?:\((\d),(\d),(\d)\))?(\+c)?)?")
+_RATE_WORDS = {
+    "%",
+    "average",
+    "index",
+    "mean",
+    "pct",
+    "per",
+    "percent",
+    "percentage",
+    "rate",
+    "ratio",
+}
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Hierarchy(_Block):
+    areas: Dependencies = {}
+    variables: Dependencies = {}
+    rates: list[str] | None = None  # None: told by their names
+    method: Literal["min_trace", "bottom_up", "none"] = "min_trace"
+
+    @field_validator("areas", "variables")
+    @classmethod
+    def _check_sums(cls, sums: Dependencies) -> Dependencies:
+        for total, parts in sums.items():
+            if not parts:
+                raise ValueError(f"{total} has no parts")
+        keyed = by_key(sums)
+        leaves: Dependencies = {}
+        for total in parts_first(keyed, "a total is part of itself"):
+            leaves[total] = [leaf for part in keyed[total] for leaf in leaves.get(part, [part])]
+            if len(set(leaves[total])) < len(leaves[total]):
+                raise ValueError(f"{total} counts one of its parts twice")
+        return sums
+
+    def is_rate(self, variable: str) -> bool:
+        """Whether the variable does not add up over areas."""
+        key = name_key(variable)
+        if self.rates is not None:
+            return key in map(name_key, self.rates)
+        return not _RATE_WORDS.isdisjoint(re.findall(r"%|[^\W_]+", key))
+
+
+class Derived(_Block):
+    ratio: tuple[str, str] | None = None
+    difference: tuple[str, str] | None = None
+    sum: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    times: float = Field(default=1, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _check_one_operation(self) -> Self:
+        if [self.ratio, self.difference, self.sum].count(None) != 2:
+            raise ValueError("give one of ratio: [a, b], difference: [a, b] or sum: [a, b, ...]")
+        return self
+
+    @property
+    def operands(self) -> tuple[str, ...]:
+        return self.ratio or self.difference or self.sum or ()
+
+    def apply(self, operands: Any) -> Any:
+        """`operands` is an array with a row for each."""
+        if self.ratio:
+            return self.times * operands[0] / operands[1]
+        return self.times * (operands[0] - operands[1] if self.difference else operands.sum(axis=0))
+
+
+class Regression(_Block):
+    lags: dict[str, Annotated[list[Annotated[int, Field(ge=0, le=120)]], Field(min_length=1)]] = (
+        Field(min_length=1)
+    )
+    errors: str = "arima"
+
+    @field_validator("errors")
+    @classmethod
+    def _check_errors(cls, text: str) -> str:
+        text = "".join(text.lower().split())
+        if not ERROR_MODEL.fullmatch(text):
+            raise ValueError("should be plain, arima, or an order such as arima(1,1,0)")
+        return text
+
+
+def check_dependencies(
+    hierarchy: Hierarchy, derived: dict[str, Derived], drivers: dict[str, Regression]
+) -> None:
+    totals = by_key(hierarchy.variables)
+    formulas = by_key({name: list(formula.operands) for name, formula in derived.items()})
+    driven = by_key({name: list(regression.lags) for name, regression in drivers.items()})
+    summed = {*totals, *(part for parts in totals.values() for part in parts)}
+    for name in sorted(formulas.keys() & (summed | driven.keys())):
+        raise ValueError(f"{name} is derived, so it can have no drivers and no place in a total")
+    needs = {
+        name: [*totals.get(name, []), *formulas.get(name, []), *driven.get(name, [])]
+        for name in (*totals, *formulas, *driven)
+    }
+    parts_first(needs, "a variable depends on itself")
+
+
+def by_key(dependencies: Dependencies) -> Dependencies:
+    keyed = {name_key(name): list(map(name_key, needs)) for name, needs in dependencies.items()}
+    if len(keyed) < len(dependencies):
+        raise ValueError("one name is declared twice, in different spellings")
+    return keyed
+
+
+def parts_first(dependencies: Dependencies, complaint: str = "") -> list[str]:
+    """The declared names, each after those it depends on."""
+    try:
+        order = list(TopologicalSorter(dependencies).static_order())
+    except CycleError as error:
+        raise ValueError(f"{complaint}: {' > '.join(error.args[1])}") from None
+    return [name for name in order if name in dependencies]

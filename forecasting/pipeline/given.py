@@ -1,0 +1,77 @@
+"""What planners give a run beside the observations: overrides, assumptions and scenarios.
+
+Each run keeps a copy, as rows of area, variable, period and value, so that it can be reproduced.
+"""
+
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from forecasting.config import Config, DatasetConfig
+from forecasting.engine.records import Cells, Given, Series
+from forecasting.errors import UnreadableError, UsageError
+from forecasting.names import name_key
+from forecasting.periods import Frequency
+from forecasting.sources.reading import Reading
+
+Rows = list[list[Any]]
+
+
+def read_assumptions(
+    home: Config, config: DatasetConfig, frequency: Frequency, series: Iterable[Series]
+) -> dict[str, Any]:
+    if not (config.assumptions or config.scenarios):
+        return {}
+    drivers = {name_key(name) for own in config.drivers.values() for name in own.lags}
+    known = {(name_key(one.area), name_key(one.variable)) for one in series}
+
+    def read(path: Path) -> Rows:
+        path = home.path(path)
+        rows = _read_rows(path, config, frequency)
+        for area, variable, *_ in rows:
+            if name_key(variable) not in drivers:
+                raise UsageError(f'{path}: "{variable}" is not a driver of any variable.')
+            if (name_key(area), name_key(variable)) not in known:
+                raise UsageError(f'{path}: the dataset has no "{variable}" for the area "{area}".')
+        return rows
+
+    return {
+        "assumptions": read(config.assumptions) if config.assumptions else [],
+        "scenarios": {name: read(path) for name, path in config.scenarios.items()},
+    }
+
+
+def to_given(kept: dict[str, Any], frequency: Frequency) -> Given:
+    def cells(rows: Rows) -> Cells:
+        return {
+            (name_key(area), name_key(variable), frequency.ordinal(date.fromisoformat(day))): value
+            for area, variable, day, value in rows
+        }
+
+    scenarios = {name: cells(rows) for name, rows in kept.get("scenarios", {}).items()}
+    return Given(cells(kept.get("overrides", [])), cells(kept.get("assumptions", [])), scenarios)
+
+
+def _read_rows(path: Path, config: DatasetConfig, frequency: Frequency) -> Rows:
+    """One faulty row refuses the file: leaving it out would quietly change the plan."""
+    import numpy as np
+
+    from forecasting.sources.files import read_file
+
+    try:
+        rows = read_file(path, Reading(aliases=config.read.aliases)).rows
+    except UnreadableError as error:
+        raise UsageError(f"The assumptions in {path} cannot be read. {error}") from None
+    rows = rows[~rows["missing"]]
+    cell = ["area", "variable", "period"]
+    faults = {
+        f"its period is not a {frequency} one": rows["frequency"] != frequency.value,
+        "its value is not a number": ~np.isfinite(rows["value"]),
+        "its period is given twice": rows.duplicated(cell),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            raise UsageError(f"{path}, line {rows['line'][where].iloc[0]}: {fault}.")
+    dated = rows.assign(period=rows["period"].dt.strftime("%Y-%m-%d"))
+    return dated[[*cell, "value"]].to_numpy().tolist()

@@ -1,0 +1,94 @@
+"""Checks and records overrides."""
+
+import difflib
+import math
+from datetime import date
+
+from forecasting.engine.period_text import read_period
+from forecasting.errors import UsageError
+from forecasting.names import name_key
+from forecasting.periods import Frequency
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.store import datasets, observations, overrides
+from forecasting.store.database import Transaction
+
+
+def set_override(
+    service: Service,
+    dataset: Dataset,
+    name: tuple[str | None, str | None],
+    period: str,
+    value: float,
+    by: str,
+    reason: str,
+) -> None:
+    with service.database.transaction() as transaction:
+        series_id, variable = _find_series(transaction, dataset, name)
+        _check_value(dataset, variable, value)
+        frequency, day = _period(transaction, dataset, period)
+        open_periods = overrides.forecast_periods(transaction, series_id)
+        if not open_periods:
+            raise UsageError("That series has no forecast yet. Start with `forecasting run`.")
+        if day not in open_periods:
+            first, last = (frequency.label(open_periods[at]) for at in (0, -1))
+            raise UsageError(f"{period} is not forecast. Give a period from {first} to {last}.")
+        overrides.set_override(transaction, series_id, day, value, by, reason)
+
+
+def clear_overrides(
+    service: Service,
+    dataset: Dataset,
+    name: tuple[str | None, str | None],
+    period: str | None,
+    by: str,
+) -> int:
+    with service.database.transaction() as transaction:
+        series_id, _ = _find_series(transaction, dataset, name)
+        day = _period(transaction, dataset, period)[1] if period else None
+        if cleared := overrides.clear_overrides(transaction, series_id, day, by):
+            return cleared
+    raise UsageError("There is no such override. See `forecasting override list`.")
+
+
+def _find_series(
+    transaction: Transaction, dataset: Dataset, name: tuple[str | None, str | None]
+) -> tuple[int, str]:
+    """Its id and variable. An area or variable may be left out where there is only one."""
+    found = observations.load_series_names(transaction, dataset.id)
+    for column, wanted in zip(("area", "variable"), name, strict=True):
+        known = {name_key(each): each for each in found[column].unique()}
+        if wanted is None and len(known) == 1:
+            continue
+        if name_key(wanted or "") not in known:
+            near = (
+                difflib.get_close_matches(wanted or "", known.values(), n=3)
+                or [*known.values()][:8]
+            )
+            problem = f'has no {column} "{wanted}" there' if wanted else f"has several {column}s"
+            raise UsageError(
+                f"{dataset.name} {problem}. Give --{column}, such as: {', '.join(near)}"
+            )
+        found = found[found[column] == known[name_key(wanted or "")]]
+    return int(found["series"].iloc[0]), found["variable"].iloc[0]
+
+
+def _check_value(dataset: Dataset, variable: str, value: float) -> None:
+    rule = dataset.config.for_variable(variable)
+    if name_key(variable) in map(name_key, dataset.config.derived):
+        raise UsageError(f"{variable} is derived. Override what it is derived from.")
+    if not math.isfinite(value):
+        raise UsageError("--value must be a finite number.")
+    if rule.minimum is not None and value < rule.minimum:
+        raise UsageError(f"--value is below the minimum of {variable}, {rule.minimum:.12g}.")
+    if rule.maximum is not None and value > rule.maximum:
+        raise UsageError(f"--value is above the maximum of {variable}, {rule.maximum:.12g}.")
+    if rule.whole_numbers and value % 1:
+        raise UsageError(f"--value must be a whole number, as {variable} is.")
+
+
+def _period(transaction: Transaction, dataset: Dataset, text: str) -> tuple[Frequency, date]:
+    frequency = datasets.ensure_dataset(transaction, dataset.name).frequency or Frequency.YEARLY
+    day, written_in = read_period(text)
+    if written_in not in (None, frequency):
+        raise UsageError(f"{text} is {written_in}, and {dataset.name} is {frequency}.")
+    return frequency, frequency.first_day(frequency.ordinal(day))

@@ -1,0 +1,105 @@
+"""Runs a dataset from past origins, or a past run again. Neither touches what is published."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from forecasting.engine.parallel import available_cores, fit_all
+from forecasting.engine.planning.prepare import complete, connect
+from forecasting.engine.records import Given, Series, Task
+from forecasting.engine.settings import Settings
+from forecasting.errors import UsageError
+from forecasting.models.arrays import without_trailing_gap
+from forecasting.pipeline.given import to_given
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.snapshot import load_delivered, load_series, store_computed
+from forecasting.pipeline.vintage import build_vintage
+from forecasting.store import datasets, fits, observations, runs, vintages
+from forecasting.store.database import Lock
+
+
+def replay_origins(
+    service: Service, dataset: Dataset, count: int, every: int, jobs: int | None
+) -> list[str]:
+    """Replaces any earlier replay from the same origins. Returns the origins' labels."""
+    settings = dataset.config
+    with service.database.transaction() as transaction:
+        transaction.lock(Lock.OBSERVATIONS, dataset.id)
+        frequency = datasets.frequency_of(transaction, dataset.name)
+        store_computed(transaction, dataset.id, frequency, settings)  # their actuals, and ids
+        snapshot = datasets.ensure_dataset(transaction, dataset.name).version
+        names = observations.load_series_names(transaction, dataset.id)
+        delivered = observations.to_series(
+            load_delivered(transaction, dataset.id), names, frequency
+        )
+    ids = names.set_index(["area", "variable"])["series"].to_dict()
+    last = max(one.end for one in delivered.values())
+    labels = []
+    for origin in range(last - count * every, last, every):
+        known = [_up_to(one, origin) for one in delivered.values() if one.start <= origin]
+        series = [one for one in connect(complete(known, settings), settings) if one.name in ids]
+        if not series:
+            continue
+        labels.append(frequency.label(frequency.first_day(origin)))
+        title = f"{dataset.name}: replaying from {labels[-1]},"
+        states, statuses = _fit(service, title, list(map(Task, series)), settings, jobs)
+        members = pd.DataFrame(
+            {
+                "series_id": [ids[one.name] for one in series],
+                "origin": [frequency.first_day(one.end) for one in series],
+                "status": statuses,
+            }
+        ).assign(fit_id=None, reason=None)
+        vintage = build_vintage(members, series, states, settings, Given())
+        with service.database.transaction() as transaction:
+            transaction.lock(Lock.FENCE, dataset.id)
+            reason = f"From {labels[-1]}."
+            vintages.delete_replay(transaction, dataset.id, reason)
+            kept = settings.forecast_settings()
+            run_id = runs.create_run(transaction, dataset.id, "replay", snapshot, kept, "")
+            vintages.save_vintage(transaction, run_id, vintage.members, vintage.forecasts, [])
+            counts = {"total": len(series), "fitted": len(series)}
+            runs.finish_run(transaction, run_id, "replayed", counts, reason)
+    return labels
+
+
+def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs.Run, pd.DataFrame]:
+    """Fits again from the run's snapshot and settings. `stored` is what the run published."""
+    with service.database.snapshot() as transaction:
+        run = runs.find_run(transaction, run_id)
+        if run is None or run.status != "published":
+            raise UsageError(f"Run {run_id} published no vintage. See `forecasting export runs`.")
+        name = datasets.name_of(transaction, run.dataset_id)
+        frequency = datasets.frequency_of(transaction, name)
+        settings = Settings.model_validate(run.settings)
+        series = load_series(transaction, run.dataset_id, run.snapshot, frequency, settings)
+        before = fits.starting_points(transaction, run)
+        stored = vintages.load_forecasts(transaction, run.id)
+        given = to_given(runs.load_given(transaction, run.id), frequency)
+    tasks = [Task(one, *before.get(series_id, ())) for series_id, one in series.items()]
+    states, _ = _fit(service, f"{name}: fitting again", tasks, settings, jobs)
+    members = pd.DataFrame(
+        [(series_id, *one.name) for series_id, one in series.items()],
+        columns=["series_id", "area", "variable"],
+    )
+    again = build_vintage(members, list(series.values()), states, settings, given).forecasts
+    shown = ["series_id", "period", "forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
+    compared = members.merge(again[shown]).merge(stored, how="left", on=["series_id", "period"])
+    return run, compared.drop(columns="series_id").sort_values(["area", "variable", "period"])
+
+
+def _up_to(series: Series, origin: int) -> Series:
+    return replace(series, values=without_trailing_gap(series.values[: origin - series.start + 1]))
+
+
+def _fit(
+    service: Service, title: str, tasks: Sequence[Task], settings: Settings, jobs: int | None
+) -> tuple[list[bytes], list[str]]:
+    states, statuses = [], []
+    with service.reporter.progress(title, len(tasks)) as advance:
+        for fit in fit_all(tasks, settings, jobs or available_cores(), service.reporter.say):
+            states.append(fit.state)
+            statuses.append(str(fit.status))
+            advance(1)
+    return states, statuses

@@ -1,0 +1,58 @@
+"""Finds the series that a run must fit, and deals them into shards."""
+
+import math
+from collections.abc import Iterable
+
+from forecasting.alerts.messages import LISTED, make_alert
+from forecasting.engine.fingerprint import fingerprint
+from forecasting.engine.planning.relations import relate
+from forecasting.engine.records import Series
+from forecasting.names import printable
+from forecasting.pipeline.given import read_assumptions
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.snapshot import load_series
+from forecasting.pipeline.track_record import review_track_record
+from forecasting.store import alerts, datasets, fits, overrides, runs
+from forecasting.store.database import Transaction
+
+_MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
+
+
+def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, run_id: int) -> int:
+    """Returns their number."""
+    config, frequency = dataset.config, datasets.frequency_of(transaction, dataset.name)
+    snapshot = runs.get_run(transaction, run_id).snapshot
+    series = load_series(transaction, dataset.id, snapshot, frequency, config)
+    _check_declared_names(transaction, service, dataset, series.values())
+    given = read_assumptions(service.config, config, frequency, series.values())
+    given["overrides"] = overrides.active_overrides(transaction, dataset.name)
+    runs.save_given(transaction, run_id, given)
+
+    reusable = fits.reusable_fingerprints(transaction, dataset.id)
+    changed = [
+        series_id
+        for series_id, one in series.items()
+        if series_id not in reusable or reusable[series_id] != fingerprint(one, config)
+    ]
+    review_track_record(transaction, dataset.id, run_id, changed)
+    count = min(math.ceil(len(changed) / config.schedule.shard_size), _MOST_SHARDS)
+    dealt = {series_id: n * count // len(changed) for n, series_id in enumerate(changed)}
+    fits.save_tasks(transaction, run_id, {series_id: dealt.get(series_id) for series_id in series})
+    return count
+
+
+def _check_declared_names(
+    transaction: Transaction, service: Service, dataset: Dataset, series: Iterable[Series]
+) -> None:
+    """A misspelt part would leave its total short. It may also just not have started yet."""
+    unknown = list(dict.fromkeys(relate((one.name for one in series), dataset.config).unknown))
+    if not unknown:
+        alerts.clear_alerts(transaction, dataset.id, "configuration")
+        return
+    summary = f"The settings of {dataset.name} name {printable(unknown[0])}, which has no series."
+    service.reporter.say(summary)
+    advice = "Totals, derived variables and regressions go on without them. Check the spelling."
+    alert = make_alert(
+        "configuration", "", "warning", summary, advice, unknown[:LISTED], len(unknown)
+    )
+    alerts.raise_alert(transaction, dataset.id, alert)

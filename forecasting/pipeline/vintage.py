@@ -1,0 +1,59 @@
+"""Turns fits into the rows of a vintage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from forecasting.engine.assemble import assemble
+from forecasting.engine.memory import describe_state
+from forecasting.engine.planning.baselines import baselines
+from forecasting.engine.planning.history import History
+from forecasting.engine.records import Given, Series
+from forecasting.engine.settings import Settings
+from forecasting.ordinals import to_ordinals
+
+
+@dataclass(frozen=True)
+class VintageRows:
+    members: pd.DataFrame
+    forecasts: pd.DataFrame
+    scenarios: list[pd.DataFrame]
+
+
+def build_vintage(
+    members: pd.DataFrame,
+    series: Sequence[Series],
+    states: Sequence[bytes],
+    settings: Settings,
+    given: Given,
+) -> VintageRows:
+    """`series` and `states` are in the order of `members`, whose `series_id` labels the rows."""
+    vintage = assemble(states, settings, series, given)
+    ids, forecasts = members["series_id"].to_numpy(), vintage.forecasts
+    scale = np.empty(0)
+    if series:
+        history, frequency = History(series), series[0].frequency
+        at = forecasts["series"].to_numpy()
+        # A stale fit's first forecasts are of periods that have been observed since.
+        ahead = np.maximum(to_ordinals(forecasts["period"], frequency) - history.end[at], 1)
+        naive, growth, scale = baselines(history, frequency.season, at, ahead)
+        forecasts = forecasts.assign(naive=naive, growth=growth)
+
+    def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(series_id=ids[frame["series"].to_numpy()]).drop(columns="series")
+
+    return VintageRows(
+        members.assign(
+            weights=[orjson.dumps(own).decode() for own in vintage.weights],
+            description=list(map(describe_state, states)),
+            scale=scale,
+        ),
+        labelled(forecasts),
+        [
+            labelled(frame).drop(columns="model").assign(scenario=name)
+            for name, frame in vintage.scenarios.items()
+        ],
+    )

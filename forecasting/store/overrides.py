@@ -1,0 +1,64 @@
+"""Figures that planners put in place of forecasts."""
+
+from datetime import date
+from typing import Any
+
+from forecasting.store.database import Transaction
+
+
+def set_override(
+    transaction: Transaction, series_id: int, period: date, value: float, author: str, reason: str
+) -> None:
+    clear_overrides(transaction, series_id, period, author)
+    transaction.run(
+        """
+        INSERT INTO forecasting.overrides (series_id, period, value, author, reason)
+        VALUES (:series, :period, :value, :author, :reason)
+        """,
+        series=series_id,
+        period=period,
+        value=value,
+        author=author,
+        reason=reason,
+    )
+
+
+def clear_overrides(transaction: Transaction, series_id: int, period: date | None, by: str) -> int:
+    """Of one period, or of all."""
+    return transaction.run(
+        """
+        UPDATE forecasting.overrides SET cleared_by = :by, cleared_at = now()
+        WHERE series_id = :series AND period = coalesce(:period, period) AND cleared_at IS NULL
+        """,
+        series=series_id,
+        period=period,
+        by=by,
+    ).rowcount
+
+
+def active_overrides(transaction: Transaction, dataset: str) -> list[list[Any]]:
+    """Area, variable, period in ISO form, and value."""
+    rows = transaction.run(
+        """
+        SELECT area, variable, period::text, value FROM reporting.overrides
+        WHERE dataset = :dataset AND status = 'active' ORDER BY 1, 2, 3
+        """,
+        dataset=dataset,
+    )
+    return [list(row) for row in rows]
+
+
+def forecast_periods(transaction: Transaction, series_id: int) -> list[date]:
+    """Those of the published vintage for which no actual has arrived."""
+    periods = transaction.run(
+        """
+        SELECT f.period FROM forecasting.named_series s
+        JOIN forecasting.forecasts f ON f.series_id = s.id AND f.run_id = s.published_run_id
+        WHERE s.id = :series AND f.period > ALL (
+            SELECT period FROM forecasting.current_observations WHERE series_id = s.id
+        )
+        ORDER BY 1
+        """,
+        series=series_id,
+    )
+    return list(periods.scalars())
