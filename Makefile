@@ -15,7 +15,7 @@ airflow: $(INSTALLED)
 	@$(BIN)/forecasting airflow
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -84,6 +85,25 @@ def upgrade() -> None:
     with terminal.service() as service:
         service.set_up_reader()
     print(f"The database is at revision {known_revisions()[-1]}.")
+
+
+@app.command()
+def dictionary() -> None:
+    """Describe every reporting view and column, in Markdown, from their comments.
+
+    \b
+    Example:
+      forecasting db dictionary > data-dictionary.md
+    """
+    from forecasting.store.reporting import column_comments
+
+    with terminal.service() as service, service.database.snapshot() as transaction:
+        rows = column_comments(transaction)
+    print("# Data dictionary\n\nThe schema `reporting`, from `forecasting db dictionary`.")
+    for (view, purpose), columns in groupby(rows, lambda row: row[:2]):
+        print(f"\n## {view}\n\n{purpose}\n\n| Column | Type | Meaning |\n|---|---|---|")
+        for _, _, name, kind, comment in columns:
+            print(f"| `{name}` | {kind} | {comment} |")
 
 
 @app.command()

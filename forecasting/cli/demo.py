@@ -44,7 +44,7 @@ def demo() -> None:
             refresh_and_print(service, service.dataset(name, settings[name]), [examples / file])
             for name, file in _FILES.items()
         ]
-        _print_results(service)
+        _print_results(service, _write_report(service))
     raise typer.Exit(min(set(codes) - {0}, default=0))
 
 
@@ -61,7 +61,21 @@ def _check_names_are_free(service: "Service") -> None:
                 )
 
 
-def _print_results(service: "Service") -> None:
+def _write_report(service: "Service") -> Path:
+    from forecasting.pipeline.replay import replay_origins
+    from forecasting.pipeline.report import report
+    from forecasting.store.reporting import accuracy_by_horizon
+
+    for name in _FILES:
+        with service.database.snapshot() as transaction:
+            has_track_record = accuracy_by_horizon(transaction, name)
+        if not has_track_record:
+            replay_origins(service, service.dataset(name))
+        index = report(service, name)
+    return index
+
+
+def _print_results(service: "Service", report: Path) -> None:
     from forecasting.store.embedded import bundled_programs
     from forecasting.store.reader import reader_url
     from forecasting.store.reporting import forecast_spans
@@ -83,6 +97,7 @@ def _print_results(service: "Service") -> None:
         + (" as the read-only role:" if reader else ":")
     )
     print(f'  {psql} "$({command} db url{reader})" -c "{_QUERY}"')
+    print(f"Or in a browser:\n  {report.as_uri()}")
     print("Or as a workbook:")
     print(f"  {command} export forecasts --to forecasts.xlsx")
     if service.database.is_embedded:

@@ -17,6 +17,7 @@ from forecasting.cli import (
     override,
     quarantine,
     replay,
+    report,
     run,
     status,
 )
@@ -51,6 +52,7 @@ for command in (
     inspect.inspect,
     export.export,
     status.status,
+    report.report,
     replay.replay,
     run.rollback,
     quarantine.withdraw,

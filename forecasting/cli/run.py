@@ -96,6 +96,8 @@ def refresh_and_print(service: "Service", dataset: "Dataset", paths: list[Path],
     done = refresh(service, dataset, paths, on_batch=partial(print_batch, dataset.name), **how)
     if how.get("fit", True) and (done.run or not done.errors):
         print_run(dataset.name, done.run)
+    if done.report:
+        print(f"{dataset.name}: the report is at {done.report}")
     for error in done.errors:
         service.reporter.say(f"Error: {error}")
     return done.exit_code

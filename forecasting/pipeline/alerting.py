@@ -38,7 +38,7 @@ def record_failure(
 ) -> None:
     """The alert clears when that `step` next succeeds.
 
-    A dataset's steps are ingest, validate and run. Watch and prune belong to none.
+    A dataset's steps are ingest, validate, run and report. Watch and prune belong to none.
     """
     cause = explain(error)
     alert = make_alert(

@@ -9,6 +9,7 @@ from forecasting.errors import DatabaseUnreachableError, ForecastingError
 from forecasting.pipeline.alerting import explain, record_failure
 from forecasting.pipeline.ingest import inbox_of, ingest_files, ingest_sources
 from forecasting.pipeline.plan import plan_run
+from forecasting.pipeline.report import report_after_publishing
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.validate import Outcome, outcomes, validate_staged
 from forecasting.pipeline.watch import check_overdue
@@ -23,6 +24,7 @@ class Refresh:
 
     batches: list[Outcome] = field(default_factory=list)
     run: runs.Run | None = None
+    report: Path | None = None
     errors: list[ForecastingError] = field(default_factory=list)
 
     @property
@@ -55,6 +57,9 @@ def refresh(
     if fit:
         with service.lock(Lock.RUN, dataset):
             _forecast(service, dataset, reselect, jobs, done)
+    if dataset.config.report and done.run and done.run.status == "published":
+        with _step(service, dataset, "report", done):
+            done.report = report_after_publishing(service, dataset)
     return done
 
 
@@ -107,7 +112,7 @@ def _step(service: Service, dataset: Dataset, step: str, done: Refresh) -> Itera
         record_failure(service, dataset.name, step, error, done.run.id if done.run else None)
         if not isinstance(error, ForecastingError | OSError):
             raise
-        done.run = None
+        done.run = done.run if step == "report" else None
         done.errors.append(
             error if isinstance(error, ForecastingError) else ForecastingError(explain(error))
         )

@@ -20,7 +20,7 @@ from forecasting.store.database import Lock
 
 
 def replay_origins(
-    service: Service, dataset: Dataset, count: int, every: int, jobs: int | None
+    service: Service, dataset: Dataset, count: int = 6, every: int = 1, jobs: int | None = None
 ) -> list[str]:
     """Replaces any earlier replay from the same origins. Returns the origins' labels."""
     settings = dataset.config

@@ -54,7 +54,7 @@ def judge(
         for path in quality.suites:
             own = run_suite(path, sound[_USER_COLUMNS], quality, _only(changed.index))
             results += own
-            failed.append(_findings(own))
+            failed += [result.findings for result in own]
     if len(usable) and (hierarchy.areas or hierarchy.variables):
         passed = usable.drop(index=_failures(pd.concat(failed)).index, errors="ignore")
         totals, blame = compare_totals(passed, hierarchy, context)

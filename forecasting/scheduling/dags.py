@@ -9,7 +9,7 @@ from typing import Any
 from airflow.sdk import DAG, Asset, TriggerRule, conf, get_parsing_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from forecasting.config import Config, Schedule, is_dataset_name, load_config
+from forecasting.config import Config, DatasetConfig, Schedule, is_dataset_name, load_config
 from forecasting.errors import UsageError
 from forecasting.home import find_home
 
@@ -45,15 +45,17 @@ def _dataset_being_run() -> list[str]:
 
 def _dataset_dags(config: Config, name: str) -> list[DAG]:
     try:
-        schedule, problem = config.dataset(name).schedule, None
+        settings, problem = config.dataset(name), None
     except UsageError as error:
         if not is_dataset_name(name):
             return []  # no DAG id can hold it; the watch DAG alerts
-        schedule, problem = Schedule(), str(error)
-    return [_dataset_dag(name, kind, schedule, problem) for kind in _KINDS]
+        settings, problem = DatasetConfig(), str(error)
+    return [_dataset_dag(name, kind, settings, problem) for kind in _KINDS]
 
 
-def _dataset_dag(name: str, kind: str, schedule: Schedule, problem: str | None) -> DAG:
+def _dataset_dag(name: str, kind: str, settings: DatasetConfig, problem: str | None) -> DAG:
+    schedule = settings.schedule
+
     @task
     def ingest() -> list[int]:
         return _tasks().ingest(name)
@@ -81,6 +83,10 @@ def _dataset_dag(name: str, kind: str, schedule: Schedule, problem: str | None) 
     def publish(ti: Any = None) -> int:
         return _tasks().publish(name, ti.xcom_pull("plan", key="run_id"))
 
+    @task
+    def report() -> None:
+        _tasks().report(name)
+
     @task(trigger_rule=TriggerRule.ALL_DONE)
     def alert() -> None:
         _tasks().deliver(name)
@@ -102,7 +108,9 @@ def _dataset_dag(name: str, kind: str, schedule: Schedule, problem: str | None) 
         fitted, clean, alerted = fit.expand(shard=shards), data_is_clean(delivered, judged), alert()
         delivered >> judged >> shards
         fitted >> published >> alerted
-        [delivered, judged, clean, shards, fitted, published, alerted] >> mark_failed()
+        reported = [published >> report()] if settings.report else []
+        reported >> alerted
+        [delivered, judged, clean, shards, fitted, published, *reported, alerted] >> mark_failed()
     return dag
 
 

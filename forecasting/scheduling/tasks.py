@@ -15,6 +15,7 @@ from forecasting.pipeline import alerting
 from forecasting.pipeline.ingest import ingest_sources
 from forecasting.pipeline.plan import plan_run
 from forecasting.pipeline.prune import prune_all
+from forecasting.pipeline.report import report_after_publishing
 from forecasting.pipeline.service import Service, open_service
 from forecasting.pipeline.validate import outcomes, validate_staged
 from forecasting.pipeline.watch import check_overdue, watch
@@ -84,6 +85,11 @@ def publish(name: str, run_id: int | None) -> int:
     return run.id
 
 
+def report(name: str) -> None:
+    with _service() as service:
+        report_after_publishing(service, service.dataset(name))
+
+
 def deliver(name: str) -> None:
     with _service() as service:
         alerting.deliver_alerts(service, name)
@@ -107,7 +113,7 @@ def report_failure(name: str | None, context: Any) -> None:
     if isinstance(error, AirflowFailException) and error.__cause__ is None:
         return  # raised above, about something that has its alert already
     task = context["ti"].task_id
-    step = task if task in ("ingest", "validate") or name is None else "run"
+    step = task if task in ("ingest", "validate", "report") or name is None else "run"
     cause = f"Task {task}: {alerting.explain(getattr(error, '__cause__', None) or error)}"
     try:
         with _service() as service:

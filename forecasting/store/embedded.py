@@ -94,7 +94,7 @@ class EmbeddedServer:
             password_file.flush()
             self._hand_over(Path(password_file.name))
             self._must_run(
-                "initdb", "-D", draft, "-U", OWNER, "--pwfile", password_file.name,
+                "initdb", "-D", draft, "-U", OWNER, "--pwfile", Path(password_file.name),
                 "--auth=scram-sha-256", "--encoding=UTF8", "--locale=C",
                 "--locale-provider=builtin", "--builtin-locale=C.UTF-8",
             )  # fmt: skip

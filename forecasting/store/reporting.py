@@ -133,3 +133,18 @@ def accuracy_by_horizon(transaction: Transaction, dataset: str) -> list[dict[str
         dataset=dataset,
     )
     return [dict(row) for row in rows.mappings()]
+
+
+def column_comments(transaction: Transaction) -> list[Any]:
+    """View, its purpose, column, type and comment."""
+    return list(
+        transaction.run(
+            """
+            SELECT v.name, obj_description(a.attrelid, 'pg_class'), a.attname,
+                   format_type(a.atttypid, NULL), col_description(a.attrelid, a.attnum)
+            FROM forecasting.reporting_views v
+            JOIN pg_attribute a ON a.attrelid = to_regclass('reporting.' || v.name) AND a.attnum > 0
+            ORDER BY v.name COLLATE "C", a.attnum
+            """
+        )
+    )

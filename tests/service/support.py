@@ -149,6 +149,12 @@ def wait_for(condition, what, seconds=240):
     return found
 
 
+def chromium_options(path):
+    """For Playwright's `launch`. The flags keep the browser itself off the network."""
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    return {"executable_path": path, "args": [*quiet, "--disable-quic", "--no-first-run"]}
+
+
 @contextmanager
 def holding_writes(site, table):
     """Stops whoever writes to the table. Gives a function that names the waiting applications."""

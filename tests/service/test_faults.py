@@ -31,6 +31,7 @@ TABLES = {
 def prepare(site):
     site.settings(horizon=HORIZON, source={"settle_seconds": 0}, schedule={"shard_size": 2})
     site.refresh(panel(AREAS))
+    site.database_url()  # before a thread asks for it
     site.write(panel(AREAS, years=[2014]), "inbox/d/next.csv")
 
 

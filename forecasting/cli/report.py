@@ -1,0 +1,33 @@
+"""`report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from forecasting.cli import terminal
+from forecasting.cli.terminal import DatasetOption
+
+
+def report(
+    dataset: DatasetOption = None,
+    to: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Default: reports/ in the home folder.")
+    ] = None,
+    show: Annotated[bool, typer.Option("--open", help="Open it in the browser.")] = False,
+) -> None:
+    """Write the HTML report, which opens from disk with no network, and print where it is.
+
+    \b
+    Example:
+      forecasting report --open
+    """
+    from forecasting.pipeline.report import report
+
+    with terminal.service() as service:
+        every = [] if dataset else service.dataset_names()
+        for name in every or [service.existing(dataset)]:
+            index = report(service, name, to).resolve()
+    print(index)
+    if show:
+        typer.launch(index.as_uri())

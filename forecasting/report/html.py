@@ -1,0 +1,69 @@
+"""The report's files: fixed pages and scripts, and each dataset's data beside them.
+
+A browser will not fetch JSON from disk, so the data is written as scripts. No name from a delivery
+is ever part of a page or a file name: the scripts put names in as text.
+"""
+
+import importlib.util
+import shutil
+import uuid
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import orjson
+from filelock import FileLock
+
+SERIES_PER_FILE = 50
+_SITE = Path(__file__).parent / "site"
+
+Pages = Callable[[list[int]], Iterable[tuple[int, str]]]
+
+
+def write_report(folder: Path, overview: dict[str, Any], pages: Pages) -> Path:
+    """Replace one dataset's part of the report. `pages` gives JSON for each of the series ids."""
+    data = folder / "data"
+    draft = data / f".{uuid.uuid4().hex}"
+    draft.mkdir(parents=True)
+    try:
+        _write_script(
+            draft / "overview.js", orjson.dumps({**overview, "per_file": SERIES_PER_FILE})
+        )
+        ids = sorted(series["id"] for series in overview["series"])
+        for number, part in groupby(ids, lambda series_id: series_id // SERIES_PER_FILE):
+            entries = ",".join(f'"{series_id}":{page}' for series_id, page in pages(list(part)))
+            _write_script(draft / f"{number}.js", f"{{{entries}}}".encode())
+        (draft / "attention.txt").write_text(str(_count_problems(overview)))
+        with FileLock(data / ".lock"):
+            shutil.rmtree(data / overview["dataset"], ignore_errors=True)
+            draft.rename(data / overview["dataset"])
+            _write_site(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return folder / "index.html"
+
+
+def _count_problems(overview: dict[str, Any]) -> int:
+    troubled = sum(
+        bool(series["overdue_period"]) or series["fit_status"] not in ("ok", None)
+        for series in overview["series"]
+    )
+    return troubled + overview["quarantined_rows"] + len(overview["alerts"])
+
+
+def _write_site(folder: Path) -> None:
+    shutil.copytree(_SITE, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    # Found without importing plotly, of which only the script is used.
+    package = importlib.util.find_spec("plotly")
+    plotly = Path(str(package and package.origin)).parent / "package_data" / "plotly.min.js"
+    shutil.copyfile(plotly, folder / "assets" / "plotly.min.js")
+    datasets = [
+        {"name": path.parent.name, "problems": int(path.read_text())}
+        for path in sorted(folder.glob("data/[!.]*/attention.txt"))
+    ]
+    _write_script(folder / "data" / "datasets.js", orjson.dumps(datasets))
+
+
+def _write_script(path: Path, content: bytes) -> None:
+    path.write_bytes(b"document.currentScript.data = " + content + b";\n")

@@ -1,0 +1,150 @@
+"use strict";
+
+const VARIABLES_AT_ONCE = 20;
+const searchable = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+
+route(async (wanted) => {
+  const datasets = await load("datasets");
+  const current = datasets.find((each) => each.name === wanted) ?? datasets.find((each) => each.problems) ?? datasets[0];
+  fill("nav", datasets.map((each) => element(
+    "a",
+    { href: `#${encodeURIComponent(each.name)}`, ...(each === current && { "aria-current": "page" }) },
+    isolated(each.name),
+    each.problems > 0 && element("span", { class: "flag" }, ` ⚠ ${number(each.problems)}`),
+  )));
+  const data = await load(current.name, "overview");
+  const published = data.published_at
+    ? `Published ${new Date(data.published_at).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "short" })} (run ${data.published_run_id}).`
+    : "Nothing is published yet.";
+  document.title = `${data.dataset}: forecasts`;
+  fill(
+    "main",
+    element("h1", {}, isolated(data.dataset)),
+    paragraph("soft", `${number(data.series.length)} ${data.frequency ?? ""} series. ${published}`),
+    attention(data),
+    trackRecord(data),
+    forecasts(data),
+  );
+});
+
+function link(data, series, text) {
+  return element("a", { href: `series.html#${encodeURIComponent(data.dataset)}/${series.id}` }, isolated(text));
+}
+
+function attention(data) {
+  const { label } = calendar(data.frequency);
+  const byName = new Map(data.series.map((series) => [`${series.area}\n${series.variable}`, series]));
+  const area = (row) => {
+    const series = byName.get(`${row.area}\n${row.variable}`);
+    return series ? link(data, series, row.area) : isolated(row.area);
+  };
+  const names = [["Area", "name", area], ["Variable", "", (row) => isolated(row.variable)]];
+  const period = ["Period", "short", (row) => label(row.period)];
+  const reason = ["Why", "prose", (row) => row.reason];
+  const fitted = (...statuses) => data.series.filter((series) => statuses.includes(series.fit_status));
+  const overdue = data.series.filter((series) => series.overdue_period);
+  const failed = fitted("failed", "stale"), simple = fitted("fallback");
+  const sections = [
+    [`${count(data.quarantined_rows, "value")} in quarantine`, data.quarantine,
+      [...names, period, reason, ["Where", "", (row) => [isolated(row.file), `, line ${row.line}`]]]],
+    [`${number(overdue.length)} series overdue`, overdue, [...names, ["Waiting for", "short", (row) => label(row.overdue_period)]]],
+    [`${number(failed.length)} series with no fresh forecast`, failed, [...names, reason]],
+    [`${number(simple.length)} series on a simple fallback`, simple, [...names, reason]],
+    ["Largest changes since the previous forecasts", data.changes, [
+      ...names, period,
+      ["Before", "number", (row) => number(row.previous_forecast)],
+      ["Now", "number", (row) => number(row.forecast)],
+      ["Change", "number", (row) => percent(row.change_percent / 100, "+")],
+      ["Cause", "short", (row) => row.cause],
+    ]],
+    ["Doubts about the latest delivery, which was accepted", data.warnings, [...names, period, reason]],
+  ].filter(([, rows]) => rows.length);
+  return element(
+    "section", { id: "attention" },
+    element("h2", {}, "Needs attention"),
+    data.alerts.map((alert) => paragraph("notice", `⚠ ${alert.summary}`)),
+    sections.map(([title, rows, columns]) => [element("h3", {}, title), table(columns, rows, 5)]),
+    !sections.length && !data.alerts.length && paragraph("", "Nothing: no data is held or overdue, and no fit failed."),
+  );
+}
+
+function trackRecord(data) {
+  const unit = (data.frequency ?? "yearly").replace(/ly$/, "");
+  const columns = [
+    ["Ahead", "short", (row) => count(row.horizon, unit)],
+    ["Forecasts scored", "number", (row) => number(row.forecasts)],
+    ["Mean error (sMAPE)", "number", (row) => `${number(row.smape, 1)}%`],
+    ["Gain over no change", "number", (row) => percent(row.gain_over_naive, "+")],
+    ["Gain over constant growth", "number", (row) => percent(row.gain_over_growth, "+")],
+    ["Inside the 80% band", "number", (row) => percent(row.coverage_80)],
+    ["Inside the 95% band", "number", (row) => percent(row.coverage_95)],
+  ];
+  const explanation = "Past forecasts against what then happened. A gain is the share of a simple rule's error "
+    + "that the typical series saved; below zero, the rule did better.";
+  return element(
+    "section", { id: "accuracy" },
+    element("h2", {}, "Track record"),
+    data.accuracy.length
+      ? [paragraph("soft", explanation), table(columns, data.accuracy, 6)]
+      : paragraph("soft", "No forecast has met its actual yet. To score the past now, run: ", element("code", {}, `forecasting replay --dataset ${data.dataset}`)),
+  );
+}
+
+function forecasts(data) {
+  const choices = (title, values) => element(
+    "select", { "aria-label": title, onchange: update },
+    element("option", { value: "" }, title),
+    [...new Set(values)].slice(0, 2000).map((value) => element("option", { value }, value)),
+  );
+  const search = element("input", { type: "search", placeholder: "Search areas and variables", "aria-label": "Search", oninput: update });
+  const variable = choices("All variables", data.series.map((series) => series.variable));
+  const status = choices("Any status", data.series.map((series) => series.status));
+  const texts = data.series.map((series) => searchable(`${series.area} ${series.variable}`));
+  const results = element("div", { id: "results" });
+
+  function update() {
+    const words = searchable(search.value).split(/\s+/);
+    const matching = data.series.filter((series, at) => words.every((word) => texts[at].includes(word))
+      && [series.variable, ""].includes(variable.value) && [series.status, ""].includes(status.value));
+    const groups = new Map();
+    for (const series of matching) (groups.get(series.variable) ?? groups.set(series.variable, []).get(series.variable)).push(series);
+    const hidden = groups.size - VARIABLES_AT_ONCE;
+    results.replaceChildren(...present([
+      element("p", { class: "soft", role: "status" }, `${number(matching.length)} of ${number(data.series.length)} series`),
+      [...groups].slice(0, VARIABLES_AT_ONCE).map(([name, rows]) => [
+        element("h3", {}, isolated(name)), forecastTable(data, rows, groups.size > 1 ? 15 : 50),
+      ]),
+      hidden > 0 && paragraph("soft", `${count(hidden, "more variable")}: search for one, or choose it above.`),
+    ]));
+  }
+
+  update();
+  return element("section", {}, element("h2", {}, "Forecasts"), element("div", { class: "filters" }, search, variable, status), results);
+}
+
+function forecastTable(data, rows, first) {
+  const { ordinal, name, label } = calendar(data.frequency);
+  const forecast = rows.filter((series) => series.first);
+  // The periods of the most recent series: one that ended long ago must not widen the table.
+  const start = forecast.reduce((latest, series) => Math.max(latest, ordinal(series.first)), 0);
+  const leading = forecast.find((series) => ordinal(series.first) === start);
+  const observed = leading?.last_observed;
+  const decimals = (series) => (series.decimals ??= decimalsFor([series.last_value, ...(series.forecasts ?? [])]));
+  const cell = (at) => (series) => {
+    const step = series.first ? at - ordinal(series.first) + 1 : 0;
+    const text = number(series.forecasts?.[step - 1], decimals(series));
+    return series.overridden?.includes(step) ? element("b", { title: "Override" }, `◆ ${text}`) : text;
+  };
+  const area = (series) => [
+    link(data, series, series.area),
+    series.status !== "ok" && [" ", element("span", { class: "flag", title: series.reason ?? "" }, `⚠ ${series.status}`)],
+  ];
+  const actual = (series) => number(series.last_value, decimals(series))
+    + (series.last_observed && series.last_observed !== observed ? ` (${label(series.last_observed)})` : "");
+  return table([
+    ["Area", "name", area],
+    [`Actual ${label(observed)}`, "number soft", actual],
+    ...(leading?.forecasts ?? []).map((_, step) => [name(start + step), "number", cell(start + step)]),
+    ["Model", "short soft", (series) => element("span", { title: series.description ?? "" }, series.model)],
+  ], rows, first);
+}

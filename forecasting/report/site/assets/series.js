@@ -1,0 +1,140 @@
+"use strict";
+
+const INTERVALS = {
+  "pooled": "The bands come from the errors of past forecasts across this dataset.",
+  "extrapolated": "The furthest bands are extended from shorter horizons, as no past forecast reached so far.",
+  "reference": "The dataset has few series, so the bands lean on errors typical of other data.",
+  "model": "The bands are the model's own, and may be too narrow on a short series.",
+  "drivers assumed": "Where the drivers' values are known or assumed, the bands take them as certain.",
+  "drivers forecast": "Where the drivers are forecast, the bands include their uncertainty.",
+};
+
+route(async (dataset, id) => {
+  const names = (await load("datasets")).map((each) => each.name);
+  const data = names.includes(dataset) && await load(dataset, "overview");
+  const series = data && data.series.find((each) => each.id === Number(id));
+  fill("nav", element("a", { href: `index.html#${encodeURIComponent(dataset)}` }, "← All series"));
+  if (!series) return fill("main", paragraph("notice", "This report has no such series."));
+
+  const stored = (await load(dataset, Math.floor(id / data.per_file)))[id];
+  const page = Object.fromEntries(Object.entries(stored).map(([key, rows]) => [key, rows ?? []]));
+  const time = calendar(data.frequency), charts = timeCharts(time);
+  document.title = `${series.area}, ${series.variable}`;
+  fill(
+    "main",
+    element("h1", {}, isolated(series.area), ": ", isolated(series.variable)),
+    paragraph("soft", headline(series, page, time)),
+    series.reason && paragraph("notice", `⚠ ${series.reason}`),
+    page.history.length > 0 && charts.forecast(page),
+    page.forecasts.length > 0 && forecastSection(page, time),
+    page.earlier.length > 0 && page.history.length > 0 && [element("h2", {}, "Earlier forecasts against what happened"),
+      page.earlier.some((each) => each.is_replay) && paragraph("soft", "Some were replayed afterwards, using only the data up to their start."),
+      charts.earlier(page)],
+    page.models.length > 0 && [modelSection(page), checksSection(page, charts)],
+  );
+  await drawFigures();
+  return undefined;
+});
+
+function headline(series, page, time) {
+  const last = page.forecasts.at(-1);
+  if (!last) return "No forecast is published.";
+  const show = (value) => number(value, decimalsFor([series.last_value, last.forecast]));
+  return `From ${show(series.last_value)} in ${time.label(series.last_observed)} to ${show(last.forecast)} in `
+    + `${time.label(last.period)}, with a 95% chance of ${show(last.lower_95)} to ${show(last.upper_95)}.`;
+}
+
+function forecastSection(page, time) {
+  const rows = page.forecasts, decimals = decimalsFor(rows.map((row) => row.forecast));
+  const show = (value) => number(value, decimals);
+  const band = (level) => [`${level}% band`, "number", (row) => `${show(row[`lower_${level}`])} to ${show(row[`upper_${level}`])}`];
+  const differs = (key, other) => rows.some((row) => show(row[key]) !== show(row[other]));
+  const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name) => [
+    isolated(name), "number", (row) => show(page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
+  ]);
+  const columns = [
+    ["Period", "short", (row) => time.label(row.period)],
+    ["Forecast", "number", (row) => element("b", {}, row.override != null && "◆ ", show(row.forecast))],
+    band(80),
+    band(95),
+    differs("statistical", "forecast") && ["Without overrides", "number", (row) => show(row.statistical)],
+    differs("unreconciled", "statistical") && ["Forecast on its own", "number", (row) => show(row.unreconciled)],
+    ...scenarios,
+  ].filter(Boolean);
+  const overrides = page.overrides.filter((each) => rows.some((row) => row.period === each.period && row.override != null));
+  return [
+    element("h2", {}, "Forecast"),
+    table(columns, rows, 24),
+    overrides.map((each) => paragraph("", `◆ ${time.label(each.period)} was set by `, isolated(each.author), ": ", isolated(each.reason))),
+    rows[0].model === "derived"
+      ? paragraph("soft", "It is worked out from the forecasts of other variables. The model below gives its forecast on its own.")
+      : differs("unreconciled", "statistical") && paragraph("soft", "It differs from the forecast on its own so that totals add up."),
+    paragraph("soft", [...new Set(rows.map((row) => INTERVALS[row.interval_method]))].join(" ")),
+  ];
+}
+
+function modelSection(page) {
+  const [model] = page.models;
+  const weights = new Map(Object.entries(page.weights));
+  const used = page.candidates.filter((row) => weights.has(row.model) && row.status !== "rejected");
+  const others = page.candidates.filter((row) => !used.includes(row));
+  const name = ["Model", "short", (row) => row.model];
+  const figures = [["Error when tested (MAE)", "number", (row) => number(row.mae)], ["AICc", "number", (row) => number(row.aicc, 1)]];
+  return [
+    element("h2", {}, `Model: ${model.model}`),
+    paragraph("", model.reason),
+    model.previous_model && paragraph("soft", `It replaced ${model.previous_model} (${model.selection}).`),
+    used.length > 1
+      ? table([name, ["Weight", "number", (row) => percent(weights.get(row.model))], figures[0], ["Equation", "prose", (row) => element("code", {}, row.equation)]], used)
+      : paragraph("equation", model.equation),
+    others.length > 0 && [
+      element("h3", {}, "Also tried"),
+      table([name, ...figures.filter((_, at) => others.some((row) => row[["mae", "aicc"][at]] != null)), ["Why not", "prose", (row) => row.reason]], others, 5),
+    ],
+    page.coefficients.length > 0 && [element("h3", {}, "Coefficients"), table([
+      name,
+      ["Term", "short", (row) => isolated(row.term)],
+      ["Estimate", "number", (row) => number(row.estimate)],
+      ["Standard error", "number", (row) => number(row.std_error)],
+      ["p", "number", (row) => number(row.p_value, 3)],
+    ], page.coefficients)],
+  ];
+}
+
+function checksSection(page, charts) {
+  const subject = (name) => page.correlograms.filter((row) => row.subject === name);
+  const grid = (...figures) => element("div", { class: "grid" }, figures);
+  const verdict = (row) => (row.passed == null ? "not computed" : row.passed ? "✓ passed" : "✗ failed");
+  const seasonal = new Set(page.components.map((row) => row.season)).size > 1;
+  const dots = { mode: "lines+markers", marker: { size: 4 } };
+  const ofSeries = page.diagnostics.filter((row) => !row.model), ofModels = page.diagnostics.filter((row) => row.model);
+  const tests = [...new Set(ofModels.map((row) => row.test))], models = [...new Set(ofModels.map((row) => row.model))];
+  const result = (model) => (test) => {
+    const row = ofModels.find((each) => each.model === model && each.test === test);
+    return row?.passed == null ? "not computed" : `${row.passed ? "✓" : "✗"} ${number(row.p_value, 3)}`;
+  };
+  return [
+    element("h2", {}, "Residuals"),
+    paragraph("soft", "What the model did not explain. It should look like noise: no pattern, and few bars beyond the dashed lines."),
+    grid(charts.line("Residuals", page.residuals, "residual", dots), normalPlot(page.residuals)),
+    grid(correlogram("Autocorrelation (ACF)", subject("residuals"), "acf"), correlogram("Partial autocorrelation (PACF)", subject("residuals"), "pacf")),
+    element("h3", {}, "Tests of the residuals"),
+    paragraph("soft", "Each figure is a p-value. ✓ passed at the 5% level, ✗ failed."),
+    table([["Test", "name", (test) => test.replaceAll("_", " ")], ...models.map((model) => [model, "number", result(model)])], tests),
+    element("h2", {}, "The series itself"),
+    grid(
+      charts.line("Trend", page.components, "trend"),
+      seasonal && charts.line("Season", page.components, "season"),
+      charts.line("Remainder", page.components, "remainder", dots),
+    ),
+    grid(correlogram("Autocorrelation (ACF)", subject("series"), "acf"), correlogram("Partial autocorrelation (PACF)", subject("series"), "pacf")),
+    element("h3", {}, "Tests of the series"),
+    table([
+      ["Test", "name", (row) => row.test.replaceAll("_", " ")],
+      ["Statistic", "number", (row) => number(row.statistic)],
+      ["p", "number", (row) => number(row.p_value, 3)],
+      ["Result", "short", verdict],
+      ["Meaning", "prose", (row) => row.note],
+    ], ofSeries),
+  ];
+}

@@ -1,0 +1,70 @@
+import re
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from forecasting.config import DatasetConfig, load_config
+from tests.service.support import EXAMPLES, ROOT, query
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def test_the_commands_and_sql_of_the_first_pages_run(embedded_site, tmp_path):
+    """`make` is stood in for: this environment is what it would install."""
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    script = """
+        set -eo pipefail
+        make() { if [ "$1" = demo ]; then forecasting demo; fi; }
+        source() { :; }
+    """
+    script += "".join(blocks("README.md", "sh") + blocks("docs/getting-started.md", "sh"))
+    environment = embedded_site.shell_environment()
+    done = subprocess.run(
+        ["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done
+    assert (tmp_path / "forecasts.xlsx").exists()
+
+    reader = embedded_site.run("db", "url", "--reader").out.strip()
+    statements = [sql for page in PAGES for sql in blocks(page, "sql")]
+    assert len(statements) >= 5
+    for sql in statements:
+        assert query(reader, sql), sql
+    for code in blocks("README.md", "python") + blocks("docs/getting-started.md", "python"):
+        subprocess.run(["python", "-c", code], cwd=tmp_path, env=environment, check=True)
+
+
+@pytest.mark.parametrize("page", ["configuration", "data-quality", "planning", "operations"])
+def test_configuration_examples_are_valid(page, tmp_path):
+    examples = blocks(f"docs/{page}.md", "yaml")
+    assert examples
+    for example in examples:
+        (tmp_path / "forecasting.yml").write_text(example)
+        config = load_config(tmp_path)
+        for name in yaml.safe_load(example).get("datasets", []):
+            config.dataset(name)
+
+
+def test_every_dataset_key_is_documented():
+    page = (ROOT / "docs/configuration.md").read_text()
+    assert [key for key in DatasetConfig.model_fields if f"`{key}" not in page] == []
+
+
+def test_the_data_dictionary_is_current(site):
+    assert (ROOT / "docs/data-dictionary.md").read_text() == site.run("db", "dictionary").out
+
+
+def test_links_lead_somewhere():
+    links = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
+    assert len(links) > 20
+    assert [link for link in links if not link.exists()] == []
