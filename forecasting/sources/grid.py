@@ -133,7 +133,7 @@ def _finish(
 
     if np.count_nonzero(kinds == Kind.EMPTY) > 1:
         cells[(kinds == Kind.EMPTY)[cells]] = 0
-    kept = cells.any(axis=1)
+    kept = np.asarray(cells.any(axis=1))
     after_blank = np.concatenate([[False], ~kept[:-1]])[: len(kept)]
     rows = slice(None) if kept.all() else kept
     # Columns are counted from the table's first, wherever on the sheet it stands.

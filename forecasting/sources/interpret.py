@@ -190,7 +190,7 @@ def _frame(
     periods: Periods,
     context: Context,
 ) -> pd.DataFrame:
-    cells = grid.cells[np.ix_(rows.data, [column.index for column in columns.values])]
+    cells = grid.cells[np.ix_(rows.data, np.array([column.index for column in columns.values]))]
     # Cells that are passed over must not weigh on the decimal mark.
     if periods.skipped.any():
         cells[periods.skipped[axis.codes].reshape(cells.shape)] = 0

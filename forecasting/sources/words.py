@@ -96,6 +96,7 @@ _DIMENSION = vocabulary(
     "cinsiyet yaş birim пол возраст جنس عمر وحدة نوع"
 )
 _KINDS = vocabulary("type level class category size")
+_CALENDAR = vocabulary("calendar fiscal financial report reporting ref reference of")
 UNITS = vocabulary(
     "unit units uom unité einheit unidad birim وحدة currency multiplier mult scalar scale"
 )
@@ -158,6 +159,12 @@ def mentions(text: str, known: frozenset[str]) -> bool:
 
 def names_period(header: str) -> bool:
     return is_one_of(header, _TIME)
+
+
+def names_calendar(header: str) -> bool:
+    """Whether the header names a calendar unit and nothing else, as `fiscal month` does."""
+    found = set(words_of(header)) - {"months", "years", "quarters"}
+    return bool(found & (_TIME - DATE)) and found <= _TIME | _CODE | _CALENDAR
 
 
 def names_code(header: str) -> bool:

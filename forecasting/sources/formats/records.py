@@ -21,6 +21,7 @@ from forecasting.sources.formats.delimited import split_lines
 from forecasting.sources.grid import TYPED, Grid, RawText, grid_of_columns
 
 _BROKEN = "\x00broken"  # the key of a line that is not JSON
+_ASIDE = re.compile(rb"^(?:```|//|#).*", re.MULTILINE)  # a code fence or a comment
 
 
 def cell_text(value: Any) -> str:
@@ -113,10 +114,13 @@ def _arrow_texts(field: pa.Field, chunks: pa.ChunkedArray) -> pa.Array:
 
 
 def looks_like_json(text: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text[:2000]))
+    start = _ASIDE.sub(b"", text[:4000])
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', start))
 
 
 def read_json(text: bytes, context: Context) -> Grid:
+    if _ASIDE.match(text):
+        text = _ASIDE.sub(b"", text)
     try:
         try:
             document = json.loads(text)
@@ -130,7 +134,8 @@ def read_json(text: bytes, context: Context) -> Grid:
 
 def _read_json_lines(text: bytes, error: json.JSONDecodeError, context: Context) -> Grid:
     lines = split_lines(text)
-    records, numbers, broken = [], [], []
+    records: list[dict[str, Any]] = []
+    numbers, broken = [], []
     for number, line in enumerate(lines.to_pylist(), start=1):
         if not line.strip():
             continue

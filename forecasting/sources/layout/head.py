@@ -1,5 +1,6 @@
 """The top rows of a grid, and the questions that finding a table asks of them."""
 
+import re
 from functools import cache
 from itertools import pairwise
 
@@ -18,9 +19,9 @@ _COLUMNS_SEARCHED = 60
 
 
 def periods_in_header(texts: list[str]) -> list[bool]:
-    """Which headers are periods. 201903 and 43525 count only if all the numbers are such."""
+    """Which headers are periods. 201903, 19/20 and 43525 count only if all the numbers are such."""
     found = [is_period(text) for text in texts]
-    digits = [text for text in texts if text.isdigit()]
+    digits = [text for text in texts if re.fullmatch(r"\d+|\d\d[-/]\d\d", text)]
     if any(found) or len(digits) < 2:
         return found
     stamps = [next(iter(read_stamp(text, True).values()), None) for text in digits]
@@ -29,7 +30,8 @@ def periods_in_header(texts: list[str]) -> list[bool]:
     years = [stamp.year or 0 for stamp in stamps if stamp]
     if any(abs(after - before) > 1 for before, after in pairwise(sorted(years))):
         return found
-    return [text.isdigit() for text in texts]
+    packed = set(digits)
+    return [text in packed for text in texts]
 
 
 class Head:
@@ -116,6 +118,8 @@ class Head:
             others = [self.texts(other)[column] for other in below if self.numbers(other).any()]
             timed = [self.is_time(text, named=is_named) for text in others if text]
             mostly = 2 * (1 + sum(timed)) > len(timed) + (not is_named)
+            # One label such as May does not make a column of months.
+            mostly &= is_named or any(timed) or is_period(self.texts(row)[column])
             if mostly and (is_named or not self._header_follows(below[:4], column)):
                 return column
         return None

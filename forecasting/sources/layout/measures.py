@@ -72,17 +72,19 @@ def _may_measure(column: Column) -> bool:
 
 
 def _names_key(column: Column) -> bool:
-    bare = len(words.words_of(column.header)) == 1 and not words.names_measure(column.header)
+    found = words.words_of(column.header)
+    bare = len(found) == 1 and not words.names_measure(column.header)
     spoken = column.role in (Role.AREA, Role.DIMENSION, Role.VARIABLE, Role.PERIOD, Role.FLAG)
-    scale = words.mentions(column.header, words.SCALE)
-    return words.names_code(column.header) or (spoken and bare) or scale
+    counts = found[-1:] == ("number",) and column.role is not Role.AREA  # as `pupil number` does
+    coded = words.names_code(column.header) and not counts
+    return coded or (spoken and bare) or words.mentions(column.header, words.SCALE)
 
 
 def _is_bookkeeping(
     grid: Grid, table: Table, time: list[Column], column: Column, *, beside_value: bool
 ) -> bool:
     """Row numbers such as pandas' index, coordinates, footnote numbers and other dates."""
-    if words.is_one_of(column.header, _COORDINATES):
+    if words.is_one_of(column.header, _COORDINATES) or words.names_calendar(column.header):
         return True
     if column.role in (Role.REMARK, Role.FLAG) and (beside_value or column.marks):
         return True
@@ -139,7 +141,7 @@ class _RowIdentity:
         """False where labels are written once for a group: the cells then prove nothing."""
         sampled = [np.mean(column.sample > 0) for column in (*self.keys, *self.time)]
         body = self.grid.filled[self.table.start : self.table.stop]
-        return min(sampled, default=1) > 0.7 and not (body[:1] == 1).any()
+        return bool(min(sampled, default=1) > 0.7 and not (body[:1] == 1).any())
 
 
 def _numeric_keys(
@@ -158,8 +160,10 @@ def _numeric_keys(
         observations = observations or rows.count(in_time=True)
         if named:
             steady = rows.count(column, in_time=False) <= 1.05 * rows.count(in_time=False)
+            # In one period everything is steady, `area` in hectares too.
+            steady &= words.names_code(column.header) or observations > rows.count(in_time=False)
             is_key = steady or rows.count(column, in_time=True) > observations
-            is_key |= bool(other_values) and column.role is Role.AREA
+            is_key |= (bool(other_values) or not rows.keys) and column.role is Role.AREA
         elif observations * 1.5 > len(rows.cells) or not rows.complete:
             is_key = False
         else:

@@ -121,7 +121,7 @@ def _rarely_blank(key: Key, down: bool) -> bool:
     """An empty key is a slip where it is rare, and stands for "all" where it is usual."""
     if not down or key.name in (PARENT, SECTION):
         return False
-    blanks = np.count_nonzero(key.labels.blank)
+    blanks = int(key.labels.blank.sum())
     return 0 < blanks <= max(1, len(key.labels.codes) / 100)
 
 

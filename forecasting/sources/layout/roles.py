@@ -55,9 +55,9 @@ def assign_roles(
         if key not in roles.keys and rows.is_further_key(key, roles, bound=context.bound):
             (roles.area if key.role is Role.AREA else roles.variable).append(key)
     area_settled = reading.area or reading.headers_are == "area" or context.bound
-    if not roles.area and not area_settled and (key := rows.likeliest_area(roles)):
-        roles.area.append(key)
-        roles.variable[:] = [other for other in roles.variable if other is not key]
+    if not roles.area and not area_settled and (area := rows.likeliest_area(roles)):
+        roles.area.append(area)
+        roles.variable[:] = [key for key in roles.variable if key is not area]
     _add_parents(roles, rows, parents_of, context)
     # Even with one value, a new `sex` column says that these are not the old series.
     new = [

@@ -132,7 +132,8 @@ class _Body:
         if any(is_summary(texts[index]) for index in self.time):
             return True
         labelled = any(is_summary(texts[i]) and not self._is_known(place, i) for i in self._labels)
-        return labelled and not texts[self.time[-1]]
+        # A spreadsheet's totals row may have added up the years as well.
+        return labelled and bool(re.fullmatch(r"(\d{5,}(\.0)?)?", texts[self.time[-1]]))
 
     def is_faulty_data(self, place: int) -> bool:
         texts = self._filled(place)

@@ -14,7 +14,7 @@ from forecasting.sources.layout.head import periods_in_header
 from forecasting.sources.layout.table import Table, no_periods_error
 from forecasting.sources.layout.time_columns import TimeColumns, are_parts, find_time_columns
 from forecasting.sources.periods.axis import is_summary, part_number
-from forecasting.sources.periods.stamps import is_part, split_header
+from forecasting.sources.periods.stamps import is_part, read_stamp, split_header
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
@@ -95,26 +95,31 @@ def _header_time(columns: list[Column], context: Context) -> HeaderTime:
     if whole_level is None or part_level is None:
         return HeaderTime()
     (whole, names), part = found[whole_level], part_rows[part_level]
+    part = _spread(part, rows[part_level], columns)
     if part and (not whole or part_level == whole_level):
         if whole and len(part) > len(whole):
             return _years_among_parts(whole, part, part_level)
         return HeaderTime(whole, {} if whole else part, names, frozenset([part_level]))
     if not whole:
         return HeaderTime()
-    # A year over several columns stands in the first of them only.
-    row, current = rows[whole_level], None
-    for column in columns:
-        if row[column.index]:
-            current = column.index if column.index in whole else None
-        elif current is not None and any(column.stack) and (column.numeric or column.empty):
-            whole[column.index] = whole[current]
-            if current in names:
-                names[column.index] = names[current]
+    row = rows[whole_level]
+    whole, names = _spread(whole, row, columns), _spread(names, row, columns)
     if not part:
         return HeaderTime(_with_typos(whole, row, columns), {}, names, frozenset([whole_level]))
-    part = {index: rows[part_level][index] for index in sorted({*part, *whole})}
+    part = {i: part.get(i, rows[part_level][i]) for i in sorted({*part, *whole})}
     whole = {index: whole.get(index, "") for index in part}
     return HeaderTime(whole, part, names, frozenset([whole_level, part_level]))
+
+
+def _spread(found: dict[int, str], row: dict[int, str], columns: list[Column]) -> dict[int, str]:
+    """A period over several columns stands in the first of them only."""
+    spread, current = dict(found), None
+    for column in columns:
+        if row[column.index]:
+            current = found.get(column.index)
+        elif current is not None and any(column.stack) and (column.numeric or column.empty):
+            spread[column.index] = current
+    return spread
 
 
 def _years_among_parts(whole: dict[int, str], part: dict[int, str], level: int) -> HeaderTime:
@@ -135,6 +140,12 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
         for index, text in row.items()
         if index not in pure and index not in asides and (both := split_header(text))
     }
+    # A word such as `actual` is only a remark, unless `budget` stands beside it for that period.
+    remarked = {i: both for i, text in pure.items() if (both := _with_remark(text))}
+    periods = [period for period, _ in (remarked | split).values()]
+    if remarked and len(set(periods)) < len(periods):
+        split |= remarked
+        pure = {index: text for index, text in pure.items() if index not in remarked}
     uses = Counter(name for _, name in split.values())
 
     def names_values(name: str) -> bool:
@@ -144,6 +155,11 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
     split = {index: both for index, both in split.items() if names_values(both[1])}
     whole = pure | {index: period for index, (period, _) in split.items()}
     return dict(sorted(whole.items())), {index: name for index, (_, name) in split.items()}
+
+
+def _with_remark(period: str) -> tuple[str, str] | None:
+    both = split_header(period)
+    return both if both and read_stamp(both[0]) == read_stamp(period) else None
 
 
 def _derived(name: str) -> bool:

@@ -1,6 +1,6 @@
 """Finds the table in a grid: its header rows, and where its body starts and stops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -49,11 +49,41 @@ def find_table(grid: Grid, context: Context) -> Table:
         return Table([0], 0, 1, stop)
     head = Head(grid, context, stop)
     table = _search(head) if reading.header_row is None else _at_line(head, reading.header_row)
+    if table.header and table.start < stop and _numbers_columns(head, table.start):
+        context.note(f"Passed over the column numbers on line {grid.lines[table.start]}.")
+        table = replace(table, start=table.start + 1)
+    if reading.header_row is None:
+        _refuse_values_above(head, table)
     if table.top:
         context.note(f"Passed over {at_lines(grid.lines[: table.top])} above the table.")
     if stop < len(grid.lines):
         context.note(f"Passed over the lines after line {reading.last_row}, as asked.")
     return table
+
+
+def _numbers_columns(head: Head, row: int) -> bool:
+    """Whether the row is (1), (2), (3) ..., as yearbooks print under a header."""
+    texts = [text.strip("()") for text in head.texts(row)[: head.grid.extent(row)]]
+    counts = len(texts) > 2 and texts == [str(place + 1) for place in range(len(texts))]
+    return counts and any(
+        head.texts(other)[0] != "2" or not head.numbers(other).all() for other in head.below(row, 1)
+    )
+
+
+def _refuse_values_above(head: Head, table: Table) -> None:
+    """Titles are passed over, but not rows of numbers as wide as the table."""
+    grid = head.grid
+    if not table.top or table.start >= table.stop:
+        return
+    width = max(3, grid.extent(table.start) - 1)
+    for row in range(table.top):
+        numbers = head.numbers(row) & ~np.array(periods_in_header(head.texts(row)))
+        if grid.filled[row] >= width and numbers.sum() * 2 >= width:
+            raise UnreadableError(
+                f"Line {grid.lines[row]} holds numbers, but the table seems to start on line "
+                f"{grid.lines[table.top]}. Give the line of its header with an option such as "
+                f"{option('header_row', grid.lines[table.top])}."
+            )
 
 
 def no_periods_error(headers: list[str]) -> NoTableError:
@@ -132,7 +162,8 @@ def _is_body_row(head: Head, row: int, sound: int, column: int) -> bool:
         return False
     recurs = (grid.cells[sound : sound + 200] == grid.cells[row]).any(axis=0)
     has_label = (recurs & (grid.kinds[row] == Kind.TEXT)).any()
-    return bool(has_label or (head.numbers(row) & head.numbers(sound)).any())
+    has_values = head.numbers(row).any() or (text and head.values(row).sum() > 1)
+    return bool(has_label or has_values)
 
 
 def _attribute_rows(head: Head, start: int) -> list[int]:

@@ -14,7 +14,6 @@ from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_st
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
-_QUALIFIERS = words.vocabulary("calendar report reporting ref reference of")
 _WEEK = words.vocabulary("week weeks wk semaine woche semana hafta أسبوع")
 
 
@@ -46,7 +45,14 @@ def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> Ti
     if whole and not _only_years(grid, whole):
         return TimeColumns(whole, certain=certain and whole.role is not Role.REMARK)
     parts = [column for column in free if column is not whole and _holds_parts(grid, column)]
-    part = max(parts, key=lambda column: len(distinct_texts(grid, column)[0]), default=None)
+    part = max(
+        parts,
+        key=lambda c: (
+            len(distinct_texts(grid, c)[0]),
+            not words.mentions(c.header, words.QUARTER),
+        ),
+        default=None,
+    )
     days = [c for c in free if c.numeric and words.is_one_of(c.header, words.DAY)]
     day = days[0] if part and days and not names_week(part.header) else None
     if whole is None and part is None:
@@ -142,7 +148,7 @@ def _agree(grid: Grid, first: Column, second: Column) -> bool:
     twins = words.header_key(first.header) == words.header_key(second.header)
     if twins and (first.sample != second.sample).any() and second.index > first.index + 1:
         return False
-    return np.count_nonzero(gaps > 1) <= len(gaps) / 10
+    return bool(np.count_nonzero(gaps > 1) <= len(gaps) / 10)
 
 
 def _only_years(grid: Grid, column: Column) -> bool:

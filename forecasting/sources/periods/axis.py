@@ -38,6 +38,11 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     if language:
         context.pin(language=language)
     readings = [read_stamp(text, True, language) for text in texts]
+    serials = [bool(re.fullmatch(r"\d{5}", text)) for text in texts]
+    if sum(serials) * 2 <= sum(map(bool, readings)):  # among years, 20199 is a slip and no date
+        readings = [
+            {} if serial else found for serial, found in zip(serials, readings, strict=True)
+        ]
     choices = ("", _date_order(texts, readings, context), _unit(texts, readings, context))
     stamps = [next((found[key] for key in choices if key in found), None) for found in readings]
     # Some publishers number the year's total as its thirteenth month.

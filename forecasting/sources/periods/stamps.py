@@ -58,7 +58,9 @@ _FILLER = (
     | vocabulary("y cy ay mid de del of st nd rd th er re ème o г года م 月 日 년 월 일 第 jj")
 )
 _HALF = vocabulary("h s half semester semestre halbjahr hj")
-_FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡]+|\[[^\]]*\]|\((?:[a-z*]|\d\d?)\))|\s+[\da-z][)/])+$")
+_FOOTNOTE = re.compile(
+    r"(?:\s*(?:[*†‡]+|\[[^\]]*\]|\((?:[a-hj-uw*]{1,2}|\d\d?)\))|\s+[\da-z][)/])+$"
+)
 _TIME_OF_DAY = re.compile(
     r"(?<=\d)(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*"
     r"(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
@@ -72,7 +74,9 @@ def read_stamp(text: str, loose: bool = False, language: str | None = None) -> R
     if len(text) > 48:
         return {}
     text = _FOOTNOTE.sub("", fold(text.translate(_SUPERSCRIPTS)).strip().lstrip("'"))
-    text = re.sub(r"^(\d+)[.,]0+$|^(\S+): \2$", lambda match: match[1] or match[2], text)
+    text = re.sub(r"^(\d{4,})[.,]0+$|^(\S+): \2$", lambda match: match[1] or match[2], text)
+    if loose:  # a year in a cell formatted with a thousands mark
+        text = re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)
     text = re.sub(r"^x(?=\d{4})", "", text)  # as R starts a name
     clock = _TIME_OF_DAY.search(text)
     found = _read(text[: clock.start()] if clock else text, loose, language)
@@ -122,7 +126,11 @@ def _name_beside(period: str, rest: str) -> str | None:
     letters = set(_letters(fold(period)))
     if letters & (_STATUS | {"o", "y"}) or not re.search(r"\d{4}", period) or not is_period(period):
         return None
+    if not letters and re.search(r"\d\s+\d|^\d\d?_", period):  # Grade 5 2019 is not May
+        return None
     name = re.sub(r"\(\s*\)|\[\s*\]", "", rest).strip(" _-.,:;/|\n").rstrip("([ ").lstrip(")] ")
+    if name.count("(") != name.count(")"):
+        name = name.replace("(", "").replace(")", "")
     return None if re.fullmatch(r"[\d\W_]*", name) and "%" not in name else name
 
 
@@ -148,7 +156,7 @@ def _read(text: str, loose: bool, language: str | None) -> Readings:
     if len(numbers) == 1:
         return _read_number(numbers[0], loose or bool(letters))
     if len(numbers) == 2:
-        return _read_pair(*numbers, marks.rstrip(".") or marks[:1], loose)
+        return _read_pair(numbers[0], numbers[1], marks.rstrip(".") or marks[:1], loose)
     if len(numbers) == 6 and len(numbers[0]) == 4:
         return _read_range(_read_date(*numbers[:3]), _read_date(*numbers[3:]))
     return _read_date(*numbers) if len(numbers) == 3 else {}
@@ -238,7 +246,7 @@ def _read_named(names: list[str], numbers: list[str], language: str | None) -> R
         found = _one(unit, year, counts[0]) if len(counts) == 1 else {}
         if (unit, counts) in ((Unit.MONTH, [13]), (Unit.QUARTER, [5])):
             found = {"": Stamp(Unit.SUMMARY, year)}
-    elif marker in ("w", "wk", "week") and year in _YEARS and len(counts) == 1:
+    elif marker in ("w", "wk", "week") and year and len(counts) == 1:
         found = _week(year, counts[0])
     elif word in ROMAN and year and not small:
         units = (Unit.QUARTER, Unit.MONTH)
