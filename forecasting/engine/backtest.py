@@ -69,8 +69,9 @@ def outlook(selection: Selection) -> Array:
     for column, member in enumerate(selection.members, FUTURE_MEMBERS):
         if member:
             result[:, column] = member.forecast
-    distances = [member.bounds() - member.forecast[:, None] for member in members]
-    if finite := [each for each in distances if np.isfinite(each).all()]:
-        result[:, OWN_BOUNDS] = bounds = sum(finite, np.zeros(4)) / len(finite)
+    distances = np.array([member.bounds() - member.forecast[:, None] for member in members])
+    finite = distances[np.isfinite(distances).all(axis=(1, 2))]
+    if len(finite):
+        result[:, OWN_BOUNDS] = bounds = finite.sum(axis=0) / len(finite)
         result[:, OWN_SPREAD] = (bounds[:, 1] - bounds[:, 0]) / (2 * BOUND_QUANTILES[1])
     return result

@@ -15,9 +15,11 @@ POOLED, EXTRAPOLATED, REFERENCE = "pooled", "extrapolated", "reference"
 
 # The ratios' quantiles one year ahead, and their growth with the years, that are typical of the
 # panels in docs/benchmarks.md. They stand in as far as a dataset has too few series of its own.
-_REFERENCE_QUANTILES = np.array([0.52, 0.52, 0.96, 0.96])
+_REFERENCE_QUANTILES = np.array([0.52, 0.52, 0.94, 0.94])
 _REFERENCE_GROWTH = 0.13
-# With this many series, a dataset's own errors count as much as the reference.
+# The series of a dataset live through the same few years, so however many there are, their errors
+# earn only this weight against the reference; and half of it with this many series.
+_MOST_TRUST = 0.7
 _HALF_TRUST = 12
 # How far each bound follows its own tail. Past bias persists only in part.
 _SKEW = 0.5
@@ -51,10 +53,10 @@ def calibrate(whole: Stack, errors: Array) -> tuple[Array, np.ndarray]:
 
 def _blend(ratios: Array, series: Integers, prior: Array) -> tuple[Array, bool]:
     """Errors of one series move together, so it is series that are counted as evidence."""
-    count = np.count_nonzero(np.bincount(series))
+    count = int(np.count_nonzero(np.bincount(series)))
     if not count:
         return prior, False
-    trust = count / (count + _HALF_TRUST)
+    trust = _MOST_TRUST * count / (count + _HALF_TRUST)
     symmetric = np.repeat(np.quantile(np.abs(ratios), (0.8, 0.95)), 2)
     one_sided = np.maximum(np.quantile(ratios, (0.1, 0.9, 0.025, 0.975)) * _SIGNS, 0)
     own = _SKEW * one_sided + (1 - _SKEW) * symmetric
@@ -75,7 +77,7 @@ def _yardstick(cases: Cases, whole: Stack, back: Integers | int) -> Array:
     for column in cases.members.T:
         apart += np.nan_to_num(np.abs(column - centre))
         count += ~np.isnan(column)
-    disagreement = np.where(count > 1, 2 * apart / count, (changes + spread) / 2)
+    disagreement = np.where(count > 1, 3 * apart / count, 0.7 * (changes + spread))
     history = np.maximum(whole.observations[cases.series] - back, 1)
     shortness = 1 + np.sqrt(season) / history
     return (changes + spread + disagreement) * shortness * years**_REFERENCE_GROWTH

@@ -104,7 +104,7 @@ def _state(series: Series, sample: Sample, selection: Selection, backtests: np.n
         frequency=series.frequency.value,
         end=int(series.start) + len(series.values) - 1,
         observations=len(sample.known),
-        never_negative=bool(sample.known.min() >= 0),
+        never_negative=sample.low >= 0,
         model=selection.name,
         members=[member.name if member else None for member in selection.members],
         scale=scale,

@@ -1,5 +1,6 @@
 """A fitted model together with its transform, and what a strategy hands back."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,12 +30,12 @@ class Member:
         self.model, self.transform, self.sample = model, transform, sample
         self._centre = model.forecast(horizon)
         self.forecast = transform.invert(self._centre)
-        require(np.isfinite(self.forecast).all(), "its forecasts are not finite")
-        low, high = sample.known.min(), sample.known.max()
-        span = max(high - low, 1e-6 * abs(high))
-        allowed = reach * span * (1 + steps(horizon) / sample.season)
-        within = np.abs(self.forecast - sample.known[-1]) <= allowed
-        require(within.all(), "its forecasts are absurdly far from the series")
+        span = max(sample.high - sample.low, 1e-6 * sample.magnitude)
+        pace = (np.abs(self.forecast - sample.known[-1]) / (sample.season + steps(horizon))).max()
+        require(math.isfinite(pace), "its forecasts are not finite")
+        require(
+            pace * sample.season <= reach * span, "its forecasts are absurdly far from the series"
+        )
 
     @property
     def name(self) -> str:

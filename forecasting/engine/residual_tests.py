@@ -40,7 +40,7 @@ def residual_tests(model: Model) -> list[Row]:
     residuals = model.residuals
     present = known(residuals)
     count, results, note = len(present), {}, TOO_FEW
-    if count >= 3 and np.ptp(present) <= 1e-7 * np.abs(model.sample.known).max():
+    if count >= 3 and np.ptp(present) <= 1e-7 * model.sample.magnitude:
         note = NO_VARIATION
     elif count >= 3:
         size = np.abs(present).max()

@@ -18,7 +18,7 @@ def select(
     sample: Sample, declared: Sequence[tuple[int, str]], settings: Settings, horizon: int
 ) -> Selection:
     """Always gives a model: a simple one, with the reason, if the one asked for cannot be used."""
-    constant = sample.known.min() == sample.known.max()
+    constant = sample.low == sample.high
     if (settings.model == "auto" or constant) and (special := select_special(sample, horizon)):
         return special
     adjusted, found = anomalies.adjust(sample, declared, settings.detects_anomalies)

@@ -26,8 +26,8 @@ _EXACT = "the series follows the test's regression exactly"
 
 def series_tests(sample: Sample) -> list[Row]:
     """Gaps are bridged for the unit-root tests, and left out of the rank tests."""
-    varies = sample.known.min() < sample.known.max()
-    values = sample.filled / (np.abs(sample.known).max() or 1.0)
+    varies = sample.low < sample.high
+    values = sample.filled / sample.magnitude
     tests: dict[str, tuple[int, Callable[[], Row]]] = {
         "daniel_trend": (5, partial(_daniel, sample)),
         "adf_none": (8, partial(_dickey_fuller, values, "n")),

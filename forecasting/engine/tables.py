@@ -66,8 +66,8 @@ def _day(frequency: Frequency, ordinal: int) -> str:
 def _criteria(likelihood: Likelihood | None) -> Row:
     if likelihood is None:
         return {}
-    names = ("aic", "bic", "hqic", "aicc")
-    return {name: round(getattr(likelihood, name), 4) for name in names}
+    values = likelihood.aic, likelihood.bic, likelihood.hqic, likelihood.aicc
+    return dict(zip(("aic", "bic", "hqic", "aicc"), map(np.float32, values), strict=True))
 
 
 def _description(member: Member) -> Row:
@@ -144,7 +144,7 @@ def _correlograms(selection: Selection, sample: Sample, residuals: Array) -> lis
     subjects = [({"subject": "series"}, sample.values, 0)]
     if isinstance(model, Arima) and len(model.data.differences) and not combined:
         subjects.append(({"model": model.name, "subject": "differenced"}, model.data.changes, 0))
-    if root_mean_square(residuals) > 1e-7 * np.abs(model.sample.known).max():
+    if root_mean_square(residuals) > 1e-7 * model.sample.magnitude:
         labels = {"model": selection.name, "subject": "residuals"}
         subjects.append((labels, residuals, 0 if combined else model.arma_terms))
     return [
@@ -176,7 +176,7 @@ def _components(periods: list[str], sample: Sample, member: Member) -> list[Row]
         )
         estimates = member.transform.invert(member.model.smoothed())[gaps] + shifts
         values = values.copy()
-        values[gaps] = np.maximum(estimates, 0) if sample.known.min() >= 0 else estimates
+        values[gaps] = np.maximum(estimates, 0) if sample.low >= 0 else estimates
     multiplicative = automatic_transform(sample).power == 0 and values.min() > 0
     form = "multiplicative" if multiplicative else "additive"
     parts = (part.tolist() for part in decompose(values, sample.season, multiplicative))

@@ -22,7 +22,7 @@ class Transform:
         if self.power == 0:
             require(sample.positive, f"the {self.name} transform needs values above zero")
             return sample.logarithm
-        require(sample.known.min() >= 0, f"the {self.name} transform needs values of zero or more")
+        require(sample.low >= 0, f"the {self.name} transform needs values of zero or more")
         return sample.like(sample.values**self.power)
 
     def invert(self, values: Array) -> Array:
@@ -51,9 +51,9 @@ def guerrero_power(sample: Sample) -> float:
     """The power in [0, 1] that best evens out the spread of each year (Guerrero 1993)."""
     width = max(sample.season, 2)
     years = len(sample.values) // width
-    if years < 2 or sample.known.min() < 0:
+    if years < 2 or sample.low < 0:
         return 1.0 if years < 2 else 0.5
-    groups = sample.filled[-years * width :].reshape(years, width) / (sample.known.max() or 1.0)
+    groups = sample.filled[-years * width :].reshape(years, width) / sample.magnitude
     groups = groups[groups.mean(axis=1) > 0]
     powers = np.arange(100, -1 if sample.positive else 9, -1) / 100
     ratios = groups.std(axis=1) / groups.mean(axis=1) ** (1 - powers[:, None])

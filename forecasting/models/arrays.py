@@ -24,8 +24,8 @@ def lagged(values: Array, lag: int = 1) -> Array:
 
 def root_mean_square(values: Array) -> float:
     """Of the known values, without overflow; 0 if there are none."""
-    values = known(values)
-    return math.hypot(*values.tolist()) / math.sqrt(max(len(values), 1))
+    present = known(values).tolist()
+    return math.hypot(*present) / math.sqrt(len(present) or 1)
 
 
 def rescaled(values: Array, scale: float) -> Array:

@@ -1,7 +1,9 @@
 """Fits a model by name."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
@@ -14,10 +16,15 @@ from forecasting.models.spec import parse
 def fit(text: str, sample: Sample, frozen: Array | None = None) -> Model:
     """Raises `CannotFit`. `frozen` is the `parameters` of an earlier fit of the same name."""
     spec = parse(text)
-    family = import_module(f"forecasting.models.families.{spec.family}")
+    family = _family(spec.family)
     if spec.adjusted and sample.season > 1:
         return adjusted(lambda rest, kept: family.fit(spec, rest, kept), sample, frozen, "+s")
     return family.fit(spec, sample, frozen)
+
+
+@cache
+def _family(name: str) -> ModuleType:
+    return import_module(f"forecasting.models.families.{name}")
 
 
 def adjusted(

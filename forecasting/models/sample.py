@@ -34,7 +34,9 @@ class Sample:
         self.ratio_scale = ratio_scale
         self.known = known(self.values)
         self.has_gaps = len(self.known) < len(self.values)
-        self.positive = ratio_scale and bool(self.known.min() > 0)
+        self.low, self.high = float(self.known.min()), float(self.known.max())
+        self.magnitude = max(-self.low, self.high) or 1.0  # to divide by, against overflow
+        self.positive = ratio_scale and self.low > 0
 
     def like(self, values: Array) -> "Sample":
         return Sample(values, self.season, self.ratio_scale)
@@ -72,7 +74,7 @@ class Sample:
         """Autocorrelation at one year, at the 10% level (Assimakopoulos and Nikolopoulos 2000)."""
         if not self.has_two_years:
             return False
-        covariances = autocovariances(self.filled / np.abs(self.known).max(), self.season)
+        covariances = autocovariances(self.filled / self.magnitude, self.season)
         acf = covariances[1:] / covariances[0]
         error = np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(self.values))
         return bool(abs(acf[-1]) > 1.645 * error)
@@ -83,7 +85,7 @@ class Sample:
         if not self.has_two_years:
             return 0.0
         detrended, position = self._detrended(self.filled, multiplicative=False)
-        if np.abs(detrended).max() <= 1e-9 * np.abs(self.known).max():
+        if np.abs(detrended).max() <= 1e-9 * self.magnitude:
             return 0.0
         return float(1 - (detrended - self.additive.indices[position]).var() / detrended.var())
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecasting.engine.member import Member, Selection, fit_member
 from forecasting.engine.strategies.single import choose_transform, failure
-from forecasting.engine.transforms import NONE
+from forecasting.engine.transforms import LOG, NONE, SQRT
 from forecasting.models.base import CannotFit, require, require_length
 from forecasting.models.sample import Sample
 
@@ -20,6 +20,8 @@ def select_auto(transform: str, sample: Sample, horizon: int) -> Selection:
     for name in (*MEMBERS, "seasonal_naive" if sample.season > 1 else "damped_drift"):
         try:
             chosen = choose_transform(transform, name, sample)
+            if transform == "auto" and chosen is LOG:
+                chosen = SQRT  # two other members are multiplicative already
             members.append(fit_member(name, chosen, sample, horizon))
         except CannotFit as error:
             members.append(None)
@@ -36,13 +38,13 @@ def select_auto(transform: str, sample: Sample, horizon: int) -> Selection:
 def select_special(sample: Sample, horizon: int) -> Selection | None:
     """For series that the usual families have nothing to say about."""
     recent = sample.known[-max(12, 3 * sample.season) :]
-    if len(recent) > 1 and sample.known.min() == sample.known.max():
+    if len(recent) > 1 and sample.low == sample.high:
         return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
     zero = recent == 0
     starts = np.count_nonzero(zero[:-1] & ~zero[1:])
     # One unbroken run up to the end is a series that has started, not an intermittent one.
     started = starts == 1 and not zero[-2:].any() and zero[: zero.sum()].all()
-    mostly_zero = len(recent) >= 5 and zero.mean() > 0.5 and sample.known.min() >= 0
+    mostly_zero = len(recent) >= 5 and zero.mean() > 0.5 and sample.low >= 0
     if mostly_zero and not started and sample.seasonal_strength < 0.8:
         reason = "Most recent values are zero, so their chance and their size are smoothed apart."
         return Selection([fit_member("tsb", NONE, sample, horizon)], reason)

@@ -19,7 +19,7 @@ _LARGE_SAMPLE = 30  # normality is judged by Jarque-Bera, which is asymptotic, o
 
 def select_box_jenkins(transform: str, criterion: str, sample: Sample, horizon: int) -> Selection:
     scale = choose_transform(transform, "arima", sample)
-    search = Search(scale.apply(sample), criterion)
+    search = Search(scale.apply(sample), criterion, exhaustive=True)
     usable: list[tuple[Member, Arima, list[str]]] = []
     for order in search.ranked:
         model = search.model(order)

@@ -31,7 +31,7 @@ def select_holdout(
         scores = error_scores(actual, member.forecast, mean_change(training))
         scored.append({"model": name, "transform": member.transform.name, **scores})
     # Rounded, so that a tie goes to the earlier in the list whatever the series' unit.
-    unit = 1.0 if metric == "mape" else max(abs(sample.known))
+    unit = 1.0 if metric == "mape" else sample.magnitude
     key = "rmse" if metric == "mse" else metric
     scored.sort(key=lambda row: round(row[key] / unit, 10) if math.isfinite(row[key]) else math.inf)
     for rank, row in enumerate(scored, 1):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Integers, rescaled, root_mean_square
+from forecasting.models.arrays import Array, rescaled, root_mean_square
 from forecasting.models.base import (
     Coefficient,
     Likelihood,
@@ -23,9 +23,10 @@ from forecasting.models.base import (
     require_length,
     require_seasons,
 )
+from forecasting.models.differencing import choose_differences, difference_coefficients, differenced
 from forecasting.models.kernels import arima as kernel
 from forecasting.models.kernels import arma
-from forecasting.models.kernels.statistics import autocovariances, kpss, levinson
+from forecasting.models.kernels.statistics import autocovariances, levinson
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -47,9 +48,6 @@ SPECS = {
     ),
 }
 
-KPSS_AT_5_PERCENT, KPSS_AT_1_PERCENT = 0.463, 0.739
-DICKEY_FULLER_AT_10_PERCENT = -2.63
-STRONG_SEASON = 0.64
 _ROUGH, _FINE = 5e-3, 1e-7  # gains in log-likelihood at which estimation stops
 UNIT_ROOT = "a root on or near the unit circle"
 
@@ -80,21 +78,6 @@ def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
     return Arima(data, order, data.estimate(order))
 
 
-@cache
-def _differences(d: int, seasonal_d: int, season: int) -> Array:
-    """The coefficients of y(t) = c[0] y(t-1) + ... + the differenced series."""
-    coefficients = np.empty(0)
-    for spacing in [1] * d + [season] * seasonal_d:
-        coefficients = arma.multiply(coefficients, np.ones(1), spacing, -1.0)
-    return coefficients
-
-
-def _differenced(values: Array, d: int, seasonal_d: int, season: int) -> Array:
-    for lag in [season] * seasonal_d + [1] * d:
-        values = values[lag:] - values[:-lag]
-    return values
-
-
 class Differenced:
     """A sample made ready for the kernel: differenced, and rescaled to be of order one."""
 
@@ -102,12 +85,12 @@ class Differenced:
         self, sample: Sample, d: int, seasonal_d: int, centred: bool, method: str = "arima"
     ) -> None:
         self.sample, self.d, self.seasonal_d, self.method = sample, d, seasonal_d, method
-        self.differences = _differences(d, seasonal_d, sample.season)
+        self.differences = difference_coefficients(d, seasonal_d, sample.season)
         require_length(sample, len(self.differences) + 1)
         self.offset = sample.known.mean() if centred or d or seasonal_d else 0.0
-        changes = _differenced(sample.filled - self.offset, d, seasonal_d, sample.season)
+        changes = differenced(sample.filled - self.offset, d, seasonal_d, sample.season)
         # Differences that are only rounding error must not be blown up into a signal.
-        self.scale = max(root_mean_square(changes), 1e-7 * np.abs(sample.known).max()) or 1.0
+        self.scale = max(root_mean_square(changes), 1e-7 * sample.magnitude)
         self.changes = rescaled(changes, self.scale)
         self.mean = float(self.changes.sum()) / len(changes)
         self.series = (sample.values - self.offset) / self.scale
@@ -218,7 +201,7 @@ class Arima(Model):
         if len(gaps):
             impulses = np.zeros((len(values), len(gaps)))
             impulses[gaps, np.arange(len(gaps))] = 1
-            impulses = _differenced(impulses, data.d, data.seasonal_d, self.sample.season)
+            impulses = differenced(impulses, data.d, data.seasonal_d, self.sample.season)
             columns = np.ascontiguousarray(np.vstack([data.changes - self.mean, impulses.T]))
             whitened = np.empty_like(columns)
             for column, out in zip(columns, whitened, strict=True):
@@ -284,66 +267,56 @@ def _factor(coefficients: Array, spacing: int) -> str:
     return f"(1 {' '.join(terms)})" if terms else ""
 
 
-def choose_differences(sample: Sample, most: int = 2) -> tuple[int, int]:
-    """Seasonally if the season is strong, then for as long as KPSS rejects stationarity.
-
-    KPSS seldom rejects on a short series, and a return to the mean is the riskier forecast. So a
-    series is left wholly undifferenced only if Dickey and Fuller's test rejects a unit root too.
-    """
-    enough = len(sample.known) >= 2 * sample.season + 6
-    seasonal_d = int(enough and sample.seasonal_strength > STRONG_SEASON)
-    values = _differenced(sample.filled / np.abs(sample.known).max(), 0, seasonal_d, sample.season)
-    d = 0
-    while d + seasonal_d < most and len(values) > 4 and np.ptp(values) > 1e-10:
-        # A second difference makes the latest slope permanent, so it needs stronger evidence.
-        limit = KPSS_AT_1_PERCENT if d else KPSS_AT_5_PERCENT
-        stationary = kpss(values, int(3 * math.sqrt(len(values)) / 13)) <= limit
-        if stationary and (d or seasonal_d or _dickey_fuller(values) < DICKEY_FULLER_AT_10_PERCENT):
-            break
-        values, d = values[1:] - values[:-1], d + 1
-    return d, seasonal_d
-
-
-def _dickey_fuller(values: Array) -> float:
-    level, changes = values[:-1] - values[:-1].mean(), np.diff(values)
-    changes -= changes.mean()
-    correlation = float(level @ changes) / (math.sqrt((level @ level) * (changes @ changes)) or 1)
-    return correlation * math.sqrt((len(changes) - 2) / max(1 - correlation**2, 1e-12))
-
-
 @cache
-def _grid(seasonal: bool, constants: tuple[int, ...], most_terms: int) -> Integers:
-    seasonal_terms = range(2 if seasonal else 1)
-    orders = product(range(3), range(3), seasonal_terms, seasonal_terms, constants)
-    return np.array([order for order in orders if sum(order) <= most_terms], np.int64)
+def _grid(seasonal: tuple[tuple[int, int], ...], constants: tuple[int, ...]) -> list[Order]:
+    terms = product(range(3), range(3), seasonal, constants)
+    return [Order(p, q, *pair, constant) for p, q, pair, constant in terms]
 
 
 class Search:
-    """Every order with p and q up to 2 and P and Q up to 1, ranked by an information criterion."""
+    """Orders with p and q up to 2 and P and Q up to 1, ranked by an information criterion.
 
-    def __init__(self, sample: Sample, criterion: str = "aicc") -> None:
+    Unless `exhaustive`, p and q are ranked under one likely seasonal part, and the other seasonal
+    parts are tried only with the best two.
+    """
+
+    def __init__(self, sample: Sample, criterion: str = "aicc", exhaustive: bool = False) -> None:
         require_length(sample, 5)
         d, seasonal_d = choose_differences(sample)
-        self.data = data = Differenced(sample, d, seasonal_d, centred=True)
+        self.data = Differenced(sample, d, seasonal_d, centred=True)
+        self.criterion = criterion
         self.criterion_label = criterion.upper().replace("AICC", "AICc")
+        self.tried: dict[Order, tuple[Likelihood, Array]] = {}  # with partial autocorrelations
+        self.ranked: list[Order] = []  # without those that have a unit root
         self.faults: dict[Order, str] = {}  # why a well-ranked order was passed over
-        count = kernel.log_likelihood(np.zeros(0), np.zeros(5, np.int64), data.problem)[1]
+        self.count = kernel.log_likelihood(np.zeros(0), np.zeros(5, np.int64), self.data.problem)[1]
+
         constants = ((1,), (0, 1), (0,))[d + seasonal_d]
-        orders = _grid(sample.has_two_years, constants, min(max(count // 3, 1), 7))
-        estimates, values, unit_roots = kernel.estimate_grid(
-            orders, data.problem, data.mean, _ROUGH
+        seasonal = ((0, 0), (0, 1), (1, 0), (1, 1)) if sample.has_two_years else ((0, 0),)
+        self._try(_grid(seasonal if exhaustive else (seasonal[seasonal_d],), constants))
+        best = self.ranked[:2] or _grid(seasonal, constants)[:1]
+        self._try(
+            [Order(p, q, *pair, constant) for p, q, _, _, constant in best for pair in seasonal]
         )
-        self.tried = {
-            order: (data.likelihood(value, order, count), row, bool(unit_root))
-            for order, value, row, unit_root in zip(
-                map(Order._make, orders.tolist()), values.tolist(), estimates, unit_roots,
-                strict=True,
-            )
-            if math.isfinite(value)
-        }  # fmt: skip
-        sound = [order for order, (_, _, unit_root) in self.tried.items() if not unit_root]
-        self.ranked = sorted(sound, key=lambda order: getattr(self.tried[order][0], criterion))
         require(self.ranked, "no ARIMA order could be estimated")
+
+    def _try(self, orders: list[Order]) -> None:
+        most_terms = max(self.count // 3, 1)
+        orders = [o for o in dict.fromkeys(orders) if sum(o) <= most_terms and o not in self.tried]
+        if not orders:
+            return
+        data, layouts = self.data, np.array(orders, np.int64)
+        partials, values, unit_roots = kernel.estimate_grid(
+            layouts, data.problem, data.mean, _ROUGH
+        )
+        for order, row, value, unit_root in zip(
+            orders, partials, values.tolist(), unit_roots.tolist(), strict=True
+        ):
+            if math.isfinite(value):
+                self.tried[order] = data.likelihood(value, order, self.count), row
+                if not unit_root:
+                    self.ranked.append(order)
+        self.ranked.sort(key=lambda order: getattr(self.tried[order][0], self.criterion))
 
     def model(self, order: Order) -> Arima:
         """Estimated more finely than the ranking needed, unless that leads to a unit root."""

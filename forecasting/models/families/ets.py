@@ -42,9 +42,9 @@ SPECS = {
     ),
 }
 
-# In a search the slope learns at most a tenth as fast as the level. Left free on a short series,
-# it takes the last few changes for a lasting trend.
-_SEARCH_BETA = 0.1
+# In a search on yearly data the slope learns at most a twentieth as fast as the level. Left
+# free, it takes the last few changes for a lasting trend.
+_YEARLY_BETA = 0.05
 
 
 class Form(NamedTuple):
@@ -99,7 +99,7 @@ def _search(sample: Sample) -> Model:
     if sample.has_two_years:
         pairs += ["AA", "MM"] if sample.positive else ["AA"]
     forms = [Form(pair[0], trend, pair[1]) for pair, trend in product(pairs, ("N", "A", "Ad"))]
-    estimator = _Estimator(sample, _SEARCH_BETA)
+    estimator = _Estimator(sample, _YEARLY_BETA) if sample.season == 1 else _Estimator(sample)
     tried = [
         (form, *estimator.estimate(form))
         for form in forms

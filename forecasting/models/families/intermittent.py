@@ -16,12 +16,12 @@ _CHANCE_GAINS = (0.05, 0.1, 0.2, 0.3)
 
 def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
     require_length(sample, 2)
-    require(sample.known.min() >= 0 and sample.known.any(), "it needs values of zero and above")
+    require(sample.low >= 0 and sample.known.any(), "it needs values of zero and above")
     gains = _CHANCE_GAINS if spec.name == "tsb" else (_SIZE_GAIN,)
     tried = [
         Intermittent(spec.name, sample, gain) for gain in (gains if frozen is None else frozen)
     ]
-    return min(tried, key=lambda model: round(model.sigma / sample.known.max(), 10))
+    return min(tried, key=lambda model: round(model.sigma / sample.high, 10))
 
 
 def _smooth(values: Array, gain: float) -> Array:
