@@ -184,10 +184,9 @@ def _names_parts(column: Column) -> bool:
         return True
     if column.role is not Role.PERIOD or words.is_one_of(header, words.YEAR):
         return False
-    bilingual = (
-        set(words.words_of(header)) <= words.MONTH | words.QUARTER | words.YEAR | _QUALIFIERS
-    )
-    return words.names_period(header) or words.names_code(header) or bilingual
+    # The first month of a fiscal year is not January.
+    fiscal = words.mentions(header, words.vocabulary("fiscal financial fy"))
+    return words.names_period(header) or (words.names_calendar(header) and not fiscal)
 
 
 def are_parts(texts: list[str]) -> bool:
