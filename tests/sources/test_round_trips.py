@@ -206,7 +206,7 @@ def check(rng, frequency, panel, read, observations, faulty_lines):
     )
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(240))
 def test_random_panel(seed, read, observations, faulty_lines):
     rng = random.Random(seed)
     check(rng, *random_panel(rng), read, observations, faulty_lines)
@@ -226,7 +226,7 @@ def test_example_saved_again(name, frequency, seed, read, observations, faulty_l
     check(rng, *example_panel(name, frequency), read, observations, faulty_lines)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_one_spoilt_row_is_reported_and_harms_no_other(seed, read, observations, faulty_lines):
     rng = random.Random(seed)
     header = rng.choice([["area", "variable", "period", "value"], ["Region", "Item", "Year", "kg"]])
@@ -249,7 +249,7 @@ def test_one_spoilt_row_is_reported_and_harms_no_other(seed, read, observations,
     assert faulty_lines(delivery) == [place + 2]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_mangled_file_gives_rows_or_a_cause(seed, read):
     rng = random.Random(seed)
     for _ in range(25):

@@ -14,8 +14,8 @@ from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import Shape
 from forecasting.sources.layout.table import Table
-from forecasting.sources.periods.axis import is_summary, part_number
-from forecasting.sources.periods.stamps import read_stamp, split_header, year_of
+from forecasting.sources.periods.axis import column_readings, is_summary, part_number
+from forecasting.sources.periods.stamps import split_header, year_of
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role
@@ -86,11 +86,12 @@ class _Body:
 
     def _timed(self) -> np.ndarray:
         """The rows that have a period, or their part of one."""
-        column = self.shape.down.part or self.shape.down.columns[0]
-        codes, distinct = pd.factorize(self.cells[:, column.index])
+        part = self.shape.down.part
+        codes, distinct = pd.factorize(self.cells[:, (part or self.shape.down.columns[0]).index])
+        texts = self.grid.texts_of(distinct)
         found = [
-            bool(read_stamp(text, True) or (column is self.shape.down.part and part_number(text)))
-            for text in self.grid.texts_of(distinct)
+            bool(readings or (part and part_number(text)))
+            for text, readings in zip(texts, column_readings(texts), strict=True)
         ]
         return np.array(found, bool)[codes]
 

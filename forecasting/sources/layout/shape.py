@@ -159,7 +159,9 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
 
 def _with_remark(period: str) -> tuple[str, str] | None:
     both = split_header(period)
-    return both if both and read_stamp(both[0]) == read_stamp(period) else None
+    return (
+        both if both and both[1].isalpha() and read_stamp(both[0]) == read_stamp(period) else None
+    )
 
 
 def _derived(name: str) -> bool:

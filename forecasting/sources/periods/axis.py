@@ -37,12 +37,7 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     language = context.reading.language or language_of(map(month_word, texts))
     if language:
         context.pin(language=language)
-    readings = [read_stamp(text, True, language) for text in texts]
-    serials = [bool(re.fullmatch(r"\d{5}", text)) for text in texts]
-    if sum(serials) * 2 <= sum(map(bool, readings)):  # among years, 20199 is a slip and no date
-        readings = [
-            {} if serial else found for serial, found in zip(serials, readings, strict=True)
-        ]
+    readings = column_readings(texts, language)
     choices = ("", _date_order(texts, readings, context), _unit(texts, readings, context))
     stamps = [next((found[key] for key in choices if key in found), None) for found in readings]
     # Some publishers number the year's total as its thirteenth month.
@@ -50,6 +45,15 @@ def read_axis(labels: Labels, context: Context) -> Axis:
         if re.fullmatch(r"\d{4}13", text) and not stamps[place] and f"{text[:4]}12" in texts:
             stamps[place] = Stamp(Unit.SUMMARY, int(text[:4]))
     return Axis(labels.codes, texts, _in_local_time(texts, stamps, context))
+
+
+def column_readings(texts: list[str], language: str | None = None) -> list[Readings]:
+    """Among years, 20199 is a slip and not a spreadsheet's serial date."""
+    readings = [read_stamp(text, True, language) for text in texts]
+    serials = [bool(re.fullmatch(r"\d{5}", text)) for text in texts]
+    if sum(serials) * 2 > sum(map(bool, readings)):
+        return readings
+    return [{} if serial else found for serial, found in zip(serials, readings, strict=True)]
 
 
 def read_parts(labels: Labels, header: str, context: Context) -> Axis:
