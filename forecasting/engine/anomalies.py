@@ -22,6 +22,7 @@ UNCONFIRMED = "unconfirmed"
 _WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0])
 _LEAST_FREEDOM = 8
 _MOST_FOUND = 6
+_OUTLIER_HANDICAP = 2.5  # missing an outlier costs a forecast less than missing a shift
 
 
 class Anomaly(NamedTuple):
@@ -89,8 +90,11 @@ class _Search:
         return list(dict.fromkeys(events))
 
     def choose_scale(self, events: list[Event]) -> None:
-        """Works on logarithms if they are more likely. The geometric mean is their Jacobian."""
-        if self.sample.positive:
+        """Takes a seasonal series' logarithms if they are more likely, so that its season scales.
+
+        The geometric mean is their Jacobian.
+        """
+        if self.sample.positive and self.sample.has_two_years:
             logs = np.log(self.sample.known)
             unit = self.unit / math.exp(logs[1:].mean())
             changes = rescaled(logs[1:] - logs[:-1], unit)
@@ -108,6 +112,8 @@ class _Search:
             deviances, disturbed, _ = self._scan(events)
             ratios = deviances.min() - disturbed.min(axis=0)
             ratios[1, -1] = 0  # an outlier in the last value is the same as a shift there
+            ratios[1] -= _OUTLIER_HANDICAP
+            ratios[0, [0, -1]] -= _OUTLIER_HANDICAP
             kind, change = divmod(int(np.round(ratios, 6).argmax()), count)
             if not ratios[kind, change] > _threshold(count, freedom):
                 break
@@ -147,5 +153,5 @@ def _best(result: tuple[Array, Array, Array]) -> float:
 
 
 def _threshold(count: int, freedom: int) -> float:
-    """Grows with the number of periods tested, to keep false alarms near 3% a kind."""
-    return 6.0 + 2 * math.log(count) + 12 / freedom
+    """Grows with the number of periods tested, to give under 5% of clean series a shift."""
+    return 4.0 + 2 * math.log(count) + 12 / freedom

@@ -15,7 +15,7 @@ POOLED, EXTRAPOLATED, REFERENCE = "pooled", "extrapolated", "reference"
 
 # The ratios' quantiles one year ahead, and their growth with the years, that are typical of the
 # panels in docs/benchmarks.md. They stand in as far as a dataset has too few series of its own.
-_REFERENCE_QUANTILES = np.array([0.52, 0.52, 0.94, 0.94])
+_REFERENCE_QUANTILES = np.array([0.54, 0.54, 0.94, 0.94])
 _REFERENCE_GROWTH = 0.13
 # The series of a dataset live through the same few years, so however many there are, their errors
 # earn only this weight against the reference; and half of it with this many series.

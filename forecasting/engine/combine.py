@@ -9,8 +9,8 @@ import numpy as np
 from forecasting.engine.stack import Cases
 from forecasting.models.arrays import Array
 
-# A member's weight is its mean error to the power of minus this: 6% more error halves it.
-_SHARPNESS = 12
+# A member's weight is its mean error to the power of minus this: 5% more error halves it.
+_SHARPNESS = 14
 # With this many series the sharpness is half its full value, and with one it is about 1.
 _HALF_TRUST = 10
 

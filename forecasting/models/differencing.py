@@ -12,7 +12,6 @@ from forecasting.models.sample import Sample
 
 KPSS_AT_5_PERCENT, KPSS_AT_1_PERCENT = 0.463, 0.739
 DICKEY_FULLER_AT_10_PERCENT = -2.63
-STRONG_SEASON = 0.64
 
 
 @cache
@@ -37,7 +36,7 @@ def choose_differences(sample: Sample) -> tuple[int, int]:
     series is left wholly undifferenced only if Dickey and Fuller's test rejects a unit root too.
     """
     enough = len(sample.known) >= 2 * sample.season + 6
-    seasonal_d = int(enough and sample.seasonal_strength > STRONG_SEASON)
+    seasonal_d = int(enough and sample.has_strong_season)
     values = differenced(sample.filled / sample.magnitude, 0, seasonal_d, sample.season)
     d = 0
     while d + seasonal_d < 2 and len(values) > 4 and np.ptp(values) > 1e-10:

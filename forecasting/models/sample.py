@@ -8,6 +8,8 @@ import numpy as np
 from forecasting.models.arrays import Array, Integers, interpolated, known
 from forecasting.models.kernels.statistics import autocovariances
 
+_STRONG_SEASON = 0.64
+
 
 @dataclass(frozen=True)
 class Seasonality:
@@ -71,23 +73,31 @@ class Sample:
 
     @cached_property
     def is_seasonal(self) -> bool:
-        """Autocorrelation at one year, at the 10% level (Assimakopoulos and Nikolopoulos 2000)."""
+        """Autocorrelation at one year, at the 10% level (Assimakopoulos and Nikolopoulos 2000).
+
+        A trend can hide even a strong season from that test, so strength counts too.
+        """
         if not self.has_two_years:
             return False
         covariances = autocovariances(self.filled / self.magnitude, self.season)
         acf = covariances[1:] / covariances[0]
         error = np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(self.values))
-        return bool(abs(acf[-1]) > 1.645 * error)
+        return bool(abs(acf[-1]) > 1.645 * error) or self.has_strong_season
 
     @cached_property
-    def seasonal_strength(self) -> float:
-        """The share of the detrended variance that the season explains (Wang and others 2006)."""
+    def has_strong_season(self) -> bool:
+        """The season explains most of the detrended variance (Wang, Smith and Hyndman 2006).
+
+        On two or three years it would by chance, so its F statistic must be large as well.
+        """
         if not self.has_two_years:
-            return 0.0
+            return False
         detrended, position = self._detrended(self.filled, multiplicative=False)
-        if np.abs(detrended).max() <= 1e-9 * self.magnitude:
-            return 0.0
-        return float(1 - (detrended - self.additive.indices[position]).var() / detrended.var())
+        total = (detrended / self.magnitude).var()
+        left = ((detrended - self.additive.indices[position]) / self.magnitude).var()
+        spare = len(detrended) - self.season
+        significant = (total - left) * spare > 3 * left * (self.season - 1)
+        return bool(total > 1e-18 and left < (1 - _STRONG_SEASON) * total and significant)
 
     def _detrended(self, values: Array, multiplicative: bool) -> tuple[Array, Integers]:
         half = self.season // 2

@@ -64,7 +64,7 @@ def test_a_failed_fit_gives_no_rows(states):
 def test_weights_and_combination_by_hand():
     ones = np.ones(10)
     past = Cases(np.arange(10), ones, np.tile([1.0, -2.0], (10, 1)), ones, ones)
-    assert_allclose(learn_weights(past, 0 * ones), [64 / 65, 1 / 65], rtol=1e-4)  # 2 to the 6th
+    assert_allclose(learn_weights(past, 0 * ones), [128 / 129, 1 / 129], rtol=1e-4)  # 2 to the 7th
     members = np.array([[1, 2, 9], [1, np.nan, 4.0]])
     assert_allclose(combine(members, np.array([0.5, 0.25, 0.25])), [2.625, 2.25])
 

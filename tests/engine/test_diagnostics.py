@@ -8,6 +8,7 @@ from scipy import signal, stats
 from statsmodels.sandbox.stats.runs import runstest_1samp
 from statsmodels.stats.diagnostic import acorr_ljungbox, lilliefors
 from statsmodels.stats.stattools import durbin_watson
+from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import adfuller, kpss
 
 import forecasting
@@ -32,7 +33,7 @@ def test_agrees_with_the_libraries(frame_of, length):
         "jarque_bera": stats.jarque_bera(errors),
         "daniel_trend": stats.spearmanr(values, np.arange(length)),
         "kruskal_wallis": stats.kruskal(*(detrended[quarter::4] for quarter in range(4))),
-        "phillips_perron": (perron.stat, perron.pvalue),
+        "phillips_perron": (perron.stat, mackinnonp(perron.stat)),
         "kpss": kpss(values, nlags=int(rows.lags["kpss"])),
     }
     for name, regression in {"none": "n", "constant": "c", "trend": "ct"}.items():

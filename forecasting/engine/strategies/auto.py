@@ -45,7 +45,7 @@ def select_special(sample: Sample, horizon: int) -> Selection | None:
     # One unbroken run up to the end is a series that has started, not an intermittent one.
     started = starts == 1 and not zero[-2:].any() and zero[: zero.sum()].all()
     mostly_zero = len(recent) >= 5 and zero.mean() > 0.5 and sample.low >= 0
-    if mostly_zero and not started and sample.seasonal_strength < 0.8:
+    if mostly_zero and not started and not sample.has_strong_season:
         reason = "Most recent values are zero, so their chance and their size are smoothed apart."
         return Selection([fit_member("tsb", NONE, sample, horizon)], reason)
     return None

@@ -42,9 +42,9 @@ SPECS = {
     ),
 }
 
-# In a search on yearly data the slope learns at most a twentieth as fast as the level. Left
+# In a search on yearly data the slope learns at most a tenth as fast as the level. Left
 # free, it takes the last few changes for a lasting trend.
-_YEARLY_BETA = 0.05
+_YEARLY_BETA = 0.1
 
 
 class Form(NamedTuple):
