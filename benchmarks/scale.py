@@ -19,10 +19,18 @@ import numpy as np
 import pandas as pd
 import psutil
 import psycopg2
+from playwright.sync_api import sync_playwright
 
 SIZES = ["1000y", "10000y", "100000y", "10000m"]
+REPORTED = "10000y"
 YEARS, MONTHS, VARIABLES = 20, 72, 10
 ONE_SERIES = "dataset = 'bench' AND area = 'area 000007' AND variable = 'variable 3'"
+SEARCH = """() => {
+    const started = performance.now(), box = document.querySelector("input");
+    box.value = "area 0001";
+    box.dispatchEvent(new Event("input"));
+    return document.body.offsetHeight && performance.now() - started;
+}"""
 # A scan of these costs nothing: they grow with deliveries and runs, not with series.
 SMALL_TABLES = {"datasets", "runs", "batches", "rollbacks"}
 
@@ -121,12 +129,30 @@ def measure(size: str, show_plans: bool) -> None:
             f"| {first.peak_bytes / 1e9:.2f} | {stored / 1e9:.2f} | {steps} |",
             flush=True,
         )
+        if size == REPORTED:
+            report = home.command("report")
+            print(f"\nThe report takes {report.seconds / steps['fit']:.0%} of the fitting's time.")
+            time_overview(Path(home.output().strip()))
         if show_plans:
             for factor in (1.01, 1.02):
                 frame.tail(1).eval(f"value = value * {factor}").to_csv(file, index=False)
                 revised = home.command("run", file)
             print(f"\nOne revised value at {size}: {revised.seconds:.1f} s. Reading one series:\n")
             print_plans(home)
+
+
+def time_overview(index: Path) -> None:
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        print("Install chromium to time the overview.\n")
+        return
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(offline=True)
+        page.goto(index.as_uri())
+        page.wait_for_selector("#results tbody tr")
+        loaded = page.evaluate("performance.now()")
+        searched = page.evaluate(SEARCH)
+    print(f"Its overview opens in {loaded:.0f} ms, and a search takes {searched:.0f} ms.\n")
 
 
 def print_plans(home: Home) -> None:

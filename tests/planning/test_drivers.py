@@ -78,8 +78,9 @@ def test_plain_errors_give_least_squares_and_its_prediction_intervals():
 
 def test_arima_errors_agree_with_statsmodels():
     budget, pupils = simulate(1, persistence=0.7)
-    model = sm.tsa.SARIMAX(pupils[1:KNOWN], design(budget)[: KNOWN - 1], order=(1, 0, 0))
-    reference = model.fit(disp=False, maxiter=500)
+    model = sm.tsa.ARIMA(pupils[1:KNOWN], design(budget)[: KNOWN - 1], (1, 0, 0), trend="n")
+    # By generalised least squares: the default optimiser stops short on unscaled data.
+    reference = model.fit(method="innovations_mle")
     ours = estimates(frame_of(budget, pupils), "arima(1,0,0)")["estimate"]
     assert ours[["constant", "budget(t)", "budget(t-1)", "ar.L1"]].tolist() == pytest.approx(
         reference.params[:4].tolist(), rel=2e-3

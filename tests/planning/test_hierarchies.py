@@ -101,8 +101,14 @@ def test_computed_totals_add_up_over_areas_and_variables(method):
     assert (forecasts % 1 == 0).all(axis=None)
     assert not alone["boys"]["All"].equals(alone["boys"][list("abcde")].sum(axis=1))
     assert (np.diff(result.forecasts[BOUNDS]) >= 0).all()
-    moved = (forecasts["boys"]["a"] - alone["boys"]["a"]).abs().max()
-    assert (moved < 1) == (method == "bottom_up")
+
+
+@pytest.mark.parametrize("method", ["min_trace", "bottom_up"])
+def test_only_minimum_trace_moves_the_parts(method):
+    series = {(area, "v"): walk(n) for n, area in enumerate("abcde")}
+    result = forecasting.forecast(frame_of(series), 5, hierarchy={"areas": AREAS, "method": method})
+    same = table(result)["v"]["a"].equals(table(result, "unreconciled")["v"]["a"])
+    assert same == (method == "bottom_up")
 
 
 def test_zero_constant_late_and_lagging_members():
