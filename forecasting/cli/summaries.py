@@ -27,10 +27,10 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
         print(f"{title}: {listed or 'no values'} (batch {batch.id})")
         for check, count, first in outcome.warnings:
-            more = f" (and {count - 1:,} more)" if count > 1 else ""
-            print(f"  warning, {check}: {printable(first)}{more}")
-        if outcome.warnings:
-            print(f"  See them all: forecasting export warnings --dataset {name}")
+            for warning in first:
+                print(f"  warning, {check}: {printable(warning)}")
+            if count > len(first):
+                print(f"  and {count - len(first):,} more: forecasting export warnings -d {name}")
     for entry in outcome.first_held:
         place = ", ".join(filter(None, (entry.area, entry.variable, str(entry.period or ""))))
         print(

@@ -1,6 +1,6 @@
 """Runs a dataset from past origins, or a past run again. Neither touches what is published."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -14,7 +14,7 @@ from forecasting.models.arrays import without_trailing_gap
 from forecasting.pipeline.given import to_given
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.snapshot import load_delivered, load_series, store_computed
-from forecasting.pipeline.vintage import build_vintage
+from forecasting.pipeline.vintage import VintageRows, build_vintage
 from forecasting.store import datasets, fits, observations, runs, vintages
 from forecasting.store.database import Lock
 
@@ -35,33 +35,41 @@ def replay_origins(
         )
     ids = names.set_index(["area", "variable"])["series"].to_dict()
     last = max(one.end for one in delivered.values())
-    labels = []
-    for origin in range(last - count * every, last, every):
-        known = [_up_to(one, origin) for one in delivered.values() if one.start <= origin]
-        series = [one for one in connect(complete(known, settings), settings) if one.name in ids]
-        if not series:
-            continue
-        labels.append(frequency.label(frequency.first_day(origin)))
-        title = f"{dataset.name}: replaying from {labels[-1]},"
-        states, statuses = _fit(service, title, list(map(Task, series)), settings, jobs)
-        members = pd.DataFrame(
-            {
-                "series_id": [ids[one.name] for one in series],
-                "origin": [frequency.first_day(one.end) for one in series],
-                "status": statuses,
-            }
-        ).assign(fit_id=None, reason=None)
-        vintage = build_vintage(members, series, states, settings, Given())
-        with service.database.transaction() as transaction:
-            transaction.lock(Lock.FENCE, dataset.id)
-            reason = f"From {labels[-1]}."
-            vintages.delete_replay(transaction, dataset.id, reason)
-            kept = settings.forecast_settings()
-            run_id = runs.create_run(transaction, dataset.id, "replay", snapshot, kept, "")
-            vintages.save_vintage(transaction, run_id, vintage.members, vintage.forecasts, [])
-            counts = {"total": len(series), "fitted": len(series)}
-            runs.finish_run(transaction, run_id, "replayed", counts, reason)
+    first = min(one.start for one in delivered.values())
+    origins = [origin for origin in range(last - count * every, last, every) if origin >= first]
+    labels = [frequency.label(frequency.first_day(origin)) for origin in origins]
+    title = f"{dataset.name}: replaying {len(origins)} origins,"
+    with service.reporter.progress(title, len(origins) * len(ids)) as advance:
+        for origin, label in zip(origins, labels, strict=True):
+            known = [_up_to(one, origin) for one in delivered.values() if one.start <= origin]
+            series = [
+                one for one in connect(complete(known, settings), settings) if one.name in ids
+            ]
+            states, statuses = _fit(service, list(map(Task, series)), settings, jobs, advance)
+            advance(len(ids) - len(series))
+            members = pd.DataFrame(
+                {
+                    "series_id": [ids[one.name] for one in series],
+                    "origin": [frequency.first_day(one.end) for one in series],
+                    "status": statuses,
+                }
+            ).assign(fit_id=None, reason=None)
+            vintage = build_vintage(members, series, states, settings, Given())
+            _save(service, dataset, snapshot, f"From {label}.", vintage)
     return labels
+
+
+def _save(
+    service: Service, dataset: Dataset, snapshot: int, reason: str, rows: VintageRows
+) -> None:
+    settings = dataset.config.forecast_settings()
+    with service.database.transaction() as transaction:
+        transaction.lock(Lock.FENCE, dataset.id)
+        vintages.delete_replay(transaction, dataset.id, reason)
+        run_id = runs.create_run(transaction, dataset.id, "replay", snapshot, settings, "")
+        vintages.save_vintage(transaction, run_id, rows.members, rows.forecasts, [])
+        counts = {"total": len(rows.members), "fitted": len(rows.members)}
+        runs.finish_run(transaction, run_id, "replayed", counts, reason)
 
 
 def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs.Run, pd.DataFrame]:
@@ -78,7 +86,8 @@ def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs
         stored = vintages.load_forecasts(transaction, run.id)
         given = to_given(runs.load_given(transaction, run.id), frequency)
     tasks = [Task(one, *before.get(series_id, ())) for series_id, one in series.items()]
-    states, _ = _fit(service, f"{name}: fitting again", tasks, settings, jobs)
+    with service.reporter.progress(f"{name}: fitting again", len(tasks)) as advance:
+        states, _ = _fit(service, tasks, settings, jobs, advance)
     members = pd.DataFrame(
         [(series_id, *one.name) for series_id, one in series.items()],
         columns=["series_id", "area", "variable"],
@@ -94,12 +103,15 @@ def _up_to(series: Series, origin: int) -> Series:
 
 
 def _fit(
-    service: Service, title: str, tasks: Sequence[Task], settings: Settings, jobs: int | None
+    service: Service,
+    tasks: Sequence[Task],
+    settings: Settings,
+    jobs: int | None,
+    advance: Callable[[int], None],
 ) -> tuple[list[bytes], list[str]]:
     states, statuses = [], []
-    with service.reporter.progress(title, len(tasks)) as advance:
-        for fit in fit_all(tasks, settings, jobs or available_cores(), service.reporter.say):
-            states.append(fit.state)
-            statuses.append(str(fit.status))
-            advance(1)
+    for fit in fit_all(tasks, settings, jobs or available_cores(), service.reporter.say):
+        states.append(fit.state)
+        statuses.append(str(fit.status))
+        advance(1)
     return states, statuses

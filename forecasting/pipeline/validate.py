@@ -10,7 +10,7 @@ from forecasting.store import alerts, batches, reporting
 from forecasting.store.batches import Batch
 from forecasting.store.database import Lock
 
-_SHOWN = 10
+_HELD_SHOWN, _WARNINGS_SHOWN = 10, 3
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ def outcomes(service: Service, delivered: Sequence[int], judged: Sequence[int]) 
     with service.database.transaction() as transaction:
         for batch_id in dict.fromkeys([*delivered, *judged]):
             if batch := batches.find_batch(transaction, batch_id):
-                held, first = reporting.open_entries(transaction, batch_id, _SHOWN)
-                warnings = reporting.batch_warnings(transaction, batch_id)
+                held, first = reporting.open_entries(transaction, batch_id, _HELD_SHOWN)
+                warnings = reporting.batch_warnings(transaction, batch_id, _WARNINGS_SHOWN)
                 found.append(Outcome(batch, batch_id not in judged, held, first, warnings))
     return found
 

@@ -60,16 +60,26 @@ def dataset_summaries(transaction: Transaction) -> list[dict[str, Any]]:
     return [dict(row) for row in rows.mappings()]
 
 
-def batch_warnings(transaction: Transaction, batch_id: int) -> list[Any]:
-    return list(
-        transaction.run(
-            """
-            SELECT check_name, rows_warned, detail FROM forecasting.check_results
-            WHERE batch_id = :id AND (rows_warned > 0 OR action = 'warn') ORDER BY id
-            """,
-            id=batch_id,
-        )
+def batch_warnings(transaction: Transaction, batch_id: int, limit: int) -> list[Any]:
+    """Per check: its name, how many rows it doubted, and the first few in words."""
+    rows = transaction.run(
+        """
+        SELECT check_name, greatest(rows_warned, 1), coalesce((
+            SELECT array_agg(said) FROM (
+                SELECT concat('line ' || line || ': ', concat_ws(', ', area, variable, period),
+                              ': ', reason) AS said
+                FROM forecasting.warnings w
+                WHERE w.batch_id = r.batch_id AND w.check_name = r.check_name
+                ORDER BY line LIMIT :limit
+            ) first
+        ), ARRAY[detail])
+        FROM forecasting.check_results r
+        WHERE batch_id = :id AND (rows_warned > 0 OR action = 'warn') ORDER BY id
+        """,
+        id=batch_id,
+        limit=limit,
     )
+    return list(rows)
 
 
 def open_entries(transaction: Transaction, batch_id: int, limit: int) -> tuple[int, list[Any]]:

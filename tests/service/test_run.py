@@ -40,6 +40,12 @@ def test_demo_forecasts_the_three_studies_and_prints_a_query_that_works(embedded
         ("preparatory_boys_classrooms", "2007-01-01", "25."),
         ("preparatory_girls_classrooms", "2008-01-01", "8."),
     ]
+    assert printed.count("warning, total") == 2
+    gaps = """
+        SELECT sum(CASE WHEN area = 'Gaza Field' THEN -forecast ELSE forecast END)
+        FROM reporting.forecasts WHERE dataset = 'gaza' GROUP BY variable, period
+    """
+    assert site.column(gaps) == [0] * 70
     assert site.run("demo").out.count("nothing changed") == 3
 
 

@@ -79,7 +79,8 @@ function table(columns, rows, first = 50) {
   const more = element("button", { type: "button", onclick: () => grow(500) });
   function grow(amount) {
     for (const row of rows.slice(body.rows.length, body.rows.length + amount)) {
-      body.append(element("tr", {}, columns.map(([, style, cell]) => element("td", { class: style }, cell(row)))));
+      body.append(element("tr", {}, columns.map(([title, style, cell]) => (
+        element("td", { class: style, "data-title": title.textContent ?? title }, cell(row))))));
     }
     const left = rows.length - body.rows.length;
     more.textContent = `Show ${left > 500 ? "500 of " : ""}${number(left)} more`;
@@ -87,6 +88,7 @@ function table(columns, rows, first = 50) {
   }
   grow(first);
   const head = element("tr", {}, columns.map(([title, style]) => element("th", { class: style, scope: "col" }, title)));
-  const whole = element("table", {}, element("thead", {}, head), body);
+  const wordy = columns.some(([, style]) => style === "prose");
+  const whole = element("table", { class: wordy ? "wordy" : "" }, element("thead", {}, head), body);
   return [element("div", { class: "scroll", tabindex: 0 }, whole), more];
 }

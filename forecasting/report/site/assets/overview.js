@@ -55,7 +55,7 @@ function attention(data) {
       ["Before", "number", (row) => number(row.previous_forecast)],
       ["Now", "number", (row) => number(row.forecast)],
       ["Change", "number", (row) => percent(row.change_percent / 100, "+")],
-      ["Cause", "short", (row) => row.cause],
+      ["Cause", "prose", (row) => row.cause],
     ]],
     ["Doubts about the latest delivery, which was accepted", data.warnings, [...names, period, reason]],
   ].filter(([, rows]) => rows.length);

@@ -9,6 +9,14 @@ const INTERVALS = {
   "drivers forecast": "Where the drivers are forecast, the bands include their uncertainty.",
 };
 
+// What a test of the series found, when it passed and when it did not.
+const FINDINGS = {
+  daniel_trend: ["No trend", "A trend"],
+  kruskal_wallis: ["No season", "A season"],
+  adf_trend: ["Returns to a trend line", "May wander from any trend line"],
+};
+const STATIONARY = ["Returns to a level", "May wander from any level"];
+
 route(async (dataset, id) => {
   const names = (await load("datasets")).map((each) => each.name);
   const data = names.includes(dataset) && await load(dataset, "overview");
@@ -79,17 +87,19 @@ function modelSection(page) {
   const used = page.candidates.filter((row) => weights.has(row.model) && row.status !== "rejected");
   const others = page.candidates.filter((row) => !used.includes(row));
   const name = ["Model", "short", (row) => row.model];
-  const figures = [["Error when tested (MAE)", "number", (row) => number(row.mae)], ["AICc", "number", (row) => number(row.aicc, 1)]];
+  const error = ["Error when tested (MAE)", "number", (row) => number(row.mae)];
+  const aicc = ["AICc", "number", (row) => number(row.aicc, 1)];
+  const scores = [others.some((row) => row.mae != null) && error, others.some((row) => row.aicc != null) && aicc];
   return [
     element("h2", {}, `Model: ${model.model}`),
     paragraph("", model.reason),
     model.previous_model && paragraph("soft", `It replaced ${model.previous_model} (${model.selection}).`),
     used.length > 1
-      ? table([name, ["Weight", "number", (row) => percent(weights.get(row.model))], figures[0], ["Equation", "prose", (row) => element("code", {}, row.equation)]], used)
+      ? table([name, ["Weight", "number", (row) => percent(weights.get(row.model))], error, ["Equation", "prose", (row) => element("code", {}, row.equation)]], used)
       : paragraph("equation", model.equation),
     others.length > 0 && [
       element("h3", {}, "Also tried"),
-      table([name, ...figures.filter((_, at) => others.some((row) => row[["mae", "aicc"][at]] != null)), ["Why not", "prose", (row) => row.reason]], others, 5),
+      table([name, ...scores.filter(Boolean), ["Why not", "prose", (row) => row.reason]], others, 5),
     ],
     page.coefficients.length > 0 && [element("h3", {}, "Coefficients"), table([
       name,
@@ -104,7 +114,7 @@ function modelSection(page) {
 function checksSection(page, charts) {
   const subject = (name) => page.correlograms.filter((row) => row.subject === name);
   const grid = (...figures) => element("div", { class: "grid" }, figures);
-  const verdict = (row) => (row.passed == null ? "not computed" : row.passed ? "✓ passed" : "✗ failed");
+  const finding = (row) => (row.passed == null ? `Not computed: ${row.note}` : (FINDINGS[row.test] ?? STATIONARY)[row.passed ? 0 : 1]);
   const seasonal = new Set(page.components.map((row) => row.season)).size > 1;
   const dots = { mode: "lines+markers", marker: { size: 4 } };
   const ofSeries = page.diagnostics.filter((row) => !row.model), ofModels = page.diagnostics.filter((row) => row.model);
@@ -133,8 +143,7 @@ function checksSection(page, charts) {
       ["Test", "name", (row) => row.test.replaceAll("_", " ")],
       ["Statistic", "number", (row) => number(row.statistic)],
       ["p", "number", (row) => number(row.p_value, 3)],
-      ["Result", "short", verdict],
-      ["Meaning", "prose", (row) => row.note],
+      ["Finding", "", finding],
     ], ofSeries),
   ];
 }
