@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy [--without-peer] [--held-out] [PANEL...]
 
-The peer's forecasts take about an hour of one core the first time, and are then cached.
+The peer's forecasts take one to two hours of one core the first time, and are then cached.
 """
 
 import argparse
@@ -30,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panels", nargs="*", metavar="PANEL", help="; ".join(PANELS))
     parser.add_argument("--without-peer", action="store_true")
-    parser.add_argument("--held-out", action="store_true", help="the other competition sets")
+    parser.add_argument("--held-out", action="store_true", help="the sets that have no target")
     parser.add_argument("--model", default="auto")
     parser.add_argument("--jobs", type=int, default=available_cores())
     options = parser.parse_args()

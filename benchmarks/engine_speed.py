@@ -52,10 +52,11 @@ def cpu() -> None:
 def compilation() -> None:
     code = "from forecasting.models.kernels.warm_up import warm_up; warm_up(len)"
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
+        started = os.times().children_user + os.times().children_system
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         subprocess.run([sys.executable, "-c", code], check=True, env=environment)
-        print(f"\nFirst compilation: {time.perf_counter() - started:.0f} s")
+        seconds = os.times().children_user + os.times().children_system - started
+        print(f"\nFirst compilation: {seconds:.0f} s of CPU")
 
 
 def cores() -> None:

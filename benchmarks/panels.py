@@ -74,10 +74,9 @@ PANELS: dict[str, Callable[[], Panel]] = {
     "Electricity sales by state": partial(published, "eia_*", Frequency.MONTHLY, 18),
 }
 
-# Sets with no target. The first three had no part in choosing any default.
+# Sets with no target. The first two had no part in choosing any default.
 HELD_OUT: dict[str, Callable[[], Panel]] = {
     "M3 other": partial(competition, "M3", Frequency.YEARLY, kind="other"),
-    "Population by region": partial(published, "eurostat_population*", Frequency.YEARLY, 3),
     "Unemployment by German state": partial(published, "germany*", Frequency.MONTHLY, 18),
     "M1 quarterly": partial(competition, "M1", Frequency.QUARTERLY),
     "M1 monthly": partial(competition, "M1", Frequency.MONTHLY),

@@ -43,11 +43,11 @@ def test_steps_are_found_and_seldom_invented(process):
 
 
 def test_the_forecast_follows_the_new_level(frame_of):
-    histories = 100 + np.random.default_rng(1).normal(size=(30, 30)) + 5 * (np.arange(30) >= 22)
+    histories = 100 + np.random.default_rng(1).normal(size=(200, 30)) + 5 * (np.arange(30) >= 22)
     result = forecasting.forecast(frame_of(*histories), horizon=3)
     assert np.abs(result.forecasts.forecast - 105).mean() < 0.75
     listed = result.anomalies.query("kind == 'level_shift' and period.dt.year == 2022")
-    assert len(listed) >= 27
+    assert len(listed) >= 180
     assert listed.effect.mean() == pytest.approx(5, abs=0.5)
 
 
