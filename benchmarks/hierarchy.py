@@ -1,8 +1,10 @@
-"""Reconciliation: its accuracy on enrolment by state and grade, and its cost at 10,000 areas."""
+"""Reconciliation: its accuracy on two real hierarchies, and its cost at 10,000 areas."""
 
 import resource
 import sys
 import time
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +15,14 @@ from forecasting.engine.frames import series_of
 from forecasting.engine.parallel import available_cores, fit_all
 from forecasting.engine.planning.history import History
 from forecasting.engine.planning.prepare import complete, connect, span
+from forecasting.engine.planning.settings import Hierarchy
 from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
+from forecasting.resources import bundled
+from forecasting.sources.files import read_file
 
-ORIGINS, HORIZON = (2000, 2004, 2008, 2012), 5
+HORIZON = 5
 GRADES = [f"Grade {number} Students" for number in range(1, 13)]
 METHODS = ("none", "bottom_up", "min_trace")
 
@@ -26,24 +31,36 @@ def fit(series: list[Series], settings: Settings) -> list[bytes]:
     return [each.state for each in fit_all(map(Task, series), settings, available_cores())]
 
 
-def accuracy() -> None:
+def enrolment() -> None:
     panel = load_panel(*PANELS["enrolment"])
-    panel = panel.loc[panel["variable"].isin(GRADES), ["area", "variable", "period", "value"]]
-    sums = {"areas": {"Nation": list(panel["area"].unique())}, "variables": {"All": GRADES}}
+    panel = panel[panel["variable"].isin(GRADES)].replace({"area": {"Totals:": "Nation"}})
+    states = [area for area in panel["area"].unique() if area != "Nation"]
+    sums = {"areas": {"Nation": states}, "variables": {"All": GRADES}}
+    compare(panel, sums, origins=(2000, 2004, 2008, 2012))
+
+
+def gaza() -> None:
+    panel = read_file(bundled("examples") / "gaza_schools.csv").rows
+    areas = [area for area in panel["area"].unique() if area != "Gaza Field"]
+    compare(panel, {"areas": {"Gaza Field": areas}}, origins=(2003, 2004))
+
+
+def compare(panel: pd.DataFrame, sums: dict[str, Any], origins: Sequence[int]) -> None:
+    panel = panel[["area", "variable", "period", "value"]]
     settings = {
         name: Settings(horizon=HORIZON, hierarchy={**sums, "method": name}) for name in METHODS
     }
     plain = settings["none"]
     truth = {one.name: one for one in complete(series_of(panel), plain)}
     scored = []
-    for origin in ORIGINS:
+    for origin in origins:
         series = connect(
             complete(series_of(panel[panel["period"].dt.year <= origin]), plain), plain
         )
         states = fit(series, plain)
         scale = History(series).mean_change(np.ones(len(series), dtype=int))
         actual = np.array([span(truth[one.name], origin + 1, HORIZON, np.nan) for one in series])
-        levels = np.array([_level(one) for one in series])
+        levels = np.array([_level(one, plain.hierarchy) for one in series])
         for method in METHODS:
             rows = assemble(states, settings[method], series).forecasts
             rows = rows.assign(step=rows["period"].dt.year - origin).query(
@@ -59,12 +76,12 @@ def accuracy() -> None:
             scored.append(pd.DataFrame(measures).assign(level=levels[at], method=method).dropna())
     rows = pd.concat(scored)
     rows = pd.concat([rows, rows.assign(level="every series")])
-    print(rows.groupby(["level", "method"]).mean().unstack().round(3).to_string())
+    print(rows.groupby(["level", "method"]).mean().unstack().round(4).to_string())
 
 
-def _level(series: Series) -> str:
-    place = "nation" if series.area == "Nation" else "state"
-    return f"{place}, all grades" if series.variable == "All" else f"{place} by grade"
+def _level(series: Series, sums: Hierarchy) -> str:
+    area = "all areas" if series.area in sums.areas else "one area"
+    return f"{area}, {'all variables' if series.variable in sums.variables else 'one variable'}"
 
 
 def cost(areas: int = 10_000) -> None:
@@ -95,6 +112,7 @@ def cost(areas: int = 10_000) -> None:
 if __name__ == "__main__":
     if not EXPECTED.is_dir():
         sys.exit("../shared/data/public is absent.")
-    accuracy()
+    enrolment()
+    gaza()
     if "--accuracy" not in sys.argv:
         cost()
