@@ -92,7 +92,10 @@ def cost(areas: int = 10_000) -> None:
     sums = {f"district {d}": [one.area for one in leaves[d::500]] for d in range(500)}
     sums |= {f"region {r}": list(sums)[r::20] for r in range(20)}
     sums["nation"] = [f"region {r}" for r in range(20)]
-    settings = Settings(hierarchy={"areas": sums}, variables={"pupils": {"whole_numbers": True}})
+    settings = Settings(
+        hierarchy={"areas": sums, "method": "min_trace"},
+        variables={"pupils": {"whole_numbers": True}},
+    )
 
     started = time.perf_counter()
     series = connect(complete(leaves, settings), settings)
@@ -112,7 +115,6 @@ def cost(areas: int = 10_000) -> None:
 if __name__ == "__main__":
     if not EXPECTED.is_dir():
         sys.exit("../shared/data/public is absent.")
-    enrolment()
-    gaza()
-    if "--accuracy" not in sys.argv:
-        cost()
+    parts = {"enrolment": enrolment, "gaza": gaza, "cost": cost}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -21,6 +21,8 @@ import psutil
 import psycopg2
 from playwright.sync_api import sync_playwright
 
+from forecasting.resources import bundled
+
 SIZES = ["1000y", "10000y", "100000y", "10000m"]
 REPORTED = "10000y"
 YEARS, MONTHS, VARIABLES = 20, 72, 10
@@ -115,7 +117,8 @@ def write_panel(path: Path, size: str) -> pd.DataFrame:
     return frame
 
 
-def measure(size: str, show_plans: bool) -> None:
+def measure(size: str, show_plans: bool) -> float:
+    """Prints a row of the table, and returns the seconds spent fitting."""
     with new_home() as home:
         file = home.folder / "bench.csv"
         frame = write_panel(file, size)
@@ -139,6 +142,7 @@ def measure(size: str, show_plans: bool) -> None:
                 revised = home.command("run", file)
             print(f"\nOne revised value at {size}: {revised.seconds:.1f} s. Reading one series:\n")
             print_plans(home)
+    return steps["fit"]
 
 
 def time_overview(index: Path) -> None:
@@ -179,15 +183,14 @@ def print_plans(home: Home) -> None:
     print(flush=True)
 
 
-def compare_cores(size: str) -> None:
-    seconds = []
-    for jobs in (1, 2):
-        with new_home() as home:
-            write_panel(home.folder / "bench.csv", size)
-            home.command("run", home.folder / "bench.csv", "--jobs", jobs)
-            seconds.append(home.timings()["fit"])
+def compare_cores(size: str, on_all_cores: float) -> None:
+    with new_home() as home:
+        write_panel(home.folder / "bench.csv", size)
+        home.command("run", home.folder / "bench.csv", "--jobs", 1)
+        gain = home.timings()["fit"] / on_all_cores
     print(
-        f"\nFitting {size} on two cores is {seconds[0] / seconds[1]:.2f} times as fast as on one."
+        f"Fitting {size} on {os.cpu_count()} cores is {gain:.2f} times as fast as on one.",
+        flush=True,
     )
 
 
@@ -200,14 +203,13 @@ def _nodes(node: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def main() -> None:
     sizes = sys.argv[1:] or SIZES
     with new_home() as home:
-        home.command("demo")  # compiles the kernels, if they are not yet
+        home.command("run", bundled("examples") / "mali_unemployment.csv")  # compiles the kernels
     print("| Series | Seconds | Fitting | Rest/fitting | No change | Peak GB | Stored GB | Steps |")
     print("|---|---|---|---|---|---|---|---|")
     by_size = sorted(sizes, key=lambda size: int(size[:-1]))
-    for size in by_size:
-        measure(size, show_plans=size == by_size[-1])
-    if not sys.argv[1:]:
-        compare_cores("10000y")
+    fitting = {size: measure(size, show_plans=size == by_size[-1]) for size in by_size}
+    if REPORTED in fitting:
+        compare_cores(REPORTED, fitting[REPORTED])
 
 
 if __name__ == "__main__":

@@ -111,7 +111,8 @@ def test_only_minimum_trace_moves_the_parts(method):
     assert same == (method == "bottom_up")
 
 
-def test_zero_constant_late_and_lagging_members():
+@pytest.mark.parametrize("method", ["min_trace", "bottom_up"])
+def test_zero_constant_late_and_lagging_members(method):
     years = range(2000, 2016)
     series = {
         ("a", "v"): dict.fromkeys(years, 0.0),
@@ -122,7 +123,7 @@ def test_zero_constant_late_and_lagging_members():
     }
     series["All", "v"] = {year: sum(one.get(year, 0) for one in series.values()) for year in years}
     unreported = series["e", "v"].pop(2015)
-    result = forecasting.forecast(frame_of(series), 3, hierarchy={"areas": AREAS})
+    result = forecasting.forecast(frame_of(series), 3, hierarchy={"areas": AREAS, "method": method})
     forecasts = table(result)["v"]
 
     ahead = forecasts["2016":"2018"]

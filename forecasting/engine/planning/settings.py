@@ -33,7 +33,7 @@ class Hierarchy(_Block):
     areas: Dependencies = {}
     variables: Dependencies = {}
     rates: list[str] | None = None  # None: told by their names
-    method: Literal["min_trace", "bottom_up", "none"] = "min_trace"
+    method: Literal["min_trace", "bottom_up", "none"] = "bottom_up"
 
     @field_validator("areas", "variables")
     @classmethod
