@@ -17,6 +17,9 @@ airflow: $(INSTALLED)
 test: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
+test-bi: $(INSTALLED)-dev .venv-superset/.installed
+	$(BIN)/pytest tests/bi
+
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -59,3 +62,11 @@ $(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV), with the test tools" >&2
 	@$(PIP) --editable '.[airflow,celery,dev]'
 	@touch $(INSTALLED) $@
+
+# Superset needs older pandas and SQLAlchemy than the service does.
+.venv-superset/.installed: bi/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info < (3, 13) else "Superset needs Python 3.11 or 3.12: make test-bi PYTHON=python3.11")'
+	@echo "Installing Superset into .venv-superset" >&2
+	$(PYTHON) -m venv --clear .venv-superset
+	@.venv-superset/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

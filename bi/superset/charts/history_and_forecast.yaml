@@ -1,0 +1,27 @@
+slice_name: History and forecast, with 80% and 95% bands
+description: Empty unless exactly one series is chosen.
+viz_type: echarts_timeseries_line
+params:
+  viz_type: echarts_timeseries_line
+  x_axis: period
+  metrics:
+    - Actual
+    - Forecast
+    - 80% interval__yhat_lower
+    - 80% interval__yhat_upper
+    - 95% interval__yhat_lower
+    - 95% interval__yhat_upper
+  row_limit: 10000
+  markerEnabled: true
+  markerSize: 5
+  opacity: 0.3
+  truncateYAxis: true
+  y_axis_format: ",~r"
+  tooltipTimeFormat: "%Y-%m"
+  rich_tooltip: true
+  showTooltipTotal: false
+  showTooltipPercentage: false
+  show_legend: true
+uuid: 48adcc73-0fd3-5973-aa69-efa03ef30c95
+dataset_uuid: aced3467-e85f-5b47-ab05-0452087af0ce
+version: 1.0.0

@@ -1,0 +1,396 @@
+"""The dashboard in a real Superset and a real browser. Run by `make test-bi`.
+
+Superset builds a chart's query in the browser, so the data checked here is what the page received.
+"""
+
+import json
+import os
+import re
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from itertools import cycle, islice
+from urllib.parse import unquote, urlsplit
+from zipfile import ZipFile
+
+import pytest
+import yaml
+from playwright.sync_api import expect, sync_playwright
+
+from tests.service.support import ROOT, Site, panel, query, wait_for
+
+PROGRAMS = ROOT / ".venv-superset" / "bin"
+CHARTS = {
+    file.stem: yaml.safe_load(file.read_bytes())
+    for file in sorted((ROOT / "bi" / "superset" / "charts").glob("*.yaml"))
+}
+FORECAST_CHARTS = ("history_and_forecast", "forecast_values")
+MARKUP = "<b>شمال</b>"
+PATIENCE_MS = 240_000
+
+SET_UP_AND_SERVE = """
+superset db upgrade
+printf '%s\\n' "$PASSWORD" "$PASSWORD" | superset fab create-admin \\
+    --username admin --firstname A --lastname B --email admin@example.org
+superset init
+exec gunicorn --bind fd://{socket} --threads 4 --timeout 300 'superset.app:create_app()'
+"""
+# Axes and labels are grey, so only data leaves coloured pixels.
+HAS_DATA_DRAWN = """canvas => {
+    const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+    let coloured = 0;
+    for (let i = 0; i < data.length; i += 4) coloured += Math.abs(data[i] - data[i + 2]) > 60;
+    return coloured > 3000;
+}"""
+
+SERIES = "dataset = %s AND area = %s AND variable = %s"
+# What each chart must show: the fields of its data, and the same rows from the views.
+EXPECTED = {
+    "history_and_forecast": (
+        "period, Actual, Forecast, 80% interval__yhat_lower, 80% interval__yhat_upper, "
+        "95% interval__yhat_lower, 95% interval__yhat_upper",
+        f"""SELECT period, NULL, forecast, lower_80, upper_80, lower_95, upper_95
+            FROM forecasts WHERE {SERIES}
+            UNION ALL
+            SELECT period, value, NULL, NULL, NULL, NULL, NULL FROM observations WHERE {SERIES}""",
+    ),
+    "forecast_values": (
+        "area, variable, period, forecast, lower_80, upper_80, lower_95, upper_95, model",
+        f"SELECT {{fields}} FROM forecasts WHERE {SERIES}",
+    ),
+    "gain_over_baselines": (
+        "horizon, Against naive, Against constant growth",
+        """SELECT step, percentile_cont(0.5) WITHIN GROUP (ORDER BY 1 - ours / nullif(naive, 0)),
+                  percentile_cont(0.5) WITHIN GROUP (ORDER BY 1 - ours / nullif(growth, 0))
+           FROM (
+               SELECT step, sum(abs(error)) AS ours, sum(abs(naive - actual)) AS naive,
+                      sum(abs(growth - actual)) AS growth
+               FROM forecast_errors WHERE dataset = %s GROUP BY area, variable, step
+           ) errors GROUP BY step""",
+    ),
+    "coverage": (
+        "horizon, 80% interval, 95% interval",
+        """SELECT step, avg((actual BETWEEN lower_80 AND upper_80)::int)::float8,
+                  avg((actual BETWEEN lower_95 AND upper_95)::int)::float8
+           FROM forecast_errors WHERE dataset = %s GROUP BY step""",
+    ),
+    "track_record": (
+        "horizon, forecasts, mae, mape, gain_over_naive, gain_over_growth, "
+        "coverage_80, coverage_95",
+        f"SELECT {{fields}} FROM accuracy WHERE with_overrides AND {SERIES}",
+    ),
+    "series_by_status": ("status, Series", "SELECT status, count(*) FROM series_status GROUP BY 1"),
+    "failed_checks": (
+        "dataset, file, check_name, action, rows_failed, rows_warned, detail",
+        "SELECT {fields} FROM data_quality WHERE NOT passed",
+    ),
+    "open_quarantine": (
+        "entry_id, dataset, area, variable, period, reason, file, line",
+        "SELECT {fields} FROM quarantine WHERE status = 'open'",
+    ),
+    "recent_batches": (
+        "dataset, file, status, rows_read, rows_accepted, rows_quarantined, rows_rejected",
+        "SELECT {fields} FROM batches",
+    ),
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_outside_settings():
+    """A developer's own database, alert channel or Superset must never be reached."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("FORECASTING_", "SUPERSET")):
+                patch.delenv(name)
+        yield
+
+
+class Secret(str):
+    def __repr__(self):
+        return "<secret>"  # pytest prints the arguments of a failing test
+
+
+def add_bad_file(site):
+    """Its area sorts before all others, and its dataset after them."""
+    rows = [(MARKUP, *row[1:]) for row in panel(areas=1, years=range(1990, 2014))]
+    rows[5] = (*rows[5][:3], "<b>many</b>")
+    site.run("run", site.write(rows, "bad.csv"), "--dataset", "pupils", code=3)
+
+
+@pytest.fixture(scope="module")
+def reader(open_folder):
+    """The read-only URL of a database with the demo, a track record and a bad file in it."""
+    site = Site(open_folder())
+    site.run("demo")
+    site.run("replay", "--dataset", "gaza")
+    add_bad_file(site)
+    return Secret(site.run("db", "url", "--reader").out.strip())
+
+
+def run_bundler(url, target):
+    command = [sys.executable, ROOT / "bi" / "bundle.py", target]
+    return subprocess.run(command, input=url, capture_output=True, text=True)
+
+
+class Superset:
+    """Sets itself up in the background, while the demo runs."""
+
+    def __init__(self, home):
+        self.password = Secret(secrets.token_hex(16))
+        self._log = home / "log"
+        with self._log.open("w") as log, socket.create_server(("127.0.0.1", 0)) as listener:
+            self.address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            self._process = subprocess.Popen(
+                ["sh", "-ec", SET_UP_AND_SERVE.format(socket=listener.fileno())],
+                cwd=home,
+                env={
+                    "PATH": f"{PROGRAMS}{os.pathsep}{os.defpath}",
+                    "HOME": str(home),
+                    "SUPERSET_HOME": str(home),
+                    "SUPERSET_SECRET_KEY": secrets.token_hex(32),
+                    "PASSWORD": self.password,
+                },
+                pass_fds=[listener.fileno()],
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # with no terminal, the password is read from the pipe
+            )
+
+    def wait(self):
+        def serving():
+            assert self._process.poll() is None, f"Superset has ended: see {self._log}"
+            return "Booting worker" in self._log.read_text()
+
+        wait_for(serving, "Superset", seconds=900)
+
+    def stop(self):
+        if self._process.poll() is None:
+            os.killpg(self._process.pid, signal.SIGTERM)
+            self._process.wait()
+
+
+@pytest.fixture(scope="module")
+def superset(tmp_path_factory):
+    assert (PROGRAMS / "superset").exists(), "Superset is not installed: run `make test-bi`"
+    server = Superset(tmp_path_factory.mktemp("superset"))
+    yield server
+    server.stop()
+
+
+@contextmanager
+def logged_in(chromium, address, password):
+    flags = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        # Superset's pages ask for a tracking pixel.
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
+        )
+        # Tall enough for every chart: Superset draws only those in view.
+        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 3000})
+        context.set_default_timeout(PATIENCE_MS)
+        form = context.request.get("/login/").text()
+        token = re.search(r'id="csrf_token"\s+value="([^"]+)"', form)[1]
+        login = {"username": "admin", "password": password, "csrf_token": token}
+        context.request.post("/login/", form=login)
+        assert context.request.get("/api/v1/me/").ok
+        yield context
+        browser.close()
+
+
+def post(context, path, **options):
+    token = context.request.get("/api/v1/security/csrf_token/").json()["result"]
+    headers = {"X-CSRFToken": token, "Accept": "application/json"}
+    return context.request.post(path, headers=headers, **options)
+
+
+def import_bundle(context, bundle, password=None):
+    form = {
+        "formData": {
+            "name": bundle.name,
+            "mimeType": "application/zip",
+            "buffer": bundle.read_bytes(),
+        },
+        "passwords": json.dumps({"databases/Forecasting.yaml": password} if password else {}),
+    }
+    return post(context, "/api/v1/dashboard/import/", multipart=form)
+
+
+@pytest.fixture(scope="module")
+def browser(superset, reader, debian_program, tmp_path_factory):
+    """Logged in to a Superset that has imported the dashboard."""
+    bundle = tmp_path_factory.mktemp("bundle") / "forecasts.zip"
+    assert run_bundler(reader, bundle).returncode == 0
+    superset.wait()
+    chromium = debian_program("chromium", "chromium")
+    with logged_in(chromium, superset.address, superset.password) as context:
+        # This refusal is what makes the import dialog ask for the password.
+        assert "Must provide a password" in import_bundle(context, bundle).text()
+        answer = import_bundle(context, bundle, Secret(unquote(urlsplit(reader).password)))
+        assert answer.ok, answer.text()
+        yield context
+
+
+class Dashboard:
+    def __init__(self, context):
+        listed = context.request.get("/api/v1/dashboard/forecasts/charts").json()["result"]
+        ids = {chart["slice_name"]: chart["id"] for chart in listed}
+        self.ids = {name: ids[chart["slice_name"]] for name, chart in CHARTS.items()}
+        self.errors = []
+        self._responses = []
+        self.page = context.new_page()
+        self.page.on("pageerror", lambda error: self.errors.append(error.message))
+        self.page.on("response", lambda response: self._responses.append(response))
+        self.page.goto("/superset/dashboard/forecasts/")
+
+    def chart(self, name):
+        return self.page.locator(f"#chart-id-{self.ids[name]}")
+
+    def responses(self, name):
+        mark = f'"slice_id":{self.ids[name]}}}'
+        return [
+            response
+            for response in self._responses
+            if "/api/v1/chart/data" in response.url and mark in unquote(response.url)
+        ]
+
+    def response(self, name, after=0):
+        def arrived():
+            self.page.wait_for_timeout(100)  # lets Playwright deliver events
+            return self.responses(name)[after:]
+
+        return wait_for(arrived, f"the data of {name}")[-1]
+
+    def choose(self, label, value):
+        self.page.get_by_role("combobox", name=label).click(force=True)
+        self.page.locator(".ant-select-item-option:visible").get_by_text(value, exact=True).click()
+
+    def apply(self, series):
+        """Once the filters show the series. Returns the new responses of the forecast charts."""
+        chosen = self.page.locator(".ant-select-selection-item")
+        expect(chosen).to_have_text(list(series), timeout=PATIENCE_MS)
+        seen = {name: len(self.responses(name)) for name in FORECAST_CHARTS}
+        self.page.get_by_role("button", name="Apply filters").click()
+        return {name: self.response(name, after=count) for name, count in seen.items()}
+
+
+@pytest.fixture(scope="module")
+def dashboard(browser):
+    return Dashboard(browser)
+
+
+@pytest.fixture(scope="module")
+def first_series(reader):
+    (row,) = query(reader, "SELECT dataset, area, variable FROM forecasts ORDER BY 1, 2, 3 LIMIT 1")
+    return row
+
+
+def as_superset_sends(value):
+    if isinstance(value, date):
+        return datetime(value.year, value.month, value.day, tzinfo=UTC).timestamp() * 1000
+    return value
+
+
+def assert_shows(response, name, reader, series):
+    assert response.ok, response.text()
+    fields, sql = EXPECTED[name]
+    rows = query(reader, sql.format(fields=fields), *islice(cycle(series), sql.count("%s")))
+    assert rows, "the views have nothing to compare with"
+    (result,) = response.json()["result"]
+    shown = [[row[field] for field in fields.split(", ")] for row in result["data"]]
+    expected = [[as_superset_sends(value) for value in row] for row in rows]
+
+    def order(row):
+        return [(value is None, value) for value in row]
+
+    assert sorted(shown, key=order) == [pytest.approx(row) for row in sorted(expected, key=order)]
+
+
+@pytest.mark.parametrize("name", CHARTS)
+def test_a_chart_opens_with_the_values_in_the_views(dashboard, reader, first_series, name):
+    assert_shows(dashboard.response(name), name, reader, first_series)
+
+
+@pytest.mark.parametrize("name", CHARTS)
+def test_a_chart_is_drawn(dashboard, name):
+    (result,) = dashboard.response(name).json()["result"]
+    chart = dashboard.chart(name)
+    if CHARTS[name]["viz_type"] == "table":
+        expect(chart.locator("tbody tr")).to_have_count(len(result["data"]), timeout=PATIENCE_MS)
+    else:
+        canvas = chart.locator("canvas").first.element_handle()
+        dashboard.page.wait_for_function(HAS_DATA_DRAWN, arg=canvas, polling=500)
+    expect(dashboard.page.get_by_role("alert")).to_have_count(0)
+    assert dashboard.errors == []
+
+
+def test_superset_can_read_the_views_only(browser):
+    (database,) = browser.request.get("/api/v1/database/").json()["result"]
+    asked = {"database_id": database["id"], "sql": "SELECT * FROM forecasting.series"}
+    answer = post(browser, "/api/v1/sqllab/execute/", data=asked)
+    assert "permission denied for schema forecasting" in answer.text()
+
+
+def test_series_are_never_added_up(browser, dashboard):
+    asked = dashboard.response("history_and_forecast").request.post_data_json
+    (only,) = asked["queries"]
+    only["filters"] = [each for each in only["filters"] if each["col"] != "area"]
+    (result,) = post(browser, "/api/v1/chart/data", data=asked).json()["result"]
+    assert result["status"] == "success"
+    assert not [v for row in result["data"] for k, v in row.items() if k != "period" and v]
+
+
+def test_names_stay_text(dashboard):
+    table = dashboard.chart("open_quarantine")
+    expect(table.get_by_text(MARKUP, exact=True)).to_be_visible(timeout=PATIENCE_MS)
+    expect(dashboard.page.locator("td b")).to_have_count(0)
+    tables = [chart for chart in CHARTS.values() if chart["viz_type"] == "table"]
+    assert {chart["params"]["allow_render_html"] for chart in tables} == {False}
+
+
+def test_the_filters_lead_to_other_series(browser, reader):
+    dashboard = Dashboard(browser)
+    for name in FORECAST_CHARTS:
+        dashboard.response(name)
+    # A filter keeps its value while that exists under its parents, and else takes the first.
+    for label, value, series in (
+        ("Variable", "schools", ("gaza", "Gaza", "schools")),
+        ("Area", "Rafah", ("gaza", "Rafah", "schools")),
+        ("Dataset", "pupils", ("pupils", MARKUP, "pupils")),
+    ):
+        dashboard.choose(label, value)
+        for name, response in dashboard.apply(series).items():
+            assert_shows(response, name, reader, series)
+    cell = dashboard.chart("forecast_values").get_by_text(MARKUP, exact=True).first
+    expect(cell).to_be_visible(timeout=PATIENCE_MS)
+    expect(dashboard.page.locator("b", has_text="شمال")).to_have_count(0)
+
+
+def test_the_bundle_holds_the_address_and_no_password(tmp_path):
+    url = "postgresql://bi:s3cret%40@127.0.0.1:6543/plans?sslmode=require&password=s3cret\n"
+    done = run_bundler(url, tmp_path / "out.zip")
+    with ZipFile(tmp_path / "out.zip") as bundle:
+        texts = {name: bundle.read(name).decode() for name in bundle.namelist()}
+    address = yaml.safe_load(texts["forecasts/databases/Forecasting.yaml"])["sqlalchemy_uri"]
+    assert address == "postgresql://bi:XXXXXXXXXX@127.0.0.1:6543/plans?sslmode=require"
+    assert "s3cret" not in "".join([done.stdout, done.stderr, *texts.values()])
+
+
+@pytest.mark.parametrize("text", ["", "s3cret", "mysql://bi:s3cret@127.0.0.1/plans"])
+def test_the_bundler_wants_a_postgres_url(tmp_path, text):
+    done = run_bundler(text, tmp_path / "out.zip")
+    assert done.returncode == 2
+    assert "forecasting db url --reader" in done.stderr
+    assert "s3cret" not in done.stderr
+    assert not (tmp_path / "out.zip").exists()
