@@ -46,6 +46,14 @@ HAS_DATA_DRAWN = """canvas => {
     for (let i = 0; i < data.length; i += 4) coloured += Math.abs(data[i] - data[i + 2]) > 60;
     return coloured > 3000;
 }"""
+# The bands are the only wide areas that are translucent and blue.
+HAS_BANDS_DRAWN = """canvas => {
+    const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+    let shaded = 0;
+    for (let i = 0; i < data.length; i += 4)
+        shaded += data[i + 2] - data[i] > 60 && data[i + 3] < 200;
+    return shaded > 4000;
+}"""
 
 SERIES = "dataset = %s AND area = %s AND variable = %s"
 # What each chart must show: the fields of its data, and the same rows from the views.
@@ -375,6 +383,17 @@ def test_the_filters_lead_to_other_series(browser, reader):
     cell = dashboard.chart("forecast_values").get_by_text(MARKUP, exact=True).first
     expect(cell).to_be_visible(timeout=PATIENCE_MS)
     expect(dashboard.page.locator("b", has_text="شمال")).to_have_count(0)
+
+
+def test_bands_are_drawn_for_a_series_far_from_zero(browser):
+    """Superset stacks a band's width on its lower edge, and that width is here off the y axis."""
+    dashboard = Dashboard(browser)
+    for name in FORECAST_CHARTS:
+        dashboard.response(name)
+    dashboard.choose("Dataset", "pupils")
+    dashboard.apply(("pupils", MARKUP, "pupils"))
+    canvas = dashboard.chart("history_and_forecast").locator("canvas").element_handle()
+    dashboard.page.wait_for_function(HAS_BANDS_DRAWN, arg=canvas, polling=500)
 
 
 def test_the_bundle_holds_the_address_and_no_password(tmp_path):

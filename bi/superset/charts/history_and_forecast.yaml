@@ -16,6 +16,8 @@ params:
   markerSize: 5
   opacity: 0.3
   truncateYAxis: true
+  # The hidden zoom tool would drop each point of a band whose width lies outside the y axis.
+  echart_options: "{toolbox: {feature: {dataZoom: {yAxisIndex: false}}}}"
   y_axis_format: ",~r"
   tooltipTimeFormat: "%Y-%m"
   rich_tooltip: true
