@@ -8,10 +8,9 @@ import pandas as pd
 from forecasting.engine.calibrate import calibrate
 from forecasting.engine.combine import combine, learn_weights, shares
 from forecasting.engine.limits import Limits, limits_of
-from forecasting.engine.planning.planner import Outlook, Planner
 from forecasting.engine.records import FORECAST_COLUMNS, Given, Series, Vintage
 from forecasting.engine.settings import Settings
-from forecasting.engine.stack import Stack, stack
+from forecasting.engine.stack import Outlook, Stack, stack
 from forecasting.engine.state import State, read_state
 from forecasting.models.arrays import Array
 
@@ -47,6 +46,9 @@ def assemble(
         same = values[:, 0]
         frame = _frame(keys, values, methods, unreconciled=same, statistical=same, override=np.nan)
         return Vintage(frame, weights)
+
+    # Imported here so that a dataset of unrelated series never loads SciPy.
+    from forecasting.engine.planning.planner import Planner
 
     failed = [one for at, one in enumerate(series) if at not in read]
     planner = Planner([series[at] for at in positions], ordered, whole, limits, settings, failed)

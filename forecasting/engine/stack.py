@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecasting.engine import state as columns
 from forecasting.engine.state import State
@@ -31,6 +32,17 @@ class Stack:
     own_bounds: Array  # per future case, as distances from the forecast
     season: Integers  # per series
     observations: Integers  # per series
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One entry per future case."""
+
+    forecast: Array
+    distances: Array  # of the four bounds from the forecast
+    methods: np.ndarray
+    unreconciled: Array
+    derived: NDArray[np.bool_]
 
 
 def stack(states: Sequence[State]) -> Stack:

@@ -72,7 +72,11 @@ def test_a_dropped_file_becomes_forecasts_and_a_bad_one_an_alert(embedded_site, 
     every_minute = {"schedule": {**BY_HAND, "refresh": "* * * * *"}}
     one_shard_fails = {"schedule": {**BY_HAND, "shard_size": 2, "retries": 0}}
     site.configure(
-        datasets={"good": every_minute, "bad": every_minute, "half": one_shard_fails},
+        datasets={
+            "good": {**every_minute, "report": True},
+            "bad": every_minute,
+            "half": one_shard_fails,
+        },
         alerts=[{"name": "mail", "url": mailbox.url}],
         upkeep=NO_UPKEEP,
     )
@@ -90,7 +94,7 @@ def test_a_dropped_file_becomes_forecasts_and_a_bad_one_an_alert(embedded_site, 
         wait_for(lambda: len(query(airflow.metadata, started)) == 2, "both schedules to fire")
         site.configure(
             datasets={
-                "good": {"schedule": BY_HAND},
+                "good": {"schedule": BY_HAND, "report": True},
                 "bad": {"schedule": BY_HAND},
                 "half": one_shard_fails,
             },
@@ -112,7 +116,8 @@ def test_a_dropped_file_becomes_forecasts_and_a_bad_one_an_alert(embedded_site, 
 
     steps = ("ingest", "validate", "data_is_clean", "plan", "fit", "publish", "alert")
     green = {**dict.fromkeys(steps, "success"), "mark_failed": "skipped"}
-    assert good == ("success", "scheduled", green)
+    assert good == ("success", "scheduled", {**green, "report": "success"})
+    assert [page.parent.name for page in site.home.glob("reports/data/*/overview.js")] == ["good"]
     assert bad == (
         "failed",
         "scheduled",

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,28 +10,16 @@ from forecasting.engine.memory import Memory
 from forecasting.engine.planning.effects import REGRESSION, Effects
 from forecasting.engine.planning.history import History
 from forecasting.engine.planning.network import Network
-from forecasting.engine.planning.reconcile import Mask
 from forecasting.engine.planning.relations import Term, relate
 from forecasting.engine.records import Cells, Series
 from forecasting.engine.settings import Settings
-from forecasting.engine.stack import Stack
+from forecasting.engine.stack import Outlook, Stack
 from forecasting.engine.state import State
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key
 
 ASSUMED, FORECAST = "drivers assumed", "drivers forecast"
 _WIDTH_95 = 2 * 1.959963984540
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """One entry per future case."""
-
-    forecast: Array
-    distances: Array  # of the four bounds from the forecast
-    methods: np.ndarray
-    unreconciled: Array
-    derived: Mask
 
 
 class Planner:
