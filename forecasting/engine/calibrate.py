@@ -1,8 +1,8 @@
 """Intervals from backtest errors, pooled over the dataset.
 
 Each error is divided by a yardstick that was known at its origin. The quantiles of those ratios,
-per step, times each forecast's own yardstick, are the half-widths: split conformal prediction with
-normalised scores (Lei, G'Sell, Rinaldo, Tibshirani and Wasserman 2018).
+per step and smoothed, times each forecast's own yardstick, are the half-widths: split conformal
+prediction with normalised scores (Lei, G'Sell, Rinaldo, Tibshirani and Wasserman 2018).
 """
 
 import numpy as np
@@ -23,6 +23,8 @@ _MOST_TRUST = 0.7
 _HALF_TRUST = 12
 # How far each bound follows its own tail. Past bias persists only in part.
 _SKEW = 0.5
+# Steps within about this share of each other (in logarithms) lend each other their quantiles.
+_NEIGHBOURHOOD = 0.3
 _SIGNS = np.array([-1, 1, -1, 1])  # lower 80, upper 80, lower 95, upper 95
 
 
@@ -37,18 +39,28 @@ def calibrate(whole: Stack, errors: Array) -> tuple[Array, np.ndarray]:
     ratios, step, series = ratios[usable], past.step[usable], past.series[usable]
 
     overall, _ = _blend(ratios, series, _REFERENCE_QUANTILES)
-    quantiles, methods = [], []
-    for ahead in range(1, future.step.max() + 1):
+    pooled = {}
+    for ahead in np.unique(step).tolist():
         here = step == ahead
         blended, trusted = _blend(ratios[here], series[here], overall)
         if trusted:
-            quantiles.append(blended)
-            methods.append(POOLED)
-        else:
-            quantiles.append(quantiles[-1] if POOLED in methods else overall)
-            methods.append(EXTRAPOLATED if POOLED in methods else REFERENCE)
-    widths = np.array(quantiles)[future.step - 1] * _yardstick(future, whole, 0)[:, None]
-    return widths * _SIGNS, np.array(methods, dtype=object)[future.step - 1]
+            pooled[ahead] = blended
+    if pooled:
+        known = np.array(list(pooled))
+        steps = np.minimum(np.arange(1, future.step.max() + 1), known[-1])
+        quantiles = _smooth(known, np.array([*pooled.values()]), np.bincount(step)[known], steps)
+        quantiles = quantiles[future.step - 1]
+        methods = np.where(np.isin(future.step, known), POOLED, EXTRAPOLATED)
+    else:
+        quantiles, methods = overall, np.full(len(future.step), REFERENCE)
+    return quantiles * _yardstick(future, whole, 0)[:, None] * _SIGNS, methods.astype(object)
+
+
+def _smooth(known: Integers, quantiles: Array, counts: Integers, steps: Integers) -> Array:
+    """A step's errors fall in a few periods that all series share, so alone they zigzag."""
+    apart = np.log(steps[:, None] / known) / _NEIGHBOURHOOD
+    weights = counts * np.exp(-(apart**2) / 2)
+    return weights @ quantiles / weights.sum(axis=1, keepdims=True)
 
 
 def _blend(ratios: Array, series: Integers, prior: Array) -> tuple[Array, bool]:

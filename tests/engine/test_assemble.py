@@ -38,6 +38,15 @@ def test_the_method_says_how_far_the_backtests_reach(states):
     assert set(assemble(states, own).forecasts.interval_method) == {"model"}
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_bands_widen_steadily_although_all_series_share_their_shocks(frame_of, seed):
+    shocks = np.random.default_rng(seed).normal(0, 3, 14).cumsum()
+    frame = frame_of(*(WALKS[:40, :14] + shocks))
+    table = forecasting.forecast(frame, 10, "naive", intervals="calibrated").forecasts
+    widths = (table.upper_80 - table.lower_80).to_numpy().reshape(40, 10)
+    assert (np.diff(widths) > 0).all()
+
+
 def test_a_named_model_keeps_its_own_interval(frame_of):
     table = forecasting.forecast(frame_of([50, 52, 50, 52, 50]), 4, "naive").forecasts
     assert_allclose(table.upper_95, 50 + 1.959964 * 2 * np.sqrt([1, 2, 3, 4]))
