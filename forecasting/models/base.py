@@ -110,3 +110,8 @@ def require_positive(sample: Sample) -> None:
 def require_seasons(sample: Sample, years: int = 2) -> None:
     require(sample.season > 1, "it is seasonal and the series is yearly")
     require_length(sample, years * sample.season)
+
+
+def signed(value: float, digits: int = 6) -> str:
+    """A further term of an equation."""
+    return f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"

@@ -25,7 +25,7 @@ _LISTS = {
             WHERE dataset = :dataset AND kind IN ('file', 'query')
               AND status IN ('accepted', 'partial')
         )
-        ORDER BY check_name <> 'total', line
+        ORDER BY check_name <> 'total', check_name = 'gap', period DESC, line
     """,
     "changes": """
         SELECT * FROM (

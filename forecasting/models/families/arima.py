@@ -22,6 +22,7 @@ from forecasting.models.base import (
     require,
     require_length,
     require_seasons,
+    signed,
 )
 from forecasting.models.differencing import choose_differences, difference_coefficients, differenced
 from forecasting.models.kernels import arima as kernel
@@ -246,7 +247,7 @@ class Arima(Model):
         series = "(1 - B)" * data.d + f"(1 - B^{season})" * data.seasonal_d
         series = f"{series} y(t)".strip()
         if len(mean):
-            series = f"[{series} {_signed(-mean[0], 6)}]"
+            series = f"[{series} {signed(-mean[0])}]"
         left = _factor(-ar, 1) + _factor(-seasonal_ar, season)
         right = _factor(ma, 1) + _factor(seasonal_ma, season)
         return " ".join(part for part in (left, series, "=", right, "e(t)") if part)
@@ -255,13 +256,9 @@ class Arima(Model):
         return self.search.others(self.order) if self.search else ()
 
 
-def _signed(value: float, digits: int) -> str:
-    return f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
-
-
 def _factor(coefficients: Array, spacing: int) -> str:
     terms = [
-        f"{_signed(value, 4)} B" + (f"^{lag * spacing}" if lag * spacing > 1 else "")
+        f"{signed(value, 4)} B" + (f"^{lag * spacing}" if lag * spacing > 1 else "")
         for lag, value in enumerate(coefficients, 1)
     ]
     return f"(1 {' '.join(terms)})" if terms else ""

@@ -21,6 +21,7 @@ from forecasting.models.base import (
     require_length,
     require_positive,
     require_seasons,
+    signed,
 )
 from forecasting.models.kernels import smoothing
 from forecasting.models.kernels.smoothing import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASONS, SLOPE
@@ -233,7 +234,7 @@ class Ets(Model):
         text = f"{self.final[LEVEL]:.6g}"
         if self.form.trend != "N":
             ahead = "h" if self.form.trend == "A" else "(phi + ... + phi^h)"
-            text += f" {self.final[SLOPE]:+.6g} {ahead}"
+            text += f" {signed(self.final[SLOPE])} {ahead}"
         text = {"N": text, "A": f"{text} + s(t+h)", "M": f"({text}) s(t+h)"}[self.form.season]
         return f"y(t+h) = {text}" + (f", phi = {self.phi:.4g}" if self.form.trend == "Ad" else "")
 

@@ -6,7 +6,14 @@ import numpy as np
 from scipy.special import exprel
 
 from forecasting.models.arrays import Array, steps
-from forecasting.models.base import Coefficient, Model, require, require_length, require_positive
+from forecasting.models.base import (
+    Coefficient,
+    Model,
+    require,
+    require_length,
+    require_positive,
+    signed,
+)
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -71,4 +78,4 @@ class Grey(Model):
 
     def equation(self) -> str:
         a, b = self.parameters
-        return f"x(k) = {b:.6g} {-a:+.6g} z(k), where z is the background of the running sum"
+        return f"x(k) = {b:.6g} {signed(-a)} z(k), where z is the background of the running sum"

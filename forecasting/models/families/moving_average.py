@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecasting.models.arrays import Array, lagged, steps
-from forecasting.models.base import Coefficient, Model, require_length
+from forecasting.models.base import Coefficient, Model, require_length, signed
 from forecasting.models.sample import Sample, centred_weights
 from forecasting.models.spec import Spec
 
@@ -60,6 +60,6 @@ class MovingAverage(Model):
 
     def equation(self) -> str:
         if self.double:
-            return f"y(t+h) = {self.levels[-1]:.6g} {self.slopes[-1]:+.6g} h"
+            return f"y(t+h) = {self.levels[-1]:.6g} {signed(self.slopes[-1])} h"
         terms = (f"{weight:.4g} y(t-{lag})" for lag, weight in enumerate(self.weights, 1))
         return f"y(t) = {' + '.join(terms)} + e(t)"

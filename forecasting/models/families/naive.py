@@ -14,6 +14,7 @@ from forecasting.models.base import (
     require_length,
     require_positive,
     require_seasons,
+    signed,
 )
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
@@ -87,7 +88,7 @@ class Drift(Model):
         return [Coefficient("drift", self.slope, self.sigma / np.sqrt(self.changes - 1))]
 
     def equation(self) -> str:
-        return f"y(t) = y(t-1) {self.slope:+.6g} + e(t)"
+        return f"y(t) = y(t-1) {signed(self.slope)} + e(t)"
 
 
 class DampedDrift(Model):
@@ -110,7 +111,7 @@ class DampedDrift(Model):
         return [Coefficient("drift", self.slope), Coefficient("phi", self.damping)]
 
     def equation(self) -> str:
-        return f"y(t+h) = y(t) {self.slope:+.6g} (phi + ... + phi^h), phi = {self.damping:.4g}"
+        return f"y(t+h) = y(t) {signed(self.slope)} (phi + ... + phi^h), phi = {self.damping:.4g}"
 
 
 class Growth(Model):

@@ -44,7 +44,7 @@ class _Theta(Model):
 
     def equation(self) -> str:
         _, alpha, weight = self.parameters[:3]
-        return f"y(t+h) = level smoothed at {alpha:.4g} + {weight:.4g} of the linear trend's rise"
+        return f"y(t+h) = level + {weight:.4g} (the trend line's rise), alpha = {alpha:.4g}"
 
 
 class DynamicTheta(_Theta):

@@ -7,7 +7,14 @@ import numpy as np
 from statsmodels.regression.linear_model import GLSAR, OLS
 
 from forecasting.models.arrays import Array, lagged, steps
-from forecasting.models.base import Coefficient, Model, require, require_length, require_positive
+from forecasting.models.base import (
+    Coefficient,
+    Model,
+    require,
+    require_length,
+    require_positive,
+    signed,
+)
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -117,6 +124,6 @@ class Regression(Model):
 
     def equation(self) -> str:
         pairs = zip(self.terms[1:], self.beta[1:], strict=True)
-        right = f"{self.beta[0]:.6g}" + "".join(f" {value:+.6g} {term}" for term, value in pairs)
+        right = f"{self.beta[0]:.6g}" + "".join(f" {signed(value)} {term}" for term, value in pairs)
         noise = f"u(t), u(t) = {self.rho:.4g} u(t-1) + e(t)" if self.arma_terms else "e(t)"
         return f"{'log ' * self.logarithmic}y(t) = {right} + {noise}"
