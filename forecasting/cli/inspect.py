@@ -54,6 +54,8 @@ def inspect(
     good = delivery.rows[(faults == "") & ~delivery.rows["missing"]]
     if csv:
         _write_csv(good)
+        for note in delivery.notes:
+            print(f"Note: {_harmless(note)}", file=sys.stderr)
     else:
         print(_harmless(_description(delivery, good, dataset)))
     if (faults != "").any():

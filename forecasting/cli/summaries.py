@@ -26,6 +26,8 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         }
         listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
         print(f"{title}: {listed or 'no values'} (batch {batch.id})")
+        for note in (batch.notes or "").splitlines():
+            print(f"  note: {printable(note)}")
         for check, count, first in outcome.warnings:
             for warning in first:
                 print(f"  warning, {check}: {printable(warning)}")

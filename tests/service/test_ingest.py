@@ -43,6 +43,12 @@ def test_one_column_per_variable(site):
     }
 
 
+def test_a_guess_made_in_reading_is_said(site):
+    path = site.home / "pupils.csv"
+    path.write_bytes("area,year,pupils\nSégou,2019,5\n".encode("cp1252"))
+    assert "note: It is not UTF-8, and was read as cp1252" in site.run("ingest", path).out
+
+
 def test_the_same_file_twice_changes_nothing(site):
     site.ingest(panel())
     before = [site.run("export", view).out for view in ("observations", "batches", "data_quality")]

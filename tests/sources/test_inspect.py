@@ -33,6 +33,12 @@ def test_csv_has_the_good_rows_and_the_others_are_reported(run):
     assert result.exit_code == 3
 
 
+def test_what_was_passed_over_is_said_beside_the_csv(run):
+    result = run("Pupils\n\narea,year,x\nA,2019,1\n", "--csv")
+    assert result.stdout == "area,variable,period,value\nA,x,2019-01-01,1.0\n"
+    assert "Note: Passed over line 1 above" in result.stderr
+
+
 def test_description_says_what_was_skipped_and_pins_the_reading(run, tmp_path):
     content = "Pupils\n\nArea;2019;2020;Total\nNO;1,5;2;3,5\nSource: ministry\n"
     result = run(content, "-r", "variable=pupils")
