@@ -179,7 +179,12 @@ def test_arabic_grid_in_its_code_page(read, observations):
 
 @pytest.mark.parametrize(
     ("encoding", "area"),
-    [("gbk", "北京市朝阳区"), ("cp932", "東京都港区"), ("cp949", "서울특별시")],
+    [
+        ("gbk", "北京市朝阳区"),
+        ("gbk", "雕绩分囱雕绩分"),  # mostly valid as UTF-8 too
+        ("cp932", "東京都港区"),
+        ("cp949", "서울특별시"),
+    ],
 )
 def test_other_code_pages_are_asked_for(encoding, area, read):
     content = f"area,year,pupils\n{area},2019,1\n".encode(encoding)

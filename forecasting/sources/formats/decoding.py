@@ -82,7 +82,8 @@ def _decode_legacy(content: bytes, context: Context) -> str:
     text = content.decode("utf-8", "surrogateescape")
     strays = len(text.encode("utf-8", "replace")) - len(text.encode("utf-8", "ignore"))
     proper = len(text) - len(text.encode("ascii", "ignore")) - strays
-    if proper >= 2 * strays:
+    # Double-byte code pages pass for UTF-8 by chance, but then spell characters that do not exist.
+    if proper >= 2 * strays and all(unicodedata.category(each) != "Cn" for each in set(text)):
         context.note(f"It is UTF-8 but for {strays:,} byte(s), which were read as cp1252.")
         return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
     encoding = _code_page(content, context.remembered.encoding)
@@ -117,12 +118,13 @@ def _code_page(content: bytes, remembered: str | None) -> str:
         return best
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample).best()
+    guesses = (match.encoding for match in from_bytes(sample))
+    guess = next((encoding for encoding in guesses if _decodes(content, encoding)), best)
     line = content.count(b"\n", 0, content.find(words[0])) + 1
     raise UnreadableError(
         f"It is not UTF-8, and its encoding cannot be told: as {best}, line {line} has "
         f"{quoted(words[0].decode(best))}. Save it as UTF-8, or name the encoding with an option "
-        f"such as {option('encoding', guess.encoding if guess else best)}."
+        f"such as {option('encoding', guess)}."
     )
 
 
