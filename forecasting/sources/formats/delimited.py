@@ -128,11 +128,13 @@ class _RecordParser:
     def __init__(self, separator: str) -> None:
         self.separator = separator
         mark = re.escape(separator)
-        cell = rf'(?: *+"(?:[^"]++|"")*+" *+|(?! *")[^{mark}\n]*+)'
+        # Atomic groups, because `(...)*+` matches wrongly in Python 3.11.2, which Debian 12 has.
+        opened = '"(?>(?:[^"]++|"")*)'
+        cell = rf'(?: *+{opened}" *+|(?! *")[^{mark}\n]*+)'
         if separator == " ":
-            cell = r'(?:"(?:[^"]++|"")*+"|(?!")[^ \n]*+)'
-        self.complete = re.compile(f"{cell}(?:{mark}{cell})*+").fullmatch
-        self.left_open = re.compile(f'(?:{cell}{mark})*+ *"(?:[^"]++|"")*+').fullmatch
+            cell = rf'(?:{opened}"|(?!")[^ \n]*+)'
+        self.complete = re.compile(f"{cell}(?>(?:{mark}{cell})*)").fullmatch
+        self.left_open = re.compile(f"(?>(?:{cell}{mark})*) *{opened}").fullmatch
         self.pending: list[str] = []
         self.reader = csv.reader(
             iter(self.pending.pop, None), delimiter=separator, skipinitialspace=True
