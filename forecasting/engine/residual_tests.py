@@ -87,7 +87,7 @@ def _moment_tests(values: Array) -> dict[str, Row]:
     z = (durbin_watson - 2) / math.sqrt(4 * (count - 2) / (count**2 - 1))
     return {
         "zero_mean": outcome(t, 2 * stdtr(count - 1, -abs(t)), df=count - 1),
-        "jarque_bera": outcome(jarque_bera, chdtrc(2, jarque_bera), df=2),
+        "jarque_bera": outcome(float(jarque_bera), chdtrc(2, jarque_bera), df=2),
         "lilliefors": outcome(distance, np.interp(distance, *_lilliefors_table(max(count, 4)))),
         "durbin_watson": outcome(durbin_watson, 2 * ndtr(-abs(z))),
     }

@@ -67,7 +67,7 @@ def _kruskal_wallis(sample: Sample, values: Array) -> Row:
     sums, counts = np.bincount(present % sample.season, ranks), np.bincount(present % sample.season)
     freedom = int(np.count_nonzero(counts)) - 1
     statistic = (len(ranks) - 1) * (sums**2 / np.maximum(counts, 1)).sum() / (ranks @ ranks)
-    return outcome(statistic, chdtrc(freedom, statistic), df=freedom)
+    return outcome(float(statistic), chdtrc(freedom, statistic), df=freedom)
 
 
 def _schwert_lags(count: int) -> int:

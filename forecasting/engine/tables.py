@@ -177,7 +177,7 @@ def _components(periods: list[str], sample: Sample, member: Member) -> list[Row]
         estimates = member.transform.invert(member.model.smoothed())[gaps] + shifts
         values = values.copy()
         values[gaps] = np.maximum(estimates, 0) if sample.low >= 0 else estimates
-    multiplicative = automatic_transform(sample).power == 0 and values.min() > 0
+    multiplicative = automatic_transform(sample).power == 0 and bool(values.min() > 0)
     form = "multiplicative" if multiplicative else "additive"
     parts = (part.tolist() for part in decompose(values, sample.season, multiplicative))
     names = ("period", "value", "is_estimate", "trend", "season", "remainder")
