@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy [--without-peer] [--held-out] [PANEL...]
 
-The peer's forecasts take one to two hours of one core the first time, and are then cached.
+The peer's forecasts take about an hour of one core the first time, and are then cached.
 """
 
 import argparse

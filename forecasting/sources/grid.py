@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.sources import limits
-from forecasting.sources.arrays import as_numpy, matches, replace_where, text_array
+from forecasting.sources.arrays import as_numpy, matches, on_all_cores, replace_where, text_array
 from forecasting.sources.spelling import BARE, Kind, classify
 
 # Put before a number that its source holds as a number, whose point is beyond doubt.
@@ -83,17 +83,25 @@ def grid_of_columns(
     cells = np.zeros((len(lines), len(columns)), np.int32, order="F")
     apart = [index for index, column in enumerate(columns) if _hardly_repeats(column)]
     shared = [index for index in range(len(columns)) if index not in apart]
-    chunks = [chunk for index in shared for chunk in _chunks(columns[index])]
-    encoded = pc.dictionary_encode(pa.chunked_array(chunks, pa.large_string()))
     written = [text_array([])]
-    if len(encoded):
-        codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
-        cells[:, shared] = codes.reshape(len(shared), len(lines)).T + 1
-        written = [encoded.chunks[-1].dictionary]
+    if shared and len(lines):
+        encoded = on_all_cores(_encode, [columns[index] for index in shared])
+        together = pc.dictionary_encode(pa.concat_arrays([texts for texts, _ in encoded]))
+        ids, start = together.indices.to_numpy() + 1, 0
+        for index, (texts, codes) in zip(shared, encoded, strict=True):
+            ids[start:].take(codes, out=cells[:, index], mode="clip")
+            start += len(texts)
+        written = [together.dictionary]
     for index in apart:
         cells[:, index] = np.arange(len(lines)) + sum(map(len, written)) + 1
         written += _chunks(columns[index])
     return _finish(cells, written, lines, raw_text, widths)
+
+
+def _encode(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """Its distinct texts, and each cell's place among them."""
+    chunks = _chunks(pc.dictionary_encode(column))
+    return chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
 
 
 def _chunks(column: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
@@ -104,8 +112,12 @@ def _hardly_repeats(column: pa.Array | pa.ChunkedArray) -> bool:
     """Looking for repeats in a long column of measurements costs more than it saves."""
     if len(column) < 100_000:
         return False
-    sample = column.take(np.sort(np.random.default_rng(0).choice(len(column), 5000, replace=False)))
-    return len(sample.unique()) > 4950
+    places = np.random.default_rng(0).choice(len(column), 5000, replace=False)
+    sample = []
+    for chunk in _chunks(column):  # `take` on the whole column would first copy it
+        sample.append(chunk.take(places[(places >= 0) & (places < len(chunk))]))
+        places -= len(chunk)
+    return len(pa.concat_arrays(sample).unique()) > 4950
 
 
 def _finish(

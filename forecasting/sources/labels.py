@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.names import name_key, tidy_name
-from forecasting.sources.arrays import count_codes, distinct_pairs
+from forecasting.sources.arrays import count_codes, distinct_pairs, factorize_runs
 from forecasting.sources.grid import Grid
 
 
@@ -38,7 +38,7 @@ class Labels:
 
     @classmethod
     def of_cells(cls, grid: Grid, cells: np.ndarray) -> "Labels":
-        codes, distinct = pd.factorize(cells)
+        codes, distinct = factorize_runs(cells)
         return cls.of(codes, grid.texts_of(distinct))
 
     @classmethod
@@ -86,6 +86,9 @@ class Labels:
         return Labels.exact(codes, [between.join(filter(None, pair)) for pair in pairs])
 
     def categorical(self) -> pd.Categorical:
+        if len(self.names) == 1 and len(self.codes):
+            only = pd.Index(self.names, dtype="str")
+            return pd.Categorical.from_codes(np.zeros(len(self.codes), np.int8), only)
         used = np.zeros(len(self.names), bool)
         used[self.codes] = True
         codes = self.codes if used.all() else (used.cumsum() - 1)[self.codes]

@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -304,3 +305,12 @@ def test_far_away_cell_is_refused_before_the_sheet_is_laid_out(read):
     book["Data"]["XFD1048576"] = 1
     with pytest.raises(UnreadableError, match="past the limit"):
         read(saved(book))
+
+
+def test_a_file_large_enough_for_threads_keeps_every_cell(read):
+    values = np.random.default_rng(0).normal(0, 1000, 250_000).round(4).tolist()
+    rows = [(f"A{n // 100}", f"v{n // 20 % 5}", 2000 + n % 20, x) for n, x in enumerate(values)]
+    lines = ["area,variable,period,value", *(",".join(map(str, row)) for row in rows)]
+    found = read("\n".join(lines).encode()).rows
+    columns = found["area"], found["variable"], found["period"].dt.year, found["value"]
+    assert list(zip(*columns, strict=True)) == rows

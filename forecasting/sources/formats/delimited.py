@@ -29,10 +29,11 @@ _MOST_LINES_IN_A_CELL = 60
 _MOST_COLUMNS_READ_APART = 200
 _NUMBER_LIKE = re.compile(r"\W{0,9}\d[\d.,\s]{0,30}\D{0,4}")
 _SAMPLED = 200_000
+_THREADED = 5_000_000  # bytes
 
 
 def split_lines(text: bytes) -> pa.Array:
-    limits.ROWS.check(text.count(b"\n"))
+    limits.ROWS.check(_count(text, "\n"))
     whole = pa.array([text], pa.large_binary()).view(pa.large_string())
     return pc.split_pattern(whole, "\n").flatten()
 
@@ -50,14 +51,20 @@ def read_delimited(text: bytes, context: Context) -> Grid:
     return replace(grid, separator=separator, ends_mid_line=not text.endswith(b"\n"))
 
 
+def _count(text: bytes, character: str) -> int:
+    """Several times as fast as `bytes.count`, in blocks that stay in the processor's cache."""
+    blocks = np.array_split(np.frombuffer(text, np.uint8), len(text) // _SAMPLED + 1)
+    return sum(int(np.count_nonzero(block == ord(character))) for block in blocks)
+
+
 def _regular_grid(text: bytes, separator: str) -> Grid | None:
     """The quick way, for a file whose every line is one row with the same number of cells."""
     mark, quoted = separator.encode(), b'"' in text
     if separator == " " or len(mark) > 1 or not text:
         return None
-    if quoted and (text.count(b'"') % 2 or mark + b' "' in text):
+    if quoted and (_count(text, '"') % 2 or mark + b' "' in text):
         return None
-    line_count = text.count(b"\n") + (not text.endswith(b"\n"))
+    line_count = _count(text, "\n") + (not text.endswith(b"\n"))
     limits.ROWS.check(line_count)
     header = re.sub(rb'"[^"]*"', b"", text[: text.find(b"\n") + 1 or None])
     names = [str(index) for index in range(header.count(mark) + 1)]
@@ -67,7 +74,7 @@ def _regular_grid(text: bytes, separator: str) -> Grid | None:
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(text),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ReadOptions(column_names=names, use_threads=len(text) > _THREADED),
             arrow_csv.ParseOptions(
                 delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
             ),
