@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 import yaml
@@ -18,6 +19,7 @@ def blocks(page, language):
 def test_the_commands_and_sql_of_the_first_pages_run(embedded_site, tmp_path):
     """`make` is stood in for: this environment is what it would install."""
     shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
     script = """
         set -eo pipefail
         make() { if [ "$1" = demo ]; then forecasting demo; fi; }
