@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import peer
 from benchmarks.measures import assembled, fitted_states, print_heading, print_row, score
 from benchmarks.panels import HELD_OUT, PANELS, Panel
-from forecasting.engine.parallel import available_cores
+from forecasting.engine.execution.parallel import available_cores
 from forecasting.engine.settings import Settings
 
 

@@ -11,12 +11,12 @@ import pandas as pd
 
 from benchmarks.quality_gate import EXPECTED, PANELS, load_panel
 from forecasting.engine.assemble import assemble
+from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.frames import series_of
-from forecasting.engine.parallel import available_cores, fit_all
-from forecasting.engine.planning.history import History
-from forecasting.engine.planning.prepare import complete, connect, span
-from forecasting.engine.planning.settings import Hierarchy
 from forecasting.engine.records import Series, Task
+from forecasting.engine.relations.declarations import Hierarchy
+from forecasting.engine.relations.observed import Observed
+from forecasting.engine.relations.prepare import complete, connect, span
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.resources import bundled
@@ -58,7 +58,7 @@ def compare(panel: pd.DataFrame, sums: dict[str, Any], origins: Sequence[int]) -
             complete(series_of(panel[panel["period"].dt.year <= origin]), plain), plain
         )
         states = fit(series, plain)
-        scale = History(series).mean_change(np.ones(len(series), dtype=int))
+        scale = Observed(series).mean_change(np.ones(len(series), dtype=int))
         actual = np.array([span(truth[one.name], origin + 1, HORIZON, np.nan) for one in series])
         levels = np.array([_level(one, plain.hierarchy) for one in series])
         for method in METHODS:

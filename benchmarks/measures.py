@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from benchmarks.panels import Panel
 from forecasting.engine.assemble import assemble
-from forecasting.engine.parallel import fit_all
+from forecasting.engine.execution.parallel import fit_all
 from forecasting.engine.records import Task
 from forecasting.engine.settings import Settings
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.planning.settings import Hierarchy
-from forecasting.ordinals import to_ordinals
+from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.periods import Frequency
+from forecasting.periods.columns import to_ordinals
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import judge
 from forecasting.quality.settings import QualitySettings

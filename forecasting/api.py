@@ -10,10 +10,10 @@ import pandas as pd
 from pydantic import ValidationError
 
 from forecasting.engine.assemble import assemble
+from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.frames import series_of
-from forecasting.engine.parallel import available_cores, fit_all
-from forecasting.engine.planning.prepare import complete, connect
 from forecasting.engine.records import FIT_COLUMNS, Fit, Series, Task, Vintage
+from forecasting.engine.relations.prepare import complete, connect
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 

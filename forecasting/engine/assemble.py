@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.calibrate import calibrate
-from forecasting.engine.combine import combine, learn_weights, shares
-from forecasting.engine.limits import Limits, limits_of
+from forecasting.engine.execution.state import State, read_state
+from forecasting.engine.pooling.calibrate import calibrate
+from forecasting.engine.pooling.combine import combine, learn_weights, shares
+from forecasting.engine.pooling.limits import Limits, limits_of
+from forecasting.engine.pooling.stack import Outlook, Stack, stack
 from forecasting.engine.records import FORECAST_COLUMNS, Given, Series, Vintage
 from forecasting.engine.settings import Settings
-from forecasting.engine.stack import Outlook, Stack, stack
-from forecasting.engine.state import State, read_state
 from forecasting.models.arrays import Array
 
 _VALUES = ("forecast", "lower_80", "upper_80", "lower_95", "upper_95")
@@ -48,7 +48,7 @@ def assemble(
         return Vintage(frame, weights)
 
     # Imported here so that a dataset of unrelated series never loads SciPy.
-    from forecasting.engine.planning.planner import Planner
+    from forecasting.engine.relations.planner import Planner
 
     failed = [one for at, one in enumerate(series) if at not in read]
     planner = Planner([series[at] for at in positions], ordered, whole, limits, settings, failed)

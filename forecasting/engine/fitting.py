@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecasting.engine import refit
-from forecasting.engine.backtest import backtest, outlook
-from forecasting.engine.fingerprint import declared_anomalies
-from forecasting.engine.member import Selection
-from forecasting.engine.planning.regression import select_regression
+from forecasting.engine.diagnostics.tables import build_tables
+from forecasting.engine.execution.fingerprint import declared_anomalies
+from forecasting.engine.execution.state import PAST_MEMBERS, State, read_state
 from forecasting.engine.records import Fit, Series, Task, failed_fit
-from forecasting.engine.scores import recent_change
-from forecasting.engine.select import select
+from forecasting.engine.selection import refit
+from forecasting.engine.selection.backtest import backtest, outlook
+from forecasting.engine.selection.member import Selection
+from forecasting.engine.selection.regression import select_regression
+from forecasting.engine.selection.scores import recent_change
+from forecasting.engine.selection.select import select
 from forecasting.engine.settings import Settings
-from forecasting.engine.state import PAST_MEMBERS, State, read_state
-from forecasting.engine.tables import build_tables
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.models.base import CannotFit, require
 from forecasting.models.sample import Sample
@@ -65,7 +65,7 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
         if not why:
             try:
                 selection = refit.keep(sample, declared, settings, horizon, previous)
-                selected_at = refit.Memory.of(previous).selected_at
+                selected_at = refit.Choice.of(previous).selected_at
                 how = "updated" if settings.refit == "update" else "refitted"
             except CannotFit as error:
                 why = f"the kept model failed, as {error}"
@@ -90,7 +90,7 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     )
     state = _state(series, sample, selection, backtests)
     state.memory = memory.to_bytes()
-    before = refit.Memory.of(previous).description if previous else memory.description
+    before = refit.Choice.of(previous).description if previous else memory.description
     provenance = {
         "strategy": settings.model,
         "selection": how,

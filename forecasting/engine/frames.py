@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.period_text import read_period
 from forecasting.engine.records import Series
 from forecasting.errors import UsageError
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key, tidy_name
 from forecasting.periods import Frequency
+from forecasting.periods.text import read_period
 
 COLUMNS = ("area", "variable", "period", "value")
 _PANDAS_FREQUENCIES = {"Y": Frequency.YEARLY, "Q": Frequency.QUARTERLY, "M": Frequency.MONTHLY}

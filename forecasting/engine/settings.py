@@ -7,11 +7,16 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from forecasting.engine.period_text import read_period
-from forecasting.engine.planning.settings import Derived, Hierarchy, Regression, check_dependencies
+from forecasting.engine.relations.declarations import (
+    Derived,
+    Hierarchy,
+    Regression,
+    check_dependencies,
+)
 from forecasting.models.spec import normalise, parse
 from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.periods.text import read_period
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
 ENGINE_VERSION = 1

@@ -5,8 +5,8 @@ from datetime import date
 import pandas as pd
 
 from forecasting.alerts.messages import LISTED, make_alert
-from forecasting.ordinals import to_ordinals
 from forecasting.periods import Frequency
+from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.snapshot import load_delivered

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from forecasting.engine.fingerprint import fingerprint
-from forecasting.engine.parallel import available_cores, fit_all
+from forecasting.engine.execution.fingerprint import fingerprint
+from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.records import Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError

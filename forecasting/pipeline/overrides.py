@@ -4,10 +4,10 @@ import difflib
 import math
 from datetime import date
 
-from forecasting.engine.period_text import read_period
 from forecasting.errors import UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.periods.text import read_period
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import datasets, observations, overrides
 from forecasting.store.database import Transaction

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from forecasting.engine.parallel import available_cores, fit_all
-from forecasting.engine.planning.prepare import complete, connect
+from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.records import Given, Series, Task
+from forecasting.engine.relations.prepare import complete, connect
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.models.arrays import without_trailing_gap

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 
 from forecasting.alerts.messages import LISTED, make_alert
-from forecasting.engine.fingerprint import fingerprint
-from forecasting.engine.planning.relations import relate
+from forecasting.engine.execution.fingerprint import fingerprint
 from forecasting.engine.records import Series
+from forecasting.engine.relations.links import relate
 from forecasting.names import printable
 from forecasting.pipeline.given import read_assumptions
 from forecasting.pipeline.service import Dataset, Service

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.planning.prepare import complete, connect
 from forecasting.engine.records import Series
+from forecasting.engine.relations.prepare import complete, connect
 from forecasting.engine.settings import Settings
-from forecasting.ordinals import to_periods
 from forecasting.periods import Frequency
+from forecasting.periods.columns import to_periods
 from forecasting.store import batches, observations
 from forecasting.store.database import Transaction
 

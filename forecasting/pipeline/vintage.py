@@ -8,12 +8,12 @@ import orjson
 import pandas as pd
 
 from forecasting.engine.assemble import assemble
-from forecasting.engine.memory import describe_state
-from forecasting.engine.planning.baselines import baselines
-from forecasting.engine.planning.history import History
+from forecasting.engine.execution.choice import describe_state
 from forecasting.engine.records import Given, Series
+from forecasting.engine.relations.baselines import baselines
+from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
-from forecasting.ordinals import to_ordinals
+from forecasting.periods.columns import to_ordinals
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def build_vintage(
     ids, forecasts = members["series_id"].to_numpy(), vintage.forecasts
     scale = np.empty(0)
     if series:
-        history, frequency = History(series), series[0].frequency
+        history, frequency = Observed(series), series[0].frequency
         at = forecasts["series"].to_numpy()
         # A stale fit's first forecasts are of periods that have been observed since.
         ahead = np.maximum(to_ordinals(forecasts["period"], frequency) - history.end[at], 1)

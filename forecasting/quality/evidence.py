@@ -9,9 +9,9 @@ import pandas as pd
 
 from forecasting.engine.settings import VariableSettings
 from forecasting.names import name_key
-from forecasting.ordinals import to_ordinals
 from forecasting.periods import Frequency
-from forecasting.quality.history import measure_history
+from forecasting.periods.columns import to_ordinals
+from forecasting.quality.departures import measure_history
 from forecasting.quality.settings import QualitySettings
 from forecasting.quality.thresholds import limit_for, threshold_for
 

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forecasting.ordinals import to_ordinals, to_periods
 from forecasting.periods import Frequency
+from forecasting.periods.columns import to_ordinals, to_periods
 from forecasting.quality.settings import QualitySettings
 from forecasting.quality.suites import Result, run_suite
 from forecasting.quality.thresholds import threshold_for

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.planning.settings import Hierarchy
+from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.quality import evidence
 from forecasting.quality.evidence import CELL, Context
 from forecasting.quality.suites import Result, Soften, run_suite

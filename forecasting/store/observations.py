@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.records import Series
-from forecasting.ordinals import to_ordinals
 from forecasting.periods import Frequency
+from forecasting.periods.columns import to_ordinals
 from forecasting.store.bulk import copy_in, read_frame
 from forecasting.store.database import Transaction
 from forecasting.store.datasets import next_version

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import forecasting
-from forecasting.engine.anomalies import SHIFT, adjust
+from forecasting.engine.history.anomalies import SHIFT, adjust
 from forecasting.models.sample import Sample
 
 # Per process: the season, and the series made from unit noise.

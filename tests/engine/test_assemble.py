@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 
 import forecasting
 from forecasting.engine.assemble import assemble
-from forecasting.engine.combine import combine, learn_weights
 from forecasting.engine.fitting import fit_series
+from forecasting.engine.pooling.combine import combine, learn_weights
+from forecasting.engine.pooling.stack import Cases
 from forecasting.engine.records import FORECAST_COLUMNS, Series, Task
 from forecasting.engine.settings import Settings
-from forecasting.engine.stack import Cases
 from forecasting.periods import Frequency
 
 SETTINGS = Settings(horizon=10)

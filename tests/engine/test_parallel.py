@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from forecasting.engine import parallel
+from forecasting.engine.execution import parallel
 from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError
@@ -17,7 +17,8 @@ from forecasting.periods import Frequency
 
 DYING_WORKER = """
 import os
-from forecasting.engine import fitting, worker
+from forecasting.engine import fitting
+from forecasting.engine.execution import worker
 real = fitting.fit_series
 fitting.fit_series = lambda task, s: os._exit(9) if task.series.area == "3" else real(task, s)
 worker.main()
@@ -26,7 +27,9 @@ worker.main()
 # No `if __name__ == "__main__"`, and in a daemonic process, as under Celery.
 UNGUARDED_SCRIPT = """
 import itertools, multiprocessing, time, numpy as np
-from forecasting.engine import parallel, records, settings
+from forecasting.engine.execution import parallel
+from forecasting.engine import records
+from forecasting.engine import settings
 from forecasting.periods import Frequency
 multiprocessing.current_process().daemon = True
 task = records.Task(records.Series("a", "x", Frequency.YEARLY, 2000, np.arange(3.0)))

@@ -7,7 +7,7 @@ import orjson
 import pytest
 from numpy.testing import assert_allclose
 
-from forecasting.engine.fingerprint import fingerprint
+from forecasting.engine.execution.fingerprint import fingerprint
 from forecasting.engine.fitting import fit_series
 from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings

@@ -3,10 +3,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import forecasting
-from forecasting.engine import fitting, select
+from forecasting.engine import fitting
+from forecasting.engine.execution.state import ACTUAL, BACK, read_state
 from forecasting.engine.records import Series, Task
+from forecasting.engine.selection import select
 from forecasting.engine.settings import Settings
-from forecasting.engine.state import ACTUAL, BACK, read_state
 from forecasting.periods import Frequency
 
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import forecasting
-from forecasting.engine.residual_tests import runs_test
+from forecasting.engine.diagnostics.of_residuals import runs_test
 
 
 @pytest.fixture(scope="module")

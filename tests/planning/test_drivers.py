@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 import forecasting
 from forecasting.engine.assemble import assemble
 from forecasting.engine.fitting import fit_series
-from forecasting.engine.planning.prepare import connect
 from forecasting.engine.records import Given, Series, Task
+from forecasting.engine.relations.prepare import connect
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 

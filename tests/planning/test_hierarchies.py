@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import forecasting
-from forecasting.engine.limits import Limits
-from forecasting.engine.planning.reconcile import Sums
-from forecasting.engine.planning.settle import settle
+from forecasting.engine.pooling.limits import Limits
+from forecasting.engine.relations.reconcile import Sums
+from forecasting.engine.relations.settle import settle
 from forecasting.errors import UsageError
 
 AREAS = {"All": ["North", "South"], "North": ["a", "b"], "South": ["c", "d", "e"]}

@@ -1,0 +1,1 @@
+"""The statistical tests and the tables that explain a fit."""

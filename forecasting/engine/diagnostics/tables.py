@@ -1,0 +1,185 @@
+"""Describes a fit as the rows that the reporting views show."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import orjson
+from scipy.special import ndtr, stdtr
+
+from forecasting.engine.diagnostics.correlograms import correlogram
+from forecasting.engine.diagnostics.of_residuals import residual_tests
+from forecasting.engine.diagnostics.of_series import series_tests
+from forecasting.engine.execution.state import ACTUAL, PAST_MEMBERS
+from forecasting.engine.history.transforms import automatic_transform
+from forecasting.engine.pooling.combine import row_medians
+from forecasting.engine.records import Row, Series
+from forecasting.engine.selection.member import Member, Selection
+from forecasting.engine.selection.scores import error_scores, mean_change
+from forecasting.models.arrays import Array, known, root_mean_square
+from forecasting.models.base import Likelihood
+from forecasting.models.families.arima import Arima
+from forecasting.models.sample import Sample
+from forecasting.models.smoothers import decompose
+from forecasting.periods import Frequency
+
+
+def build_tables(
+    series: Series, sample: Sample, selection: Selection, backtests: Array, provenance: Row
+) -> dict[str, bytes]:
+    """Numbers without a unit are written in single precision, which keeps the text short."""
+    members = selection.fitted_members
+    periods = [_day(series.frequency, series.start + at) for at in range(len(sample.values))]
+    # Anomalies' effects count as fitted, so that fitted + residual is the observed value.
+    predictions = np.array([each.transform.invert(each.model.fitted) for each in members]).T
+    residuals = members[0].sample.values - row_medians(predictions)
+    own = members[0].model.residuals if len(members) == 1 else residuals
+    tables = {
+        "models": [_model(selection, sample, residuals) | provenance],
+        "candidates": _candidates(selection, backtests, mean_change(sample)),
+        "coefficients": [row for member in members for row in _coefficients(member)],
+        "diagnostics": series_tests(sample)
+        + [{"model": each.name, **row} for each in members for row in residual_tests(each.model)],
+        "correlograms": _correlograms(selection, sample, own),
+        "residuals": _residuals(selection.name, periods, sample.values, residuals, own),
+        "components": _components(periods, sample, members[0]),
+        "anomalies": [
+            {
+                "period": periods[at],
+                "kind": kind,
+                "effect": effect,
+                "statistic": z,
+                "declared": given,
+            }
+            for at, kind, effect, z, given in selection.anomalies
+        ],
+    }
+    option = orjson.OPT_SERIALIZE_NUMPY
+    return {name: orjson.dumps(rows, option=option) for name, rows in tables.items()}
+
+
+@lru_cache(maxsize=8192)
+def _day(frequency: Frequency, ordinal: int) -> str:
+    return frequency.first_day(ordinal).isoformat()
+
+
+def _criteria(likelihood: Likelihood | None) -> Row:
+    if likelihood is None:
+        return {}
+    values = likelihood.aic, likelihood.bic, likelihood.hqic, likelihood.aicc
+    return dict(zip(("aic", "bic", "hqic", "aicc"), map(np.float32, values), strict=True))
+
+
+def _description(member: Member) -> Row:
+    return {
+        "model": member.name,
+        "transform": member.transform.name,
+        "equation": member.transform.describe(member.model.equation()),
+        **_criteria(member.model.likelihood),
+    }
+
+
+def _model(selection: Selection, sample: Sample, residuals: Array) -> Row:
+    """Under a combination, the transform and the criteria are those of its first member, ARIMA."""
+    members = selection.fitted_members
+    row = _description(members[0]) | {"model": selection.name, "reason": selection.reason}
+    if len(selection.members) > 1:
+        row["equation"] = "; ".join(
+            f"{each.name}: {each.transform.describe(each.model.equation())}" for each in members
+        )
+    if likelihood := members[0].model.likelihood:
+        row["log_likelihood"] = likelihood.value
+    row |= error_scores(sample.values, sample.values - residuals)
+    scored = sample.values[~np.isnan(residuals)]
+    if len(scored) > 1 and scored.min() < scored.max():
+        unexplained = root_mean_square(residuals) / root_mean_square(scored - scored.mean())
+        row["r_squared"] = 1 - unexplained * unexplained
+    return row | {"observations": len(sample.known)}
+
+
+def _candidates(selection: Selection, backtests: Array, scale: float) -> list[Row]:
+    combined, chosen, rejected = len(selection.members) > 1, [], []
+    for column, member in enumerate(selection.members, PAST_MEMBERS):
+        if member is None:
+            continue
+        row = _description(member) | error_scores(backtests[:, ACTUAL], backtests[:, column], scale)
+        row["weight"] = 1 / len(selection.fitted_members)
+        row["status"] = "combined" if combined else "selected"
+        row["reason"] = "the best form of its family" if combined else selection.reason
+        chosen.append(row)
+        if "mae" in selection.scores:
+            continue  # the strategy ranks whole families, so their inner searches are not listed
+        for trial in member.model.rejected():
+            verdict = {"rank": trial.rank, "status": "rejected", "reason": trial.reason}
+            transform = {"transform": member.transform.name}
+            rejected.append(
+                {"model": trial.name} | verdict | transform | _criteria(trial.likelihood)
+            )
+    chosen.sort(key=lambda row: row.get("mae", math.inf))
+    for rank, row in enumerate(chosen, 1):
+        row.update({"rank": rank} | selection.scores)
+    if combined:
+        for rank, row in enumerate(rejected, len(chosen) + 1):
+            row["rank"] = rank
+    return chosen + rejected + selection.others
+
+
+def _coefficients(member: Member) -> list[Row]:
+    rows, freedom = [], member.model.residual_freedom
+    for term, estimate, std_error in member.model.coefficients():
+        row = {"model": member.name, "term": term, "estimate": float(estimate)}
+        if std_error > 0:
+            statistic = estimate / std_error
+            tail = stdtr(freedom, -abs(statistic)) if freedom else ndtr(-abs(statistic))
+            row["std_error"] = float(std_error)
+            row |= {"statistic": np.float32(statistic), "p_value": np.float32(2 * tail)}
+        rows.append(row)
+    if member.transform.name == "boxcox":
+        rows.append({"model": member.name, "term": "lambda", "estimate": member.transform.power})
+    return rows
+
+
+def _correlograms(selection: Selection, sample: Sample, residuals: Array) -> list[Row]:
+    model, combined = selection.fitted_members[0].model, len(selection.members) > 1
+    subjects = [({"subject": "series"}, sample.values, 0)]
+    if isinstance(model, Arima) and len(model.data.differences) and not combined:
+        subjects.append(({"model": model.name, "subject": "differenced"}, model.data.changes, 0))
+    if root_mean_square(residuals) > 1e-7 * model.sample.magnitude:
+        labels = {"model": selection.name, "subject": "residuals"}
+        subjects.append((labels, residuals, 0 if combined else model.arma_terms))
+    return [
+        labels | row
+        for labels, values, terms in subjects
+        for row in correlogram(values, sample.season, terms)
+    ]
+
+
+def _residuals(
+    name: str, periods: list[str], values: Array, errors: Array, own: Array
+) -> list[Row]:
+    """`own` are the errors on the model's scale, where their variance is meant to be even."""
+    standardised = (own / np.float64(root_mean_square(own))).astype(np.float32)
+    columns = zip(periods, (values - errors).tolist(), errors.tolist(), standardised, strict=True)
+    return [
+        {"model": name, "period": period, "fitted": fitted, "residual": error, "standardised": z}
+        for period, fitted, error, z in columns
+        if not math.isnan(error)
+    ]
+
+
+def _components(periods: list[str], sample: Sample, member: Member) -> list[Row]:
+    values, gaps = sample.values, np.isnan(sample.values)
+    if sample.has_gaps:
+        # The model saw the series with level shifts taken out, so they are put back.
+        shifts = np.interp(
+            np.flatnonzero(gaps), np.flatnonzero(~gaps), known(values - member.sample.values)
+        )
+        estimates = member.transform.invert(member.model.smoothed())[gaps] + shifts
+        values = values.copy()
+        values[gaps] = np.maximum(estimates, 0) if sample.low >= 0 else estimates
+    multiplicative = automatic_transform(sample).power == 0 and bool(values.min() > 0)
+    form = "multiplicative" if multiplicative else "additive"
+    parts = (part.tolist() for part in decompose(values, sample.season, multiplicative))
+    names = ("period", "value", "is_estimate", "trend", "season", "remainder")
+    rows = zip(periods, values.tolist(), gaps.tolist(), *parts, strict=True)
+    return [dict(zip(names, row, strict=True), form=form) for row in rows]

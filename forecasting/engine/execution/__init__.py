@@ -1,0 +1,1 @@
+"""Workers, fingerprints and the state that a fit leaves behind."""

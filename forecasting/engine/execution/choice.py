@@ -1,0 +1,32 @@
+"""The part of a fit's state that says which models it used."""
+
+from dataclasses import dataclass
+
+import orjson
+
+from forecasting.engine.execution.state import State, read_state
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What one fit tells the next."""
+
+    key: str  # of the settings that chose the model
+    start: int
+    history: str  # a digest of the values
+    selected_at: int  # the last period observed when the model was chosen
+    fallback: bool
+    description: str
+    members: list[tuple[str, float, list[float]] | None]  # transform, its power, parameters
+
+    def to_bytes(self) -> bytes:
+        return orjson.dumps(list(vars(self).values()))
+
+    @staticmethod
+    def of(state: State) -> "Choice":
+        return Choice(*orjson.loads(state.memory))
+
+
+def describe_state(data: bytes) -> str | None:
+    state = read_state(data)
+    return Choice.of(state).description if state else None

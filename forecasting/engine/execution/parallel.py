@@ -1,0 +1,169 @@
+"""Fits many series on several cores.
+
+The workers are plain subprocesses. `multiprocessing` would run the caller's script again, and
+refuses to start inside a daemonic process such as a Celery task.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+
+from forecasting.engine.records import Fit, Task, failed_fit
+from forecasting.engine.settings import Settings
+from forecasting.errors import ForecastingError
+
+# Starting a worker takes about as long as fitting this many yearly series.
+FEWEST_FOR_WORKERS = 200
+CHUNK = 16
+SECONDS_PER_CHUNK = 900  # far beyond any real fit: it only ends a worker that hangs
+WORKER_COMMAND = [sys.executable, "-P", "-m", "forecasting.engine.execution.worker"]
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def fit_all(
+    tasks: Iterable[Task],
+    settings: Settings,
+    jobs: int,
+    notify: Callable[[str], None] = lambda message: None,
+) -> Iterator[Fit]:
+    """One fit per task, in order. Only a few chunks are held at a time."""
+    remaining = iter(tasks)
+    first = list(islice(remaining, FEWEST_FOR_WORKERS))
+    if not first:
+        return
+    # Imported late: a run with nothing to fit never loads numba.
+    from forecasting.models.kernels.warm_up import warm_up
+
+    warm_up(notify)
+    everything = chain(first, remaining)
+    chunks = iter(lambda: list(islice(everything, CHUNK)), [])
+    work = sum(task.series.frequency.season**0.5 for task in first)
+    if jobs > 1 and work >= FEWEST_FOR_WORKERS:
+        yield from _fit_in_workers(chunks, settings, jobs)
+    else:
+        yield from _fit_here(chunks, settings)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _fit_here(chunks: Iterator[list[Task]], settings: Settings) -> Iterator[Fit]:
+    from threadpoolctl import ThreadpoolController
+
+    from forecasting.engine.fitting import fit_series
+
+    controller = ThreadpoolController()
+    for chunk in chunks:
+        with controller.limit(limits=1):
+            fits = [fit_series(task, settings) for task in chunk]
+        yield from fits
+
+
+def _fit_in_workers(chunks: Iterator[list[Task]], settings: Settings, jobs: int) -> Iterator[Fit]:
+    # A subclass may live in a module that workers cannot import, or that is slow to import.
+    plain = Settings.model_construct(
+        **{name: getattr(settings, name) for name in Settings.model_fields}
+    )
+    workers = [_Worker(plain) for _ in range(jobs)]
+    idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def fit(chunk: list[Task]) -> list[Fit]:
+        worker = idle.get()
+        try:
+            return worker.fit(chunk)
+        finally:
+            idle.put(worker)
+
+    pool = ThreadPoolExecutor(jobs)
+    pending: deque[Future[list[Fit]]] = deque()
+    try:
+        for chunk in chunks:
+            pending.append(pool.submit(fit, chunk))
+            if len(pending) > 8 * jobs:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.retire()
+        pool.shutdown()
+        for worker in workers:
+            worker.reap()
+
+
+class _Worker:
+    """A subprocess, started when it is first needed and again if it dies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._process: subprocess.Popen[bytes] | None = None
+        self._retired = False
+        self._lock = threading.Lock()
+
+    def fit(self, chunk: list[Task]) -> list[Fit]:
+        if (fits := self._ask(chunk)) is not None:
+            return fits
+        # Each is tried alone: the death may have had nothing to do with any of them.
+        killed = [failed_fit("Fitting this series ended or hung its worker process.")]
+        return [(self._ask([task]) or killed)[0] for task in chunk]
+
+    def retire(self) -> None:
+        with self._lock:
+            self._retired = True
+            if self._process:
+                self._process.kill()
+
+    def reap(self) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+        if process:
+            process.kill()
+            with contextlib.suppress(OSError), process:
+                pass  # leaving the block closes the pipes and waits
+
+    def _ask(self, chunk: list[Task]) -> list[Fit] | None:
+        # A worker that cannot even start is a fault of the installation, not of a series.
+        if not (self._process or self._start() or self._start()):
+            raise ForecastingError("a fitting process could not start; try again with one job")
+        return self._exchange(chunk)
+
+    def _start(self) -> bool:
+        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(p) for p in sys.path)  # noqa: PTH100
+        with self._lock:
+            if self._retired:
+                return False
+            self._process = subprocess.Popen(
+                WORKER_COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+            )
+        return self._exchange((os.getpid(), self._settings)) is not None
+
+    def _exchange(self, message: object) -> list[Fit] | None:
+        process = self._process
+        assert process and process.stdin and process.stdout
+        timer = threading.Timer(SECONDS_PER_CHUNK, process.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            pickle.dump(message, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.reap()
+            return None
+        finally:
+            timer.cancel()

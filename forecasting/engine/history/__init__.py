@@ -1,0 +1,1 @@
+"""What happened to a series, settled once before any model sees it."""

@@ -1,0 +1,1 @@
+"""What series learn from each other: weights and the forecast's distribution."""

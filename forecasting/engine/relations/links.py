@@ -1,0 +1,127 @@
+"""Applies the declarations to the series that exist."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+from forecasting.engine.relations.declarations import Derived, Regression, by_key, parts_first
+from forecasting.engine.settings import Settings
+from forecasting.names import name_key
+
+Name = tuple[str, str]  # area and variable
+
+
+class Term(NamedTuple):
+    variable: str
+    lag: int
+    source: Name | None  # None where the dataset has no such series
+
+
+@dataclass
+class Relations:
+    """`sums` and `derived` may name series that were not delivered. Each follows its parts."""
+
+    sums: dict[Name, list[Name]] = field(default_factory=dict)
+    derived: dict[Name, tuple[Derived, list[Name]]] = field(default_factory=dict)
+    driven: dict[Name, tuple[Regression, list[Term]]] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)  # declared, but matching no series
+
+
+class _Grid:
+    """The series by the keys of their names, so that declarations match in any spelling."""
+
+    def __init__(self, names: Iterable[Name]) -> None:
+        self.key = cache(name_key)
+        self.variables_in: dict[str, dict[str, Name]] = defaultdict(dict)
+        self.areas: dict[str, str] = {}
+        self.variables: dict[str, str] = {}
+        for area, variable in sorted(names):
+            self.add(area, variable)
+
+    def add(self, area: str, variable: str) -> Name:
+        area_key, variable_key = self.key(area), self.key(variable)
+        spelled = (
+            self.areas.setdefault(area_key, area),
+            self.variables.setdefault(variable_key, variable),
+        )
+        return self.variables_in[area_key].setdefault(variable_key, spelled)
+
+    def find(self, area: str, variable: str) -> Name | None:
+        return self.variables_in[self.key(area)].get(self.key(variable))
+
+
+def relate(names: Iterable[Name], settings: Settings) -> Relations:
+    relations = Relations()
+    if not settings.relates_series:
+        return relations
+    grid = _Grid(names)
+    _add_sums(relations, grid, settings)
+    formulas = {name_key(name): (name, formula) for name, formula in settings.derived.items()}
+    needs = by_key({name: list(formula.operands) for name, formula in formulas.values()})
+    for variable, formula in map(formulas.__getitem__, parts_first(needs)):
+        for area in list(grid.areas.values()):
+            operands = [found for name in formula.operands if (found := grid.find(area, name))]
+            if len(operands) == len(formula.operands):
+                relations.derived[grid.add(area, variable)] = (formula, operands)
+    for variable, regression in settings.drivers.items():
+        _add_drivers(relations, grid, variable, regression)
+    relations.unknown = _unknown(grid, settings)
+    return relations
+
+
+def _add_sums(relations: Relations, grid: _Grid, settings: Settings) -> None:
+    """One definition for each total, though a total area's total variable has two."""
+    hierarchy = settings.hierarchy
+    area_sums, variable_sums = by_key(hierarchy.areas), by_key(hierarchy.variables)
+    total_areas = {name_key(name): name for name in hierarchy.areas}
+    total_variables = {name_key(name): name for name in hierarchy.variables}
+    variable_order = parts_first(variable_sums)
+    derived = set(map(name_key, settings.derived))
+    summable = cache(lambda key: key not in derived and not hierarchy.is_rate(key))
+
+    for area_key in [*(key for key in grid.areas if key not in area_sums), *parts_first(area_sums)]:
+        area = grid.areas.get(area_key) or total_areas[area_key]
+        by_area: dict[str, list[Name]] = defaultdict(list)
+        for part in area_sums.get(area_key, []):
+            for variable_key, name in grid.variables_in[part].items():
+                if summable(variable_key):
+                    by_area[variable_key].append(name)
+        for variable_key, parts in by_area.items():
+            # An area that gives only the total variable would be lost from a sum over variables.
+            if variable_key not in variable_sums or any(p not in relations.sums for p in parts):
+                relations.sums[grid.add(area, grid.variables[variable_key])] = parts
+        present = grid.variables_in[area_key]
+        for variable_key in variable_order:
+            parts = [present[part] for part in variable_sums[variable_key] if part in present]
+            if parts := parts or by_area.get(variable_key, []):
+                relations.sums.setdefault(grid.add(area, total_variables[variable_key]), parts)
+
+
+def _add_drivers(relations: Relations, grid: _Grid, variable: str, regression: Regression) -> None:
+    def everywhere(wanted: str) -> list[Name]:
+        return [found for area in grid.areas.values() if (found := grid.find(area, wanted))]
+
+    # A driver that only one area has, such as a national budget, serves them all.
+    shared = {name: found[0] for name in regression.lags if len(found := everywhere(name)) == 1}
+    for name in everywhere(variable):
+        terms = [
+            Term(driver, lag, grid.find(name[0], driver) or shared.get(driver))
+            for driver, lags in regression.lags.items()
+            for lag in sorted(set(lags))
+        ]
+        relations.driven[name] = (regression, terms)
+
+
+def _unknown(grid: _Grid, settings: Settings) -> list[str]:
+    areas = [part for parts in settings.hierarchy.areas.values() for part in parts]
+    variables = [
+        *(part for parts in settings.hierarchy.variables.values() for part in parts),
+        *(operand for formula in settings.derived.values() for operand in formula.operands),
+        *(name for driven, own in settings.drivers.items() for name in (driven, *own.lags)),
+    ]
+    return [
+        *(f'the area "{name}"' for name in areas if name_key(name) not in grid.areas),
+        *(f'the variable "{name}"' for name in variables if name_key(name) not in grid.variables),
+    ]

@@ -1,0 +1,112 @@
+"""A dataset's totals and derived variables, applied to all its forecasts or all its backtests."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from forecasting.engine.pooling.limits import Limits
+from forecasting.engine.pooling.stack import Cases
+from forecasting.engine.records import Series
+from forecasting.engine.relations.declarations import Derived
+from forecasting.engine.relations.links import Relations
+from forecasting.engine.relations.observed import Observed
+from forecasting.engine.relations.prepare import is_average
+from forecasting.engine.relations.reconcile import Mask, Sums
+from forecasting.engine.relations.settle import settle
+from forecasting.models.arrays import Array, Integers
+
+
+class Network:
+    """Series are known by their position in `series`. One that could not be fitted is not there."""
+
+    def __init__(
+        self,
+        series: Sequence[Series],
+        history: Observed,
+        origins: Integers,
+        relations: Relations,
+        method: str,
+    ) -> None:
+        position = {one.name: at for at, one in enumerate(series)}
+        links = []
+        for total, parts in relations.sums.items() if method != "none" else ():
+            if all(name in position for name in (total, *parts)):
+                members = [position[part] for part in parts]
+                if not is_average(series[position[total]], [series[at] for at in members]):
+                    links += [(position[total], member) for member in members]
+        self._sums = Sums.of(len(series), links)
+        # A stale fit's origin lies before the end of its history.
+        self._history, self._origins, self._method = history, origins, method
+        by_variable: dict[tuple[str, Derived], list[list[int]]] = defaultdict(list)
+        for name, (formula, operands) in relations.derived.items():
+            if all(each in position for each in (name, *operands)):
+                by_variable[name[1], formula].append([position[n] for n in (name, *operands)])
+        self._formulas = [(key[1], np.array(rows).T) for key, rows in by_variable.items()]
+
+    def forecasts(
+        self, cases: Cases, values: Array, overrides: Array, limits: Limits
+    ) -> tuple[Array, Mask]:
+        """The values made to agree, and which are derived. `overrides` is mostly NaN."""
+        history, result = self._history, values.copy()
+        derived = np.zeros(len(values), dtype=bool)
+        for ordinal, rows in _groups(self._origins[cases.series] + cases.step):
+            at = cases.series[rows]
+            # A member that is ahead of the others counts with what it has observed.
+            known = np.where(
+                self._sums.is_total, history.observed(ordinal), history.last_known(ordinal)
+            )
+            fixed = np.where(ordinal <= self._origins, known, np.nan)
+            period = fixed.copy()
+            period[at] = values[rows]
+            sums = self._sums.among(~np.isnan(period))
+            period = self._reconcile(sums, period, at, cases.scale[rows])
+            fixed[at] = overrides[rows]
+            period = settle(period, fixed, sums, limits)
+            derived[rows] = self._derive(period, limits)[at]
+            result[rows] = period[at]
+        return result, derived
+
+    def backtests(self, cases: Cases, back: Integers, values: Array) -> Array:
+        """The same at each past origin, with only what was known there."""
+        result = values.copy()
+        if not (self._sums.is_total.any() or self._formulas):
+            return result
+        for origin, at_origin in _groups(self._origins[cases.series] - back):
+            # A member too short to have been backtested stands at its last value.
+            standing = self._history.last_known(origin)
+            for _, among in _groups(cases.step[at_origin]):
+                rows = at_origin[among]
+                at, period = cases.series[rows], standing.copy()
+                period[at] = values[rows]
+                present = ~self._sums.is_total
+                present[at] = True
+                sums = self._sums.among(present)
+                period = self._reconcile(sums, period, at, cases.scale[rows])
+                self._derive(period)
+                result[rows] = period[at]
+        return result
+
+    def _reconcile(self, sums: Sums, period: Array, at: Integers, scale: Array) -> Array:
+        if self._method != "min_trace":
+            return sums.add_up(period)
+        deviation = np.zeros(len(period))
+        deviation[at] = scale
+        return sums.min_trace(period, deviation)
+
+    def _derive(self, period: Array, limits: Limits | None = None) -> Mask:
+        """In place. Where a ratio has no value, the series' own forecast stands."""
+        done = np.zeros(len(period), dtype=bool)
+        for formula, positions in self._formulas:
+            values = formula.apply(period[positions[1:]])
+            finite = np.isfinite(values)
+            targets, values = positions[0][finite], values[finite]
+            period[targets] = limits.apply(values[:, None], targets)[:, 0] if limits else values
+            done[targets] = True
+        return done
+
+
+def _groups(keys: Integers) -> Iterator[tuple[int, Integers]]:
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)

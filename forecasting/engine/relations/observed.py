@@ -1,0 +1,43 @@
+"""The observations of a whole dataset, read a period at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecasting.engine.records import Series
+from forecasting.models.arrays import Array, Integers
+
+
+class Observed:
+    def __init__(self, series: Sequence[Series]) -> None:
+        lengths = np.array([len(one.values) for one in series])
+        self.start = np.array([one.start for one in series])
+        self.end = self.start + lengths - 1
+        self._offset = np.cumsum(lengths) - lengths
+        self._values = np.concatenate([one.values for one in series])
+        positions = np.arange(len(self._values))
+        self._carried = self._values[np.maximum.accumulate(positions * ~np.isnan(self._values))]
+
+    def observed(self, ordinal: int | Integers, series: Integers | slice = slice(None)) -> Array:
+        """NaN where there is no observation."""
+        inside = (self.start[series] <= ordinal) & (ordinal <= self.end[series])
+        return np.where(inside, self._values[self._position(ordinal, series)], np.nan)
+
+    def last_known(self, ordinal: int | Integers, series: Integers | slice = slice(None)) -> Array:
+        """The latest value up to the period, and zero before a series starts."""
+        started = self.start[series] <= ordinal
+        return np.where(started, self._carried[self._position(ordinal, series)], 0.0)
+
+    def mean_change(self, lag: Integers) -> Array:
+        """Each series' mean absolute change over its own `lag`. NaN if it has none."""
+        series = np.repeat(np.arange(len(self.start)), self.end - self.start + 1)
+        ordinals = np.arange(len(series)) - self._offset[series] + self.start[series]
+        changes = np.abs(self._values - self.observed(ordinals - lag[series], series))
+        with np.errstate(invalid="ignore"):
+            return np.bincount(series, np.nan_to_num(changes)) / np.bincount(
+                series, ~np.isnan(changes)
+            )
+
+    def _position(self, ordinal: int | Integers, series: Integers | slice) -> Integers:
+        start, end = self.start[series], self.end[series]
+        return self._offset[series] + np.clip(ordinal, start, end) - start

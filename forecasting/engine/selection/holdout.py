@@ -1,0 +1,54 @@
+"""Ranks a list of models on the series' last values, which none of them has seen."""
+
+import math
+
+from forecasting.engine.records import Row
+from forecasting.engine.selection.member import Selection
+from forecasting.engine.selection.scores import error_scores, mean_change
+from forecasting.engine.selection.single import failure, fit_named
+from forecasting.engine.settings import HoldoutSettings
+from forecasting.models.arrays import without_trailing_gap
+from forecasting.models.base import CannotFit, require, require_length
+from forecasting.models.sample import Sample
+
+
+def select_holdout(
+    transform: str, holdout: HoldoutSettings, sample: Sample, horizon: int
+) -> Selection:
+    length = holdout.length or max(1, round(len(sample.values) / 5))
+    require_length(sample, length + 2)
+    training = sample.like(without_trailing_gap(sample.values[:-length]))
+    actual = sample.values[len(training.values) :]
+    metric = "mae" if holdout.metric == "mape" and (actual == 0).any() else holdout.metric
+    scored: list[Row] = []
+    failed: list[Row] = []
+    for name in holdout.models:
+        try:
+            member = fit_named(name, transform, training, len(actual))
+        except CannotFit as error:
+            failed.append(failure(name, error))
+            continue
+        scores = error_scores(actual, member.forecast, mean_change(training))
+        scored.append({"model": name, "transform": member.transform.name, **scores})
+    # Rounded, so that a tie goes to the earlier in the list whatever the series' unit.
+    unit = 1.0 if metric == "mape" else sample.magnitude
+    key = "rmse" if metric == "mse" else metric
+    scored.sort(key=lambda row: round(row[key] / unit, 10) if math.isfinite(row[key]) else math.inf)
+    for rank, row in enumerate(scored, 1):
+        row.update(rank=rank, status="rejected", reason=f"higher {metric.upper()} on the holdout")
+
+    for row in scored:
+        try:
+            member = fit_named(row["model"], transform, sample, horizon)
+        except CannotFit as error:
+            row.update(failure(row["model"], error))
+            continue
+        reason = (
+            f"{row['model']} had the lowest {metric.upper()} on the last {length} periods, "
+            "and was then fitted to the whole series."
+        )
+        others = [other for other in scored if other is not row] + failed
+        own = {key: value for key, value in row.items() if key not in ("model", "status", "reason")}
+        return Selection([member], reason, others, scores=own)
+    require(not failed, f"none of its models could be fitted ({failed and failed[0]['reason']})")
+    raise CannotFit("none of its models could be fitted to the whole series")

@@ -1,1 +1,0 @@
-"""Ways to choose a model for one series, from its history alone."""
