@@ -46,7 +46,7 @@ def check() -> None:
     Example:
       forecasting alerts check
     """
-    from forecasting.pipeline.watch import watch
+    from forecasting.pipeline.watching.watch import watch
 
     with terminal.alerting_service() as service:
         watch(service)

@@ -116,7 +116,7 @@ def prune() -> None:
     Example:
       forecasting db prune
     """
-    from forecasting.pipeline.prune import prune_all
+    from forecasting.pipeline.operators.prune import prune_all
 
     with terminal.service() as service:
         for name, deleted in prune_all(service).items():

@@ -62,8 +62,8 @@ def _check_names_are_free(service: "Service") -> None:
 
 
 def _write_report(service: "Service") -> Path:
-    from forecasting.pipeline.replay import replay_origins
-    from forecasting.pipeline.report import report
+    from forecasting.pipeline.vintages.replay import replay_origins
+    from forecasting.pipeline.vintages.report import report
     from forecasting.store.reporting import accuracy_by_horizon
 
     for name in _FILES:

@@ -38,7 +38,7 @@ def set_override(
       forecasting override set -d gaza --area Rafah --variable schools --period 2012 \\
         --value 45 --reason "Three schools under construction"
     """
-    from forecasting.pipeline import overrides
+    from forecasting.pipeline.operators import overrides
 
     with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))
@@ -63,7 +63,7 @@ def clear(
     Example:
       forecasting override clear -d gaza --area Rafah --variable schools --period 2012
     """
-    from forecasting.pipeline.overrides import clear_overrides
+    from forecasting.pipeline.operators.overrides import clear_overrides
 
     with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))

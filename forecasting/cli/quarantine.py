@@ -70,7 +70,7 @@ def withdraw(
     Example:
       forecasting withdraw 7 --reason "Last year's file"
     """
-    from forecasting.pipeline.decisions import withdraw_batch
+    from forecasting.pipeline.operators.decisions import withdraw_batch
 
     with terminal.alerting_service() as service:
         name, count = withdraw_batch(service, batch, terminal.author(by), reason)
@@ -82,7 +82,7 @@ def withdraw(
 def _decide(
     ids: list[int] | None, batch: int | None, release: bool, by: str | None, reason: str
 ) -> int:
-    from forecasting.pipeline.decisions import decide_entries
+    from forecasting.pipeline.operators.decisions import decide_entries
 
     with terminal.alerting_service() as service:
         return decide_entries(service, ids or [], batch, release, terminal.author(by), reason)

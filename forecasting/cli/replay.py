@@ -32,7 +32,7 @@ def replay(
     Example:
       forecasting replay --dataset gaza --origins 5
     """
-    from forecasting.pipeline.replay import replay_origins
+    from forecasting.pipeline.vintages.replay import replay_origins
 
     with terminal.service() as service:
         if run is not None:
@@ -76,7 +76,7 @@ def _print_track_record(service: "Service", name: str) -> None:
 def _reproduce(service: "Service", run_id: int, jobs: int | None) -> int:
     import pyarrow as pa
 
-    from forecasting.pipeline.replay import reproduce_run
+    from forecasting.pipeline.vintages.replay import reproduce_run
     from forecasting.report.export import write_csv
     from forecasting.version import __version__
 

@@ -22,7 +22,7 @@ def report(
     Example:
       forecasting report --open
     """
-    from forecasting.pipeline.report import report
+    from forecasting.pipeline.vintages.report import report
 
     with terminal.service() as service:
         every = [] if dataset else service.dataset_names()

@@ -80,7 +80,7 @@ def rollback(
     Example:
       forecasting rollback --dataset schools --reason "2025 figures were provisional"
     """
-    from forecasting.pipeline.rollback import roll_back
+    from forecasting.pipeline.operators.rollback import roll_back
 
     with terminal.service() as service:
         chosen = service.dataset(service.existing(dataset))
@@ -107,7 +107,7 @@ def _refresh_all(
     files: list[Path], name: str | None, given: dict[str, Any], read: list[str], **how: Any
 ) -> None:
     from forecasting.config import check_options, dataset_name_for
-    from forecasting.pipeline.watch import load_or_alert
+    from forecasting.pipeline.watching.watch import load_or_alert
     from forecasting.sources.reading import parse_read_options
 
     check_options(given)

@@ -25,7 +25,7 @@ def status(
     Example:
       forecasting status --json
     """
-    from forecasting.pipeline.health import health
+    from forecasting.pipeline.watching.health import health
 
     try:
         with terminal.service() as service:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from forecasting.names import printable
 
 if TYPE_CHECKING:
-    from forecasting.pipeline.validate import Outcome
+    from forecasting.pipeline.intake.validate import Outcome
     from forecasting.store.runs import Run
 
 

@@ -59,7 +59,7 @@ def service() -> Iterator["Service"]:
 def alerting_service(dataset: str | None = None) -> Iterator["Service"]:
     """For commands that run unattended: however they end, their alerts go out."""
     from forecasting.config import load_config
-    from forecasting.pipeline.alerting import alert_directly, deliver_alerts
+    from forecasting.pipeline.watching.alerting import alert_directly, deliver_alerts
 
     try:
         with service() as opened:

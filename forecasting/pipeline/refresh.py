@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from forecasting.errors import DatabaseUnreachableError, ForecastingError
-from forecasting.pipeline.alerting import explain, record_failure
-from forecasting.pipeline.ingest import inbox_of, ingest_files, ingest_sources
-from forecasting.pipeline.plan import plan_run
-from forecasting.pipeline.report import report_after_publishing
+from forecasting.pipeline.intake.ingest import inbox_of, ingest_files, ingest_sources
+from forecasting.pipeline.intake.validate import Outcome, outcomes, validate_staged
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.validate import Outcome, outcomes, validate_staged
-from forecasting.pipeline.watch import check_overdue
+from forecasting.pipeline.vintages.report import report_after_publishing
+from forecasting.pipeline.vintages.start import plan_run
+from forecasting.pipeline.watching.alerting import explain, record_failure
+from forecasting.pipeline.watching.watch import check_overdue
 from forecasting.sources.reading import Reading
 from forecasting.store import runs
 from forecasting.store.database import Lock
@@ -94,8 +94,8 @@ def _forecast(
         if done.run.is_complete:
             return
         # Imported here so that a run with nothing new never loads the numerics.
-        from forecasting.pipeline.fit import fit_run
-        from forecasting.pipeline.publish import publish_run
+        from forecasting.pipeline.vintages.fit import fit_run
+        from forecasting.pipeline.vintages.publish import publish_run
 
         fit_run(service, plan.run_id, jobs=jobs)
         done.run = publish_run(service, dataset, plan.run_id)

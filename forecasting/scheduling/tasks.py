@@ -11,14 +11,14 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from forecasting.config import Config, load_config
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.home import find_home
-from forecasting.pipeline import alerting
-from forecasting.pipeline.ingest import ingest_sources
-from forecasting.pipeline.plan import plan_run
-from forecasting.pipeline.prune import prune_all
-from forecasting.pipeline.report import report_after_publishing
+from forecasting.pipeline.intake.ingest import ingest_sources
+from forecasting.pipeline.intake.validate import outcomes, validate_staged
+from forecasting.pipeline.operators.prune import prune_all
 from forecasting.pipeline.service import Service, open_service
-from forecasting.pipeline.validate import outcomes, validate_staged
-from forecasting.pipeline.watch import check_overdue, watch
+from forecasting.pipeline.vintages.report import report_after_publishing
+from forecasting.pipeline.vintages.start import plan_run
+from forecasting.pipeline.watching import alerting
+from forecasting.pipeline.watching.watch import check_overdue, watch
 from forecasting.store import runs
 from forecasting.store.database import Lock, url_from_parts
 
@@ -61,7 +61,7 @@ def plan(name: str, reselect: bool) -> tuple[int, list[int]]:
 
 
 def fit(run_id: int, shard: int) -> None:
-    from forecasting.pipeline.fit import fit_run
+    from forecasting.pipeline.vintages.fit import fit_run
 
     with _service() as service:
         fit_run(service, run_id, shard, int(os.environ.get(JOBS_VARIABLE) or 0) or None)
@@ -75,7 +75,7 @@ def publish(name: str, run_id: int | None) -> int:
         with service.database.transaction() as transaction:
             run = runs.get_run(transaction, run_id)
         if not run.is_complete:
-            from forecasting.pipeline.publish import publish_run
+            from forecasting.pipeline.vintages.publish import publish_run
 
             run = publish_run(service, service.dataset(name), run_id)
     if run.status in ("blocked", "failed"):

@@ -83,7 +83,7 @@ def test_frames_have_the_views_columns_and_an_empty_series_stops_nothing(mali):
     [
         ("from forecasting.engine.settings import *; Settings(model='ets')", {"numpy", "pandas"}),
         (
-            "from forecasting.engine import assemble, fingerprint, parallel",
+            "import forecasting.engine.assemble, forecasting.engine.execution.parallel",
             {"numba", "statsmodels", "scipy"},
         ),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from forecasting.engine.records import failed_fit
-from forecasting.pipeline import fit, vintage
+from forecasting.pipeline.vintages import fit, rows
 from tests.service.support import panel
 
 NEXT = panel(5, years=[2014])
@@ -146,14 +146,14 @@ def test_overdue_data_alerts_when_no_file_comes(site, webhook):
 )
 def test_a_faulty_vintage_is_not_published(site, webhook, monkeypatch, spoil, check):
     site.settings(variables={"pupils": {"maximum": 1e5}})
-    before, assemble = site.forecasts(), vintage.assemble
+    before, assemble = site.forecasts(), rows.assemble
 
     def faulty(*arguments):
         sound = assemble(*arguments)
         return replace(sound, forecasts=spoil(sound.forecasts))
 
     with monkeypatch.context() as patch:
-        patch.setattr(vintage, "assemble", faulty)
+        patch.setattr(rows, "assemble", faulty)
         assert "not published (blocked)" in site.refresh(NEXT, code=1).out
         site.run("run", code=1)
     assert site.forecasts() == before

@@ -10,10 +10,10 @@ import psycopg2
 import pytest
 
 from forecasting.config import load_config
-from forecasting.pipeline.fit import fit_run
-from forecasting.pipeline.plan import plan_run
-from forecasting.pipeline.publish import publish_run
 from forecasting.pipeline.service import open_service
+from forecasting.pipeline.vintages.fit import fit_run
+from forecasting.pipeline.vintages.publish import publish_run
+from forecasting.pipeline.vintages.start import plan_run
 from tests.service.support import holding_writes, panel, wait_for
 
 AREAS, HORIZON = 6, 3

@@ -9,7 +9,7 @@ from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.snapshot import load_delivered
+from forecasting.pipeline.vintages.snapshot import load_delivered
 from forecasting.quality.corrections import corrected_entries
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge

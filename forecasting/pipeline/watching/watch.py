@@ -4,8 +4,8 @@ from datetime import UTC, date, datetime, timedelta
 
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.errors import UsageError
-from forecasting.pipeline.alerting import record_failure
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.watching.alerting import record_failure
 from forecasting.store import alerts, datasets, runs
 from forecasting.store.database import Transaction
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from forecasting.config import Query
 from forecasting.errors import UnreadableError, UsageError
 from forecasting.names import printable
-from forecasting.pipeline.inbox import Inbox
+from forecasting.pipeline.intake.inbox import Inbox
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.reading import Reading, overlay
 from forecasting.store import alerts, batches, datasets

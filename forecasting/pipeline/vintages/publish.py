@@ -9,10 +9,10 @@ from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
-from forecasting.pipeline.given import to_given
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.snapshot import load_series
-from forecasting.pipeline.vintage import VintageRows, build_vintage
+from forecasting.pipeline.vintages.given import to_given
+from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
+from forecasting.pipeline.vintages.snapshot import load_series
 from forecasting.quality.suites import Result, describe
 from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages

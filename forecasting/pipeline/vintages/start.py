@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 
 from forecasting.engine.settings import ENGINE_VERSION
-from forecasting.pipeline.ingest import file_hash
+from forecasting.pipeline.intake.ingest import file_hash
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, datasets, overrides, runs
 from forecasting.store.database import Lock, Transaction
@@ -44,8 +44,8 @@ def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan
             _finish_unchanged(transaction, plan.run_id, last)
         else:
             # Imported here so that a run with nothing new never loads pandas.
-            from forecasting.pipeline.shards import deal_shards
-            from forecasting.pipeline.snapshot import store_computed
+            from forecasting.pipeline.vintages.shards import deal_shards
+            from forecasting.pipeline.vintages.snapshot import store_computed
 
             if dataset.config.relates_series or batches.has_computed(transaction, dataset.id):
                 store_computed(transaction, dataset.id, state.frequency, dataset.config)

@@ -12,7 +12,7 @@ from forecasting.engine.records import Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError
 from forecasting.pipeline.service import Service
-from forecasting.pipeline.snapshot import load_series
+from forecasting.pipeline.vintages.snapshot import load_series
 from forecasting.store import datasets, fits, runs
 from forecasting.store.fits import FinishedFit
 from forecasting.version import __version__

@@ -6,7 +6,7 @@ from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.periods import Frequency
 from forecasting.pipeline.service import Service
-from forecasting.pipeline.snapshot import load_delivered, store_computed
+from forecasting.pipeline.vintages.snapshot import load_delivered, store_computed
 from forecasting.quality.evidence import respell
 from forecasting.store import alerts, batches, datasets, findings, observations
 from forecasting.store.bulk import unpack

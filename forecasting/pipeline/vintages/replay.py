@@ -11,10 +11,10 @@ from forecasting.engine.relations.prepare import complete, connect
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.models.arrays import without_trailing_gap
-from forecasting.pipeline.given import to_given
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.snapshot import load_delivered, load_series, store_computed
-from forecasting.pipeline.vintage import VintageRows, build_vintage
+from forecasting.pipeline.vintages.given import to_given
+from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
+from forecasting.pipeline.vintages.snapshot import load_delivered, load_series, store_computed
 from forecasting.store import datasets, fits, observations, runs, vintages
 from forecasting.store.database import Lock
 

@@ -8,10 +8,10 @@ from forecasting.engine.execution.fingerprint import fingerprint
 from forecasting.engine.records import Series
 from forecasting.engine.relations.links import relate
 from forecasting.names import printable
-from forecasting.pipeline.given import read_assumptions
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.snapshot import load_series
-from forecasting.pipeline.track_record import review_track_record
+from forecasting.pipeline.vintages.given import read_assumptions
+from forecasting.pipeline.vintages.snapshot import load_series
+from forecasting.pipeline.vintages.track_record import review_track_record
 from forecasting.store import alerts, datasets, fits, overrides, runs
 from forecasting.store.database import Transaction
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from forecasting.pipeline.ingest import file_hash, inbox_of
+from forecasting.pipeline.intake.ingest import file_hash, inbox_of
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, reporting
 from forecasting.store.batches import Batch
@@ -32,7 +32,7 @@ def validate_staged(service: Service, dataset: Dataset) -> list[int]:
         with service.database.transaction() as transaction:
             staged = batches.batches_in(transaction, dataset.id, "staged")
         for batch in staged:
-            from forecasting.pipeline.admit import admit  # slow to import
+            from forecasting.pipeline.intake.admit import admit  # slow to import
 
             service.reporter.say(f"{dataset.name}: validating {batch.name}")
             admit(service, dataset, batch.id)

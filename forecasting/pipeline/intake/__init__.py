@@ -1,0 +1,1 @@
+"""Taking data in: from a file or query to observations."""

@@ -1,0 +1,1 @@
+"""What operators and planners decide, and the upkeep they ask for."""

@@ -1,0 +1,1 @@
+"""Making a vintage: from a snapshot to published forecasts and their report."""
