@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# The normal quantiles of lower 80, upper 80, lower 95 and upper 95.
+NORMAL_BOUNDS = np.array([-1.2815515655446, 1.2815515655446, -1.959963984540, 1.959963984540])
 
 
 def known(values: Array) -> Array:
@@ -20,6 +24,19 @@ def steps(horizon: int) -> Array:
 def lagged(values: Array, lag: int = 1) -> Array:
     """What was seen `lag` periods before each period."""
     return np.concatenate([np.full(lag, np.nan), values])[: len(values)]
+
+
+def median(values: Array) -> float:
+    """Of values that are all known. Several times faster than NumPy's on a short series."""
+    ordered, count = np.sort(values), len(values)
+    return float(ordered[(count - 1) // 2] / 2 + ordered[count // 2] / 2)
+
+
+def row_medians(values: Array) -> Array:
+    """Of the known values in each row. Many times faster than `nanmedian`."""
+    ordered = np.sort(values, axis=1)
+    count, rows = values.shape[1] - np.isnan(values).sum(axis=1), np.arange(len(values))
+    return ordered[rows, (count - 1) // 2] / 2 + ordered[rows, count // 2] / 2
 
 
 def root_mean_square(values: Array) -> float:
@@ -50,3 +67,11 @@ def line(values: Array) -> tuple[float, float]:
 def without_trailing_gap(values: Array) -> Array:
     present = np.flatnonzero(~np.isnan(values))
     return values[: present[-1] + 1 if len(present) else 0]
+
+
+def centred_weights(window: int) -> Array:
+    """An even window is centred by averaging two of them."""
+    weights = np.full(window + 1 - window % 2, 1 / window)
+    if window % 2 == 0:
+        weights[0] = weights[-1] = 0.5 / window
+    return weights

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, root_mean_square, steps
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, root_mean_square, steps
 from forecasting.models.sample import Sample
 
 
@@ -73,6 +73,10 @@ class Model(ABC):
     def spread(self, horizon: int) -> Array:
         """The standard deviation of each forecast's error. By default errors add up as a walk."""
         return self.sigma * np.sqrt(steps(horizon))
+
+    def bounds(self, horizon: int) -> Array:
+        """A row per step, in the order of `NORMAL_BOUNDS`. By default the errors are normal."""
+        return self.forecast(horizon)[:, None] + self.spread(horizon)[:, None] * NORMAL_BOUNDS
 
     def coefficients(self) -> list[Coefficient]:
         return []

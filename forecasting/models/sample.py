@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Integers, interpolated, known
+from forecasting.models.arrays import Array, Integers, centred_weights, interpolated, known
 from forecasting.models.kernels.statistics import autocovariances
 
 _STRONG_SEASON = 0.64
@@ -46,6 +46,10 @@ class Sample:
     @property
     def has_two_years(self) -> bool:
         return self.season > 1 and len(self.known) >= 2 * self.season
+
+    @property
+    def _is_short(self) -> bool:
+        return len(self.values) < 3 * self.season
 
     @cached_property
     def logarithm(self) -> "Sample":
@@ -95,11 +99,21 @@ class Sample:
         detrended, position = self._detrended(self.filled, multiplicative=False)
         total = (detrended / self.magnitude).var()
         left = ((detrended - self.additive.indices[position]) / self.magnitude).var()
-        spare = len(detrended) - self.season
-        significant = (total - left) * spare > 3 * left * (self.season - 1)
+        spare = len(detrended) - self.season - self._is_short
+        least = 3 + 60 / spare**1.5 * self._is_short
+        significant = (total - left) * spare > least * left * (self.season - 1)
         return bool(total > 1e-18 and left < (1 - _STRONG_SEASON) * total and significant)
 
     def _detrended(self, values: Array, multiplicative: bool) -> tuple[Array, Integers]:
+        if self._is_short:
+            # A moving average would leave one value a season, which any pattern fits.
+            time = np.arange(len(values)) - (len(values) - 1) / 2
+            later, earlier = values[self.season :], values[: -self.season]
+            position = np.arange(len(values)) % self.season
+            if multiplicative:
+                rate = np.log(later / earlier).mean() / self.season
+                return values / values.mean() / np.exp(rate * time), position
+            return values - values.mean() - (later - earlier).mean() / self.season * time, position
         half = self.season // 2
         trend = np.convolve(values, centred_weights(self.season), "valid")
         middle = values[half : len(values) - half]
@@ -111,11 +125,3 @@ class Sample:
         means = np.bincount(position, detrended) / np.bincount(position)
         centre = means.sum() / self.season
         return Seasonality(means / centre if multiplicative else means - centre, multiplicative)
-
-
-def centred_weights(window: int) -> Array:
-    """An even window is centred by averaging two of them."""
-    weights = np.full(window + 1 - window % 2, 1 / window)
-    if window % 2 == 0:
-        weights[0] = weights[-1] = 0.5 / window
-    return weights

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forecasting.models.arrays import Array, lagged, steps
+from forecasting.models.arrays import Array, centred_weights, lagged, steps
 from forecasting.models.base import Coefficient, Model, require_length, signed
-from forecasting.models.sample import Sample, centred_weights
+from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
 SPECS = {

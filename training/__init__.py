@@ -1,0 +1,1 @@
+"""Trains the model `learned`. See docs/learned-model.md."""
