@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install airflow test lint bench bench-service test-bi constraints
+.PHONY: demo install airflow test lint bench bench-service train test-bi constraints
 
 demo: $(INSTALLED)
 	@$(BIN)/forecasting demo
@@ -28,6 +28,9 @@ lint: $(INSTALLED)-dev
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.accuracy --held-out --without-peer
+	$(BIN)/python -m benchmarks.shocks
+	$(BIN)/python -m benchmarks.learned
 	$(BIN)/python -m benchmarks.engine_speed
 
 bench-service: $(INSTALLED)-dev
@@ -35,6 +38,10 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.quality_gate
 	$(BIN)/python -m benchmarks.hierarchy
 	$(BIN)/python -m benchmarks.scale
+
+# Rewrites the weights of the model `learned`.
+train: .venv-training/.installed
+	OPENBLAS_NUM_THREADS=1 .venv-training/bin/python -m training.train
 
 # The secrets of docker-compose.yml. Never rewritten: the database keeps its first password.
 .env:
@@ -69,4 +76,11 @@ $(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Superset into .venv-superset" >&2
 	$(PYTHON) -m venv --clear .venv-superset
 	@.venv-superset/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+# PyTorch is needed only to train.
+.venv-training/.installed: training/requirements.txt
+	@echo "Installing PyTorch into .venv-training" >&2
+	$(PYTHON) -m venv --clear .venv-training
+	@.venv-training/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@

@@ -16,7 +16,7 @@ from forecasting.engine.frames import series_of
 from forecasting.engine.records import Series, Task
 from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.engine.relations.observed import Observed
-from forecasting.engine.relations.prepare import complete, connect, span
+from forecasting.engine.relations.prepare import complete, prepare, span
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.resources import bundled
@@ -54,15 +54,14 @@ def compare(panel: pd.DataFrame, sums: dict[str, Any], origins: Sequence[int]) -
     truth = {one.name: one for one in complete(series_of(panel), plain)}
     scored = []
     for origin in origins:
-        series = connect(
-            complete(series_of(panel[panel["period"].dt.year <= origin]), plain), plain
-        )
+        dataset = prepare(series_of(panel[panel["period"].dt.year <= origin]), plain)
+        series = dataset.series
         states = fit(series, plain)
         scale = Observed(series).mean_change(np.ones(len(series), dtype=int))
         actual = np.array([span(truth[one.name], origin + 1, HORIZON, np.nan) for one in series])
         levels = np.array([_level(one, plain.hierarchy) for one in series])
         for method in METHODS:
-            rows = assemble(states, settings[method], series).forecasts
+            rows = assemble(states, settings[method], dataset).forecasts
             rows = rows.assign(step=rows["period"].dt.year - origin).query(
                 f"1 <= step <= {HORIZON}"
             )
@@ -98,11 +97,11 @@ def cost(areas: int = 10_000) -> None:
     )
 
     started = time.perf_counter()
-    series = connect(complete(leaves, settings), settings)
+    dataset = prepare(leaves, settings)
     prepared = time.perf_counter()
-    states = fit(series, settings)
+    states = fit(dataset.series, settings)
     fitted = time.perf_counter()
-    assemble(states, settings, series)
+    assemble(states, settings, dataset)
     reconciling, fitting = prepared - started + time.perf_counter() - fitted, fitted - prepared
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(

@@ -10,6 +10,7 @@ from benchmarks.panels import Panel
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import fit_all
 from forecasting.engine.records import Task
+from forecasting.engine.relations.prepare import connect
 from forecasting.engine.settings import Settings
 
 COLUMNS = ["forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
@@ -23,7 +24,8 @@ class Scores(NamedTuple):
 
 
 def fitted_states(panel: Panel, settings: Settings, jobs: int) -> list[bytes]:
-    return [fit.state for fit in fit_all(map(Task, panel.series()), settings, jobs)]
+    series = connect(panel.series(), settings).series
+    return [fit.state for fit in fit_all(map(Task, series), settings, jobs)]
 
 
 def assembled(states: Sequence[bytes], settings: Settings) -> NDArray[np.float64]:
@@ -34,8 +36,7 @@ def assembled(states: Sequence[bytes], settings: Settings) -> NDArray[np.float64
 
 def score(panel: Panel, forecasts: NDArray[np.float64]) -> Scores:
     """Errors are scaled by the history's mean absolute change over a year."""
-    lag, actual = panel.frequency.season, panel.futures
-    scales = np.array([np.abs(past[lag:] - past[:-lag]).mean() for past in panel.histories])
+    actual, scales = panel.futures, panel.scales()
     point, low_80, high_80, low, high = forecasts.transpose(1, 0, 2)
     penalty = high - low + 40 * (np.maximum(low - actual, 0) + np.maximum(actual - high, 0))
     return Scores(

@@ -13,14 +13,14 @@ from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.frames import series_of
 from forecasting.engine.records import FIT_COLUMNS, Fit, Series, Task, Vintage
-from forecasting.engine.relations.prepare import complete, connect
+from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 
 _TYPES = {
     "Int64": ("rank", "observations", "lags", "df", "lag"),
     "boolean": ("passed", "is_estimate", "declared"),
-    "datetime64[s]": ("period",),
+    "datetime64[s]": ("period", "until"),
     "str": (
         "area", "variable", "model", "transform", "equation", "reason", "strategy", "selection",
         "previous_model", "status", "term", "test", "note", "subject", "form", "kind",
@@ -47,11 +47,9 @@ def forecast(
     chosen = _settings(horizon=horizon, model=model, transform=transform, **settings)
     if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    series = connect(
-        sorted(complete(series_of(frame, frequency), chosen), key=lambda one: one.name), chosen
-    )
-    fits = list(fit_all(map(Task, series), chosen, jobs or available_cores(), _say))
-    return Result(series, fits, assemble([fit.state for fit in fits], chosen, series))
+    dataset = prepare(series_of(frame, frequency), chosen)
+    fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
+    return Result(dataset.series, fits, assemble([fit.state for fit in fits], chosen, dataset))
 
 
 def _say(message: str) -> None:

@@ -20,12 +20,22 @@ def skip_or_fail(reason):
 
 
 @pytest.fixture(scope="session")
-def public_data():
-    """The folder of publishers' files, which are not part of the repository."""
-    folder = SHARED / "data" / "public"
-    if not folder.is_dir():
-        skip_or_fail("../shared/data/public is absent")
-    return folder
+def shared():
+    """Finds a folder of files that are not part of the repository."""
+
+    def find(name):
+        return (
+            SHARED / name
+            if (SHARED / name).is_dir()
+            else skip_or_fail(f"../shared/{name} is absent")
+        )
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def public_data(shared):
+    return shared("data/public")
 
 
 @pytest.fixture(scope="session")

@@ -51,6 +51,8 @@ def print_run(name: str, run: "Run | None") -> None:
         notes = [f"{run.series_fitted:,} fitted"]
         if run.series_fallback:
             notes.append(f"{run.series_fallback:,} by a simple fallback")
+        if run.series_ended:
+            notes.append(f"{run.series_ended:,} ended and not forecast")
         if run.series_failed:
             notes.append(f"{run.series_failed:,} failed")
         print(f"{name}: published run {run.id}, {run.series_total:,} series ({', '.join(notes)})")

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.execution.state import State, read_state
-from forecasting.engine.pooling.calibrate import calibrate
-from forecasting.engine.pooling.combine import combine, learn_weights, shares
+from forecasting.engine.pooling.bands import Bands, Outlook
+from forecasting.engine.pooling.combine import Weights, combine, learn_weights, shares
+from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.pooling.limits import Limits, limits_of
-from forecasting.engine.pooling.stack import Outlook, Stack, stack
-from forecasting.engine.records import FORECAST_COLUMNS, Given, Series, Vintage
-from forecasting.engine.settings import Settings
+from forecasting.engine.pooling.stack import Stack, stack
+from forecasting.engine.records import FORECAST_COLUMNS, Given, Vintage
+from forecasting.engine.relations.prepare import Connected
+from forecasting.engine.settings import LEARNED, Settings
 from forecasting.models.arrays import Array
+from forecasting.periods import Frequency
+from forecasting.periods.columns import to_periods
 
 _VALUES = ("forecast", "lower_80", "upper_80", "lower_95", "upper_95")
 _NOTHING_GIVEN = Given()
@@ -22,10 +26,10 @@ _NOTHING_GIVEN = Given()
 def assemble(
     states: Sequence[bytes],
     settings: Settings,
-    series: Sequence[Series] = (),
+    dataset: Connected | None = None,
     given: Given = _NOTHING_GIVEN,
 ) -> Vintage:
-    """`series`, one per state, are needed if the settings relate them or `given` names any."""
+    """`dataset` has a series per state. It is needed if they are related, or `given` names any."""
     read = {at: state for at, data in enumerate(states) if (state := read_state(data))}
     weights: list[dict[str, float]] = [{} for _ in states]
     if not read:
@@ -33,119 +37,125 @@ def assemble(
         empty = pd.DataFrame(columns=["series", *FORECAST_COLUMNS])
         return Vintage(empty.astype(types | dict.fromkeys(_VALUES, "float64")), weights)
     # Sums over series are taken in one fixed order, so not even rounding depends on the caller's.
-    positions = sorted(read, key=lambda at: (bytes(states[at]), series[at].name if series else ()))
+    positions = sorted(
+        read, key=lambda at: (bytes(states[at]), dataset.series[at].name if dataset else ())
+    )
     ordered = [read[at] for at in positions]
     whole, limits = stack(ordered), limits_of(ordered, settings)
-    learned = learn_weights(whole.past, whole.actual)
+    learned = learn_weights(whole.past, whole.kinship)
     for at, own in zip(positions, _member_weights(whole, ordered, learned), strict=True):
         weights[at] = own
-    keys = _keys(whole, ordered, positions)
+    bands, backtests = (
+        Bands(ordered, whole, limits, settings.calibrates),
+        combine(whole.past, learned.statistical),
+    )
+    table = _Table(whole, ordered, positions, limits)
 
-    if not (settings.relates_series or given.overrides):
-        values, methods = _alone(whole, learned, limits, settings)
-        same = values[:, 0]
-        frame = _frame(keys, values, methods, unreconciled=same, statistical=same, override=np.nan)
-        return Vintage(frame, weights)
+    if not (dataset and (settings.relates_series or given.overrides)):
+        alone = bands.outlook(learned, backtests)
+        final = alone._replace(forecast=table.limited(alone.forecast))
+        distribution = bands.distribution(alone, alone.forecast)
+        forecasts = table.frame(final, distribution, statistical=final.forecast, override=np.nan)
+        return table.vintage(forecasts, weights, distribution, {})
 
     # Imported here so that a dataset of unrelated series never loads SciPy.
     from forecasting.engine.relations.planner import Planner
 
-    failed = [one for at, one in enumerate(series) if at not in read]
-    planner = Planner([series[at] for at in positions], ordered, whole, limits, settings, failed)
-    base = _outlook(
-        whole, learned, planner.backtests(combine(whole.past.members, learned)), settings
+    planner = Planner(
+        dataset, [dataset.series[at] for at in positions], ordered, whole, limits, settings
     )
-    overrides, assumed = planner.on_cases(given.overrides), planner.on_cases(given.assumptions)
-    statistical = planner.solve(base, planner.on_cases({}), assumed)
-    final = planner.solve(base, overrides, assumed) if given.overrides else statistical
-    keys["model"] = keys["model"].mask(final.derived, "derived")
-    forecasts = _frame(
-        keys,
-        _bounded(final, whole, limits),
-        final.methods,
-        unreconciled=limits.apply(statistical.unreconciled[:, None], whole.future.series)[:, 0],
-        statistical=statistical.forecast,
-        override=overrides,
+    base, overrides = (
+        bands.outlook(learned, planner.backtests(backtests)),
+        planner.on_cases(given.overrides),
     )
+
+    def solved(assumed: Array) -> tuple[pd.DataFrame, Distribution]:
+        statistical = planner.solve(base, planner.on_cases({}), assumed)
+        final = planner.solve(base, overrides, assumed) if given.overrides else statistical
+        final = final._replace(unreconciled=statistical.unreconciled)
+        distribution = bands.distribution(statistical, final.forecast)
+        more = {"statistical": statistical.forecast, "override": overrides}
+        return table.frame(final, distribution, **more), distribution
+
+    forecasts, distribution = solved(planner.on_cases(given.assumptions))
     scenarios = {}
     for name, cells in given.scenarios.items():
-        other = planner.solve(base, overrides, planner.on_cases({**given.assumptions, **cells}))
-        frame = _frame(keys, _bounded(other, whole, limits), other.methods)
+        frame = solved(planner.on_cases({**given.assumptions, **cells}))[0]
         moved = frame["series"][frame["forecast"] != forecasts["forecast"]]
-        scenarios[name] = frame[frame["series"].isin(moved)]
-    return Vintage(forecasts, weights, scenarios)
+        columns = ["series", "period", "step", *_VALUES, "interval_method"]
+        scenarios[name] = frame.loc[frame["series"].isin(moved), columns]
+    return table.vintage(forecasts, weights, distribution, scenarios)
 
 
 @np.errstate(all="ignore")
 def bounds_alone(state: State, settings: Settings) -> tuple[Array, Array]:
     """The 95% bounds of a series that has no others to pool with."""
     whole = stack([state])
-    learned = learn_weights(whole.past, whole.actual)
-    values = _alone(whole, learned, limits_of([state], settings), settings)[0]
-    return values[:, 3], values[:, 4]
-
-
-def _alone(
-    whole: Stack, learned: Array, limits: Limits, settings: Settings
-) -> tuple[Array, np.ndarray]:
-    """A row of `_VALUES` and an interval method per future case, with no series tied to another."""
-    outlook = _outlook(whole, learned, combine(whole.past.members, learned), settings)
-    return limits.apply(_with_bounds(outlook), whole.future.series), outlook.methods
-
-
-def _outlook(whole: Stack, learned: Array, backtests: Array, settings: Settings) -> Outlook:
-    forecast = combine(whole.future.members, learned)
-    distances, methods = calibrate(whole, whole.actual - backtests)
-    if not settings.calibrates:
-        # A model fitted to one or two values has no estimate of its own error.
-        own = (whole.future.spread > 0) | (whole.observations[whole.future.series] > 2)
-        own &= np.isfinite(whole.future.spread)
-        distances[own], methods[own] = whole.own_bounds[own], "model"
-    return Outlook(forecast, distances, methods, forecast, np.zeros(len(forecast), dtype=bool))
-
-
-def _with_bounds(outlook: Outlook) -> Array:
-    return np.column_stack([outlook.forecast, outlook.forecast[:, None] + outlook.distances])
-
-
-def _bounded(outlook: Outlook, whole: Stack, limits: Limits) -> Array:
-    """The forecasts have met their limits already, in a way that keeps them adding up."""
-    values = limits.apply(_with_bounds(outlook), whole.future.series)
-    values[:, 0] = outlook.forecast + 0.0
-    return values
+    learned = learn_weights(whole.past, whole.kinship)
+    bands = Bands([state], whole, limits_of([state], settings), settings.calibrates)
+    outlook = bands.outlook(learned, combine(whole.past, learned.statistical))
+    bounds = bands.distribution(outlook, outlook.forecast).bounds()
+    return bounds[:, 2], bounds[:, 3]
 
 
 def _member_weights(
-    whole: Stack, states: Sequence[State], learned: Array
+    whole: Stack, states: Sequence[State], weights: Weights
 ) -> list[dict[str, float]]:
     first_rows = np.flatnonzero(whole.future.step == 1)
-    totals = np.add.reduceat(shares(whole.future.members, learned), first_rows)
+    totals = np.add.reduceat(shares(whole.future, weights), first_rows)
     totals /= totals.sum(axis=1, keepdims=True)
     return [
-        {name: weight for name, weight in zip(state.members, row, strict=False) if name}
+        {name: weight for name, weight in zip(state.traits.members, row, strict=False) if name}
+        | ({LEARNED: row[-1]} if row[-1] else {})
         for state, row in zip(states, totals.tolist(), strict=True)
     ]
 
 
-def _keys(whole: Stack, states: Sequence[State], positions: list[int]) -> pd.DataFrame:
-    series, step = whole.future.series, whole.future.step
-    ends = np.array([state.end for state in states])
-    months = (ends[series] + step) * (12 // whole.season[series]) - 1970 * 12
-    return pd.DataFrame(
-        {
-            "series": np.array(positions)[series],
-            "period": months.astype("datetime64[M]").astype("datetime64[s]"),
-            "step": step,
-            "model": pd.array([state.model for state in states], dtype="str").take(series),
-        }
-    )
+class _Table:
+    """Lays future cases out as the rows of a vintage: in the caller's order, and only those due."""
 
+    def __init__(
+        self, whole: Stack, states: Sequence[State], positions: list[int], limits: Limits
+    ) -> None:
+        self._future, self._limits = whole.future, limits
+        series, step = whole.future.series, whole.future.step
+        ends = np.array([state.traits.end for state in states])
+        self._keys = pd.DataFrame(
+            {
+                "series": np.array(positions)[series],
+                "period": to_periods(ends[series] + step, Frequency(states[0].traits.frequency)),
+                "step": step,
+                "model": pd.array([state.traits.model for state in states], "str").take(series),
+            }
+        )
+        order = np.argsort(self._keys["series"].to_numpy(), kind="stable")
+        self._rows = order[whole.future.is_due[order]]
 
-def _frame(
-    keys: pd.DataFrame, values: Array, methods: np.ndarray, **more: Array | float
-) -> pd.DataFrame:
-    frame = keys.assign(
-        **dict(zip(_VALUES, values.T, strict=True)), interval_method=methods, **more
-    )
-    columns = ["series", *(name for name in FORECAST_COLUMNS if name in frame)]
-    return frame[columns].sort_values("series", kind="stable", ignore_index=True)
+    def limited(self, values: Array) -> Array:
+        return self._limits.apply(values[:, None], self._future.series)[:, 0]
+
+    def frame(
+        self, outlook: Outlook, distribution: Distribution, **more: Array | float
+    ) -> pd.DataFrame:
+        """The forecasts have met their limits already, in a way that keeps them adding up."""
+        values = np.column_stack([outlook.forecast, distribution.bounds()])
+        values = self._limits.apply(values, self._future.series)
+        values[:, 0] = outlook.forecast + 0.0
+        frame = self._keys.assign(
+            **dict(zip(_VALUES, values.T, strict=True)),
+            model=self._keys["model"].mask(outlook.derived, "derived"),
+            interval_method=outlook.methods,
+            unreconciled=self.limited(outlook.unreconciled),
+            **more,
+        )
+        return frame[["series", *FORECAST_COLUMNS]].take(self._rows).reset_index(drop=True)
+
+    def vintage(
+        self,
+        forecasts: pd.DataFrame,
+        weights: list[dict[str, float]],
+        distribution: Distribution,
+        scenarios: dict[str, pd.DataFrame],
+    ) -> Vintage:
+        left_out = self._keys["series"][~self._future.is_due].value_counts().to_dict()
+        return Vintage(forecasts, weights, scenarios, distribution.take(self._rows), left_out)

@@ -1,12 +1,13 @@
 """What goes into the engine and what comes out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from forecasting.engine.pooling.distribution import Distribution
 from forecasting.periods import Frequency
 
 Row = dict[str, Any]
@@ -31,7 +32,7 @@ FIT_COLUMNS: dict[str, tuple[str, ...]] = {
     ),
     "residuals": ("model", "period", "fitted", "residual", "standardised"),
     "components": ("period", "value", "is_estimate", "trend", "season", "remainder", "form"),
-    "anomalies": ("period", "kind", "effect", "statistic", "declared"),
+    "anomalies": ("period", "kind", "effect", "statistic", "declared", "until", "recovered"),
 }  # fmt: skip
 
 FORECAST_COLUMNS = (
@@ -45,6 +46,17 @@ class Driver:
     variable: str
     lag: int
     values: NDArray[np.float64] | None  # lagged, in the driven series' periods; None if absent
+    has_ended: bool = False
+
+    @property
+    def term(self) -> str:
+        return f"{self.variable}(t-{self.lag})" if self.lag else f"{self.variable}(t)"
+
+    @property
+    def why_absent(self) -> str:
+        if self.has_ended:
+            return f"the series {self.variable} has ended"
+        return f"its area has no series {self.variable}"
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,8 @@ class Series:
     values: NDArray[np.float64]  # one per period, NaN in gaps; the first and last are known
     extra_steps: int = 0  # beyond the horizon, for a series that lags one that depends on it
     drivers: tuple[Driver, ...] = ()
+    has_ended: bool = False  # it has had no values for long, while its dataset went on
+    common_moves: tuple[int, ...] = ()  # the periods in which many of the dataset's series jumped
 
     @property
     def name(self) -> tuple[str, str]:
@@ -77,7 +91,7 @@ class Task:
 class Fit:
     """The costly result for one series. A failure is a value with a reason."""
 
-    status: Literal["ok", "fallback", "failed"]
+    status: Literal["ok", "fallback", "failed", "ended"]
     reason: str | None  # why the status is not "ok"
     state: bytes  # all that `assemble` and the next fit need; never a pickle
     tables: dict[str, bytes]  # per FIT_COLUMNS name, a JSON array of rows; a key left out is null
@@ -85,6 +99,12 @@ class Fit:
 
 def failed_fit(reason: str) -> Fit:
     return Fit("failed", reason.replace("\0", ""), b"", dict.fromkeys(FIT_COLUMNS, b"[]"))
+
+
+def ended_fit(series: Series) -> Fit:
+    last = series.frequency.label(series.frequency.first_day(series.end))
+    reason = f"It has had no values since {last}, while the dataset went on, so it is not forecast."
+    return replace(failed_fit(reason), status="ended")
 
 
 @dataclass(frozen=True)
@@ -103,3 +123,6 @@ class Vintage:
     forecasts: pd.DataFrame  # `series` (position among the inputs), then FORECAST_COLUMNS
     weights: list[dict[str, float]]  # per input, the weight of each candidate that was used
     scenarios: dict[str, pd.DataFrame] = field(default_factory=dict)  # the series each moves
+    # A row for each of `forecasts`, from which any quantile or sum over periods can be had.
+    distribution: Distribution | None = None
+    steps_left_out: dict[int, int] = field(default_factory=dict)  # of seasons never observed

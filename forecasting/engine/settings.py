@@ -19,11 +19,12 @@ from forecasting.periods import Frequency
 from forecasting.periods.text import read_period
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 
 STRATEGIES = ("auto", "box_jenkins", "holdout")
 # Names that search among forms. Any other model's name is fitted exactly as given.
 SEARCHES = ("arima", "ets")
+LEARNED = "learned"
 
 _DEFAULT_HORIZONS = {Frequency.YEARLY: 10, Frequency.QUARTERLY: 8, Frequency.MONTHLY: 24}
 _key = lru_cache(maxsize=4096)(name_key)
@@ -50,10 +51,11 @@ class VariableSettings(_Section):
 
 
 class DeclaredAnomaly(_Section):
-    """An outlier or level shift that the user knows of. No area or variable means every one."""
+    """An outlier, level shift or shock that the user knows of. No area or variable means all."""
 
     period: date
-    kind: Literal["outlier", "level_shift"]
+    kind: Literal["outlier", "level_shift", "shock"]
+    until: date | None = None  # a shock's last period. Left out, it is estimated
     area: str | None = None
     variable: str | None = None
 
@@ -61,6 +63,23 @@ class DeclaredAnomaly(_Section):
     @classmethod
     def _read_period(cls, value: Any) -> date:
         return read_period(value)[0]
+
+    @field_validator("until", mode="before")
+    @classmethod
+    def _read_until(cls, value: Any) -> date | None:
+        """The last month of a year or quarter, so that 2021 covers all of a monthly 2021."""
+        if value is None:
+            return None
+        day, frequency = read_period(value)
+        return day.replace(month=day.month + frequency.months - 1) if frequency else day
+
+    @model_validator(mode="after")
+    def _only_a_shock_lasts(self) -> Self:
+        if self.until and self.kind != "shock":
+            raise ValueError(f"only a shock has an until, and this one's kind is {self.kind}")
+        if self.until and self.until < self.period.replace(day=1):
+            raise ValueError("until lies before period: give the shock's first and last periods")
+        return self
 
     @field_validator("area", "variable", mode="before")
     @classmethod
@@ -110,6 +129,8 @@ class Settings(_Section):
     refit: Literal["auto", "reselect", "update"] = "auto"
     detect_anomalies: bool | None = None  # None: under `auto`, `arima` and `ets`
     anomalies: tuple[DeclaredAnomaly, ...] = ()
+    learned: bool = True  # whether `auto` has the learned member
+    ended_after: int | None = Field(default=None, ge=1)  # periods with no value
     variables: dict[str, VariableSettings] = {}
     hierarchy: Hierarchy = Hierarchy()
     derived: dict[str, Derived] = {}

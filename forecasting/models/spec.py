@@ -11,6 +11,8 @@ from pathlib import Path
 from forecasting.errors import UsageError
 
 FAMILIES = Path(__file__).parent / "families"
+# What the errors of a regression on drivers may follow.
+ERROR_MODEL = re.compile(r"plain|arima(?:\((\d),(\d),(\d)\)(?:\((\d),(\d),(\d)\))?(\+c)?)?")
 
 
 @dataclass(frozen=True)

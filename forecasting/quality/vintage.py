@@ -18,7 +18,7 @@ def check_vintage(
     limits: dict[str, VariableSettings],
     quality: QualitySettings,
 ) -> list[Result]:
-    """`members` has series_id, area, variable, status and reason for each series of the run."""
+    """`members` has series_id, area, variable, status, reason and steps_left_out per series."""
     named = forecasts[["series_id", "period", "override", *_NUMBERS]].merge(
         members[["series_id", "area", "variable"]], on="series_id"
     )
@@ -31,14 +31,17 @@ def check_vintage(
         maximum=limit_for(named["variable"], "maximum", limits),
     )
     failed = members["status"].isin(["failed", "stale"])
-    allowed = quality.max_failed_share * len(members)
+    living = members["status"] != "ended"
+    allowed = quality.max_failed_share * living.sum()
     counted = members.assign(
         steps=members["series_id"].map(forecasts["series_id"].value_counts()).fillna(0).astype(int),
-        steps_expected=np.where(members["status"] == "failed", 0, horizon),
+        steps_expected=np.where(
+            members["status"].isin(["failed", "ended"]), 0, horizon - members["steps_left_out"]
+        ),
         series=len(members),
         failed=np.where(failed, failed.sum(), 0),
         # One series does not stop the others, however few they are, unless none may fail.
-        failed_limit=max(allowed, 1) if allowed and not failed.all() else 0,
+        failed_limit=max(allowed, 1) if allowed and not failed[living].all() else 0,
         failure=members["reason"],
     )
     return [*run_suite("vintage_series", counted, quality), *run_suite("vintage", named, quality)]

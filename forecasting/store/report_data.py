@@ -51,7 +51,7 @@ def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
         """
         SELECT s.id, s.area, s.variable, t.status, t.reason, t.fit_status, t.overdue_period,
                t.last_observed, o.value AS last_value, v.description, f.model, f.first, f.forecasts,
-               f.overridden
+               f.steps, f.overridden
         FROM forecasting.named_series s
         JOIN reporting.series_status t USING (dataset, area, variable)
         LEFT JOIN forecasting.current_observations o
@@ -61,6 +61,7 @@ def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
         CROSS JOIN LATERAL (
             SELECT min(model) AS model, min(period) AS first,
                    array_agg(forecast ORDER BY period) AS forecasts,
+                   array_agg(step ORDER BY period) AS steps,
                    array_agg(step) FILTER (WHERE override IS NOT NULL) AS overridden
             FROM forecasting.forecasts WHERE series_id = s.id AND run_id = s.published_run_id
         ) f

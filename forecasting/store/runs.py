@@ -26,6 +26,7 @@ class Run:
     series_fallback: int
     series_failed: int
     series_unfinished: int
+    series_ended: int
     started_at: datetime
     published_at: datetime | None
     pruned: bool

@@ -17,12 +17,13 @@ def load_members(transaction: Transaction, run_id: int) -> pd.DataFrame:
                t.shard IS NOT NULL AS unfinished, coalesce(f.run_id = t.run_id, false) AS fitted,
                CASE
                    WHEN t.shard IS NULL THEN f.status
-                   WHEN f.status <> 'failed' THEN 'stale'
+                   WHEN f.status IN ('ok', 'fallback') THEN 'stale'
                    ELSE 'failed'
                END AS status,
                CASE
                    WHEN t.shard IS NULL THEN f.reason
-                   WHEN f.status <> 'failed' THEN 'Its fit did not finish, so its last one stands.'
+                   WHEN f.status IN ('ok', 'fallback')
+                       THEN 'Its fit did not finish, so its last one stands.'
                    ELSE 'Its fit did not finish.'
                END AS reason
         FROM forecasting.run_tasks t
@@ -34,6 +35,13 @@ def load_members(transaction: Transaction, run_id: int) -> pd.DataFrame:
         engine=ENGINE_VERSION,
     )
     return members.astype({"fit_id": "Int64"})
+
+
+def ended_in(transaction: Transaction, run_id: int) -> list[int]:
+    sql = (
+        "SELECT series_id FROM forecasting.vintage_series WHERE run_id = :run AND status = 'ended'"
+    )
+    return list(transaction.run(sql, run=run_id).scalars())
 
 
 def save_vintage(

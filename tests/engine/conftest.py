@@ -27,12 +27,16 @@ def mali():
 
 @pytest.fixture(scope="session")
 def frame_of():
-    """Makes a frame of series that begin in 2000. Their areas are 000, 001 and so on."""
+    """Makes a frame of series that end together, the longest beginning in 2000.
 
-    def build(*histories, frequency="yearly"):
+    Their areas are 000, 001 and so on.
+    """
+
+    def build(*histories, frequency="yearly", variable="x"):
         kind = Frequency(frequency)
+        end = 2000 * kind.season + max(map(len, histories))
         rows = [
-            (f"{number:03d}", "x", kind.label(kind.first_day(2000 * kind.season + at)), value)
+            (f"{number:03d}", variable, kind.label(kind.first_day(end - len(history) + at)), value)
             for number, history in enumerate(histories)
             for at, value in enumerate(np.asarray(history, dtype=float))
         ]

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import forecasting
-from forecasting.engine.history.anomalies import SHIFT, adjust
-from forecasting.models.sample import Sample
+from forecasting.engine.history.past import SHIFT, Past
+from forecasting.engine.history.settled import settle
 
 # Per process: the season, and the series made from unit noise.
 PROCESSES = {
@@ -22,7 +22,7 @@ def shift_rates(process, trials, size=5):
     random, found, false = np.random.default_rng(0), 0, 0
 
     def shifts(values):
-        anomalies = adjust(Sample(values, season), [], detect=True)[1]
+        anomalies = settle(Past(values, season), detect=True).anomalies
         return [each.position for each in anomalies if each.kind == SHIFT]
 
     for _ in range(trials):

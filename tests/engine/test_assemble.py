@@ -9,7 +9,7 @@ import forecasting
 from forecasting.engine.assemble import assemble
 from forecasting.engine.fitting import fit_series
 from forecasting.engine.pooling.combine import combine, learn_weights
-from forecasting.engine.pooling.stack import Cases
+from forecasting.engine.pooling.stack import Backtests, Cases, Kinship
 from forecasting.engine.records import FORECAST_COLUMNS, Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
@@ -72,10 +72,11 @@ def test_a_failed_fit_gives_no_rows(states):
 
 def test_weights_and_combination_by_hand():
     ones = np.ones(10)
-    past = Cases(np.arange(10), ones, np.tile([1.0, -2.0], (10, 1)), ones, ones)
-    assert_allclose(learn_weights(past, 0 * ones), [128 / 129, 1 / 129], rtol=1e-4)  # 2 to the 7th
-    members = np.array([[1, 2, 9], [1, np.nan, 4.0]])
-    assert_allclose(combine(members, np.array([0.5, 0.25, 0.25])), [2.625, 2.25])
+    past = Backtests(np.arange(10), ones, np.tile([1.0, -2.0], (10, 1)), ones, ones, 0 * ones, ones)
+    weights = learn_weights(past, Kinship(np.zeros(10, int), np.zeros(10, int)))
+    assert_allclose(weights.statistical[0], [128 / 129, 1 / 129], rtol=1e-4)  # 2 to the 7th
+    cases = Cases(np.zeros(2, int), ones, np.array([[1, 2, 9], [1, np.nan, 4.0]]), ones, ones)
+    assert_allclose(combine(cases, np.array([[0.5, 0.25, 0.25]])), [2.625, 2.25])
 
 
 @pytest.mark.parametrize(

@@ -23,9 +23,9 @@ def simulate(seed, persistence=0.0):
     return budget[1:], 500 + 3 * budget[1:] + 1.5 * budget[:-1] + noise
 
 
-def run(worlds, errors, assume):
+def run(worlds, errors, assume, **more):
     drivers = {"pupils": {"lags": {"budget": [0, 1]}, "errors": errors}} if errors else {}
-    settings = Settings(horizon=AHEAD, drivers=drivers)
+    settings = Settings(horizon=AHEAD, drivers=drivers, **more)
     series, assumptions = [], {}
     for number, (budget, pupils) in enumerate(worlds):
         for name, values in (("budget", budget), ("pupils", pupils)):
@@ -33,10 +33,10 @@ def run(worlds, errors, assume):
         assumptions |= {
             (str(number), "budget", START + t): budget[t] for t in range(KNOWN, KNOWN + AHEAD)
         }
-    series = connect(series, settings)
-    states = [fit_series(Task(one), settings).state for one in series]
+    dataset = connect(series, settings)
+    states = [fit_series(Task(one), settings).state for one in dataset.series]
     forecasts = assemble(
-        states, settings, series, Given(assumptions=assumptions if assume else {})
+        states, settings, dataset, Given(assumptions=assumptions if assume else {})
     ).forecasts
     return forecasts[forecasts["series"] % 2 == 1]
 
@@ -70,7 +70,7 @@ def test_plain_errors_give_least_squares_and_its_prediction_intervals():
     assert (np.abs(ours["estimate"] - [500, 3, 1.5]) < 3 * ours["std_error"]).all()
 
     expected = reference.get_prediction(design(budget)[KNOWN - 1 :]).summary_frame(0.05)
-    forecasts = run([(budget, pupils)], "plain", assume=True)
+    forecasts = run([(budget, pupils)], "plain", assume=True, intervals="model")
     assert forecasts[["forecast", "lower_95", "upper_95"]].to_numpy() == pytest.approx(
         expected[["mean", "obs_ci_lower", "obs_ci_upper"]].to_numpy()
     )

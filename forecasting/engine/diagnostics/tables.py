@@ -10,13 +10,14 @@ from scipy.special import ndtr, stdtr
 from forecasting.engine.diagnostics.correlograms import correlogram
 from forecasting.engine.diagnostics.of_residuals import residual_tests
 from forecasting.engine.diagnostics.of_series import series_tests
-from forecasting.engine.execution.state import ACTUAL, PAST_MEMBERS
+from forecasting.engine.execution.state import Table
+from forecasting.engine.history.past import Anomaly
+from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import automatic_transform
-from forecasting.engine.pooling.combine import row_medians
 from forecasting.engine.records import Row, Series
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.scores import error_scores, mean_change
-from forecasting.models.arrays import Array, known, root_mean_square
+from forecasting.models.arrays import Array, known, root_mean_square, row_medians
 from forecasting.models.base import Likelihood
 from forecasting.models.families.arima import Arima
 from forecasting.models.sample import Sample
@@ -25,34 +26,29 @@ from forecasting.periods import Frequency
 
 
 def build_tables(
-    series: Series, sample: Sample, selection: Selection, backtests: Array, provenance: Row
+    series: Series, history: History, selection: Selection, backtests: Table, provenance: Row
 ) -> dict[str, bytes]:
     """Numbers without a unit are written in single precision, which keeps the text short."""
-    members = selection.fitted_members
+    members, sample = selection.fitted_members, Sample(series.values, series.frequency.season)
     periods = [_day(series.frequency, series.start + at) for at in range(len(sample.values))]
     # Anomalies' effects count as fitted, so that fitted + residual is the observed value.
     predictions = np.array([each.transform.invert(each.model.fitted) for each in members]).T
     residuals = members[0].sample.values - row_medians(predictions)
     own = members[0].model.residuals if len(members) == 1 else residuals
+    # What was put in for a shock or a shut season was not predicted, so it leaves no residual.
+    put_in = ~history.ordinary
+    put_in[[each.position for each in history.anomalies if each.until is None]] = False
+    residuals, own = np.where(put_in, np.nan, residuals), np.where(put_in, np.nan, own)
     tables = {
         "models": [_model(selection, sample, residuals) | provenance],
-        "candidates": _candidates(selection, backtests, mean_change(sample)),
+        "candidates": _candidates(selection, backtests, mean_change(history.sample)),
         "coefficients": [row for member in members for row in _coefficients(member)],
         "diagnostics": series_tests(sample)
         + [{"model": each.name, **row} for each in members for row in residual_tests(each.model)],
         "correlograms": _correlograms(selection, sample, own),
         "residuals": _residuals(selection.name, periods, sample.values, residuals, own),
         "components": _components(periods, sample, members[0]),
-        "anomalies": [
-            {
-                "period": periods[at],
-                "kind": kind,
-                "effect": effect,
-                "statistic": z,
-                "declared": given,
-            }
-            for at, kind, effect, z, given in selection.anomalies
-        ],
+        "anomalies": [_anomaly(each, periods) for each in history.anomalies],
     }
     option = orjson.OPT_SERIALIZE_NUMPY
     return {name: orjson.dumps(rows, option=option) for name, rows in tables.items()}
@@ -61,6 +57,12 @@ def build_tables(
 @lru_cache(maxsize=8192)
 def _day(frequency: Frequency, ordinal: int) -> str:
     return frequency.first_day(ordinal).isoformat()
+
+
+def _anomaly(anomaly: Anomaly, periods: list[str]) -> Row:
+    row = anomaly._asdict()
+    until = None if anomaly.until is None else periods[anomaly.until]
+    return {"period": periods[row.pop("position")], **row, "until": until}
 
 
 def _criteria(likelihood: Likelihood | None) -> Row:
@@ -97,12 +99,14 @@ def _model(selection: Selection, sample: Sample, residuals: Array) -> Row:
     return row | {"observations": len(sample.known)}
 
 
-def _candidates(selection: Selection, backtests: Array, scale: float) -> list[Row]:
+def _candidates(selection: Selection, backtests: Table, scale: float) -> list[Row]:
     combined, chosen, rejected = len(selection.members) > 1, [], []
-    for column, member in enumerate(selection.members, PAST_MEMBERS):
+    for column, member in enumerate(selection.members):
         if member is None:
             continue
-        row = _description(member) | error_scores(backtests[:, ACTUAL], backtests[:, column], scale)
+        row = _description(member) | error_scores(
+            backtests["actual"], backtests["members"][:, column], scale
+        )
         row["weight"] = 1 / len(selection.fitted_members)
         row["status"] = "combined" if combined else "selected"
         row["reason"] = "the best form of its family" if combined else selection.reason

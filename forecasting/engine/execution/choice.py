@@ -1,6 +1,7 @@
 """The part of a fit's state that says which models it used."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import orjson
 
@@ -13,18 +14,19 @@ class Choice:
 
     key: str  # of the settings that chose the model
     start: int
-    history: str  # a digest of the values
+    values: str  # their digest
+    outline: str  # of what had happened to the series
     selected_at: int  # the last period observed when the model was chosen
-    fallback: bool
+    is_stand_in: bool
     description: str
-    members: list[tuple[str, float, list[float]] | None]  # transform, its power, parameters
+    members: list[tuple[tuple[Any, ...], list[float]] | None]  # transform and parameters
 
     def to_bytes(self) -> bytes:
         return orjson.dumps(list(vars(self).values()))
 
     @staticmethod
     def of(state: State) -> "Choice":
-        return Choice(*orjson.loads(state.memory))
+        return Choice(*orjson.loads(state.choice))
 
 
 def describe_state(data: bytes) -> str | None:

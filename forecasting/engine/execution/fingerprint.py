@@ -4,27 +4,31 @@ import hashlib
 
 import numpy as np
 
+from forecasting.engine.history.past import declared_anomalies, natural_limits
 from forecasting.engine.records import Series
 from forecasting.engine.settings import ENGINE_VERSION, Settings
 from forecasting.models.arrays import Array
 
 
 def fingerprint(series: Series, settings: Settings) -> str:
-    """Limits and the kind of interval are left out: they are applied after fitting."""
+    """Rounding and the kind of interval are left out: they are applied after fitting."""
     horizon = settings.horizon_for(series.frequency) + series.extra_steps
     facts = (
         f"{series.variable}|{series.frequency.value}|{series.start}|{settings.refit}|"
-        f"{horizon}|{selection_key(series, settings)}"
+        f"{horizon}|{selection_key(series, settings)}|{natural_limits(series, settings)}|"
+        f"{series.has_ended}|{series.common_moves}"
     )
     for driver in series.drivers:
-        facts += "|absent" if driver.values is None else f"|{digest(driver.values)}"
+        facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)
 
 
 def selection_key(series: Series, settings: Settings) -> str:
     """The settings that decide which model a series gets."""
     key = f"{ENGINE_VERSION}|{settings.model}|{settings.transform}|{settings.detects_anomalies}"
-    if settings.model == "box_jenkins":
+    if settings.model == "auto":
+        key += f"|{settings.learned}"
+    elif settings.model == "box_jenkins":
         key += f"|{settings.criterion}"
     elif settings.model == "holdout":
         key += f"|{settings.holdout.models}|{settings.holdout.length}|{settings.holdout.metric}"
@@ -32,16 +36,6 @@ def selection_key(series: Series, settings: Settings) -> str:
         terms = [(driver.variable, driver.lag) for driver in series.drivers]
         key += f"|{terms}|{settings.error_model(series.variable)}"
     return f"{key}|{declared_anomalies(series, settings)}"
-
-
-def declared_anomalies(series: Series, settings: Settings) -> list[tuple[int, str]]:
-    """The position in the series and the kind of each that concerns it."""
-    found = {
-        (series.frequency.ordinal(anomaly.period) - series.start, anomaly.kind)
-        for anomaly in settings.anomalies
-        if anomaly.concerns(series.area, series.variable)
-    }
-    return sorted(each for each in found if 0 <= each[0] < len(series.values))
 
 
 def digest(values: Array, facts: str = "") -> str:

@@ -7,56 +7,69 @@ estimated with and without each disturbance, so that a large one cannot hide in 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, rescaled, root_mean_square
+from forecasting.engine.history.past import OUTLIER, SHIFT, UNCONFIRMED, Anomaly
+from forecasting.models.arrays import Array, Mask, median, rescaled, root_mean_square
 from forecasting.models.kernels.disturbances import scan
 from forecasting.models.sample import Sample
 
-SHIFT, OUTLIER = "level_shift", "outlier"
-# The latest value is far off, and only the next will tell which kind it is. Nothing is adjusted.
-UNCONFIRMED = "unconfirmed"
-
 _WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0])
-_LEAST_FREEDOM = 8
+# Degrees of freedom: below the first only gross anomalies are found, and below the second none.
+_AMPLE_FREEDOM, _LEAST_FREEDOM = 8, 3
+_GROSS = 0.5  # of the series' level
+_NEGLIGIBLE = 0.1  # of an ordinary change: in a smooth series, rounding alone stands out
+_SLIP = 4.0  # times
 _MOST_FOUND = 6
 _OUTLIER_HANDICAP = 2.5  # missing an outlier costs a forecast less than missing a shift
-
-
-class Anomaly(NamedTuple):
-    position: int
-    kind: str
-    effect: float  # in the series' units
-    statistic: float  # the signed root of the likelihood ratio
-    declared: bool
+# The part of an odd last value that is believed: in a series that is all noise, and all walk.
+_BELIEVED = (0.15, 0.85)
 
 
 def adjust(
-    sample: Sample, declared: Sequence[tuple[int, str]], detect: bool
-) -> tuple[Sample, list[Anomaly]]:
-    """The series without its outliers, and with its past moved to the latest level."""
-    if not (declared or detect) or len(sample.known) < 4:
-        return sample, []
-    search = _Search(sample)
+    sample: Sample,
+    ordinary: Mask,
+    declared: Sequence[tuple[int, str]],
+    detect: bool,
+    small_count: bool = False,
+) -> tuple[Array, list[Anomaly]]:
+    """The values without their outliers, and with the past moved to the latest level.
+
+    Only the `ordinary` periods are looked at. Effects are in the sample's units.
+    """
+    if not (declared or detect) or np.count_nonzero(ordinary) < 4:
+        return sample.values, []
+    search = _Search(sample, ordinary, small_count)
     given = search.locate(declared)
-    search.choose_scale(given)
-    events = search.extend(given) if detect else given
-    if not events:
-        return sample, []
+    taken = {index for index, _ in given}
+    events = given + [slip for slip in search.slips() if slip[0] not in taken] if detect else given
+    search.choose_scale(events)
+    events = search.extend(events) if detect else events
     values, anomalies = sample.values.copy(), []
     for index, kind in sorted(events):
-        size, statistic = search.measure((index, kind), events)
-        at = int(search.positions[index])
+        size, statistic, walk_share = search.measure((index, kind), events)
+        at, is_given = int(search.positions[index]), (index, kind) in given
         effect = sample.values[at] * -math.expm1(-size) if search.logarithmic else size
-        anomalies.append(Anomaly(at, kind, effect, statistic, (index, kind) in given))
-        if kind != UNCONFIRMED:
-            where, move = (slice(at), size) if kind == SHIFT else (slice(at, at + 1), -size)
-            values[where] = (
-                values[where] * np.exp(move) if search.logarithmic else values[where] + move
+        if kind == SHIFT and search.scales_with_level(index, effect):
+            values[:at] *= 1 + effect / (search.level_after(index) - effect)
+        elif kind == SHIFT:
+            values[:at] = values[:at] * math.exp(size) if search.logarithmic else values[:at] + size
+        else:
+            believed = (
+                _believed(sample.values[at], effect, walk_share) if kind == UNCONFIRMED else 0
             )
-    return sample.like(values), anomalies
+            kept = size * (1 - believed)
+            values[at] = values[at] * math.exp(-kept) if search.logarithmic else values[at] - kept
+        anomalies.append(Anomaly(at, kind, effect, statistic, is_given))
+    return values, anomalies
+
+
+def _believed(value: float, effect: float, walk_share: float) -> float:
+    """A jump tends to last in a series whose changes last. A gross one is more often a slip."""
+    expected = value - effect
+    times = abs(effect) / max(min(abs(value), abs(expected)), 1e-300)
+    return (_BELIEVED[0] + (_BELIEVED[1] - _BELIEVED[0]) * walk_share) / (1 + (times / 3) ** 2)
 
 
 Event = tuple[int, str]  # the index among the known values, and the kind
@@ -65,15 +78,17 @@ Event = tuple[int, str]  # the index among the known values, and the kind
 class _Search:
     logarithmic = False
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        self.positions = np.flatnonzero(~np.isnan(sample.values))
+    def __init__(self, sample: Sample, ordinary: Mask, small_count: bool) -> None:
+        self.sample, self.small_count = sample, small_count
+        self.positions = np.flatnonzero(ordinary)
+        self.known = sample.values[self.positions]
         self.spans = (self.positions[1:] - self.positions[:-1]).astype(float)
         self.regressors = self.spans[None]
         if sample.has_two_years:
             seasons = self.positions % sample.season == np.arange(1, sample.season)[:, None]
+            seasons = seasons[seasons.any(axis=1)]
             self.regressors = np.vstack([self.spans, np.diff(seasons.astype(float))])
-        changes = sample.known[1:] - sample.known[:-1]
+        changes = self.known[1:] - self.known[:-1]
         self.unit = root_mean_square(changes) or 1.0
         self.changes = rescaled(changes, self.unit)
         self._scans: dict[tuple[Event, ...], tuple[Array, Array, Array]] = {}
@@ -89,13 +104,35 @@ class _Search:
                 events.append((index, kind))
         return list(dict.fromkeys(events))
 
+    def slips(self) -> list[Event]:
+        """Values several times beyond all those around them and in their season.
+
+        A likelihood needs more values than a short series has, and cannot tell which of a
+        season's two values is the wrong one.
+        """
+        season, values, found = self.sample.season, self.known, []
+        if self.small_count or not self.sample.ratio_scale or len(values) < 5 or values.min() < 0:
+            return []
+        beside = np.pad(values, 1, "reflect")
+        high, low = np.maximum(beside[:-2], beside[2:]), np.minimum(beside[:-2], beside[2:])
+        for index in np.flatnonzero((values > _SLIP * high) | (values * _SLIP < low)).tolist():
+            apart = np.abs(self.positions - self.positions[index])
+            others = values[(apart > 0) & (apart <= max(2 * season, 4))]
+            has_season = ((apart > 0) & (apart % season == 0) & (apart <= 2 * season)).any()
+            if len(others) < 3 or others.min() <= 0 or not has_season:
+                continue
+            times = max(values[index] / others.max(), others.min() / max(values[index], 1e-300))
+            if times > max(_SLIP, others.max() / others.min()):
+                found.append((index, UNCONFIRMED if index == len(values) - 1 else OUTLIER))
+        return found
+
     def choose_scale(self, events: list[Event]) -> None:
         """Takes a seasonal series' logarithms if they are more likely, so that its season scales.
 
         The geometric mean is their Jacobian.
         """
-        if self.sample.positive and self.sample.has_two_years:
-            logs = np.log(self.sample.known)
+        if self.sample.positive and self.sample.has_two_years and not self.small_count:
+            logs = np.log(self.known)
             unit = self.unit / math.exp(logs[1:].mean())
             changes = rescaled(logs[1:] - logs[:-1], unit)
             result = scan(changes, self.spans, self._design(events), _WALK_SHARES)
@@ -117,21 +154,41 @@ class _Search:
             kind, change = divmod(int(np.round(ratios, 6).argmax()), count)
             if not ratios[kind, change] > _threshold(count, freedom):
                 break
+            event = (change + 1, OUTLIER if kind else SHIFT)
             if kind == 0 and change in (0, count - 1):
-                events.append((0, OUTLIER) if change == 0 else (count, UNCONFIRMED))
-            else:
-                events.append((change + 1, OUTLIER if kind else SHIFT))
+                event = (0, OUTLIER) if change == 0 else (count, UNCONFIRMED)
+            if not self._is_large_enough(event, events, freedom):
+                break
+            events.append(event)
         return events
 
-    def measure(self, event: Event, events: list[Event]) -> tuple[float, float]:
-        """Its size and its statistic, allowing for all the others."""
+    def _is_large_enough(self, event: Event, events: list[Event], freedom: int) -> bool:
+        """A few values can line up by chance, and a small count moves by its root by chance."""
+        size, level = abs(self.measure(event, events)[0]), median(np.abs(self.known))
+        if size < _NEGLIGIBLE * self.unit or (self.small_count and size < 3 * math.sqrt(level + 1)):
+            return False
+        return freedom >= _AMPLE_FREEDOM or size > _GROSS * (1 if self.logarithmic else level)
+
+    def level_after(self, index: int) -> float:
+        return float(self.known[index : index + self.sample.season].mean())
+
+    def scales_with_level(self, index: int, effect: float) -> bool:
+        """After a fall to a fraction of the level, the past's ups and downs shrink with it."""
+        if self.logarithmic or not self.sample.ratio_scale or self.sample.low < 0:
+            return False
+        return 0 < self.level_after(index) < -effect or (
+            self.level_after(index) > 0 and self.known[:index].min() + effect <= 0 and effect < 0
+        )
+
+    def measure(self, event: Event, events: list[Event]) -> tuple[float, float, float]:
+        """Its size and its statistic, allowing for all the others; and the walk's share."""
         deviances, disturbed, sizes = self._scan([other for other in events if other != event])
         index, kind = event
         cell = (int(kind == OUTLIER), index - 1) if index else (0, 0)
         share = disturbed[:, cell[0], cell[1]].argmin()
         size = sizes[share][cell] * self.unit * (1 if index else -1)
         ratio = max(deviances.min() - disturbed[share][cell], 0.0)
-        return size, math.copysign(math.sqrt(ratio), size)
+        return size, math.copysign(math.sqrt(ratio), size), _WALK_SHARES[share]
 
     def _scan(self, events: list[Event]) -> tuple[Array, Array, Array]:
         key = tuple(events)

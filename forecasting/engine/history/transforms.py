@@ -1,44 +1,111 @@
-"""Power transforms that steady a series' variance (Box and Cox 1964)."""
+"""The scale on which a series is modelled: its own, a power (Box and Cox 1964) or log-odds."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array
+from forecasting.models.arrays import Array, median
 from forecasting.models.base import require
 from forecasting.models.sample import Sample
 
+_MARGIN = 0.002  # of the range: keeps the log-odds of a value at its limit finite
+_NEAR_LIMIT = 0.85  # of the range
+_GROWTH_YEARS, _FAST_GROWTH = 12, 0.175
 
-@dataclass(frozen=True)
-class Transform:
+
+class Transform(NamedTuple):
     """y to a power, with 0 for the logarithm. Box and Cox's affine part changes no forecast."""
 
     name: str
     power: float
+    limits: tuple[float, float] | None = None  # between which the log-odds are taken
 
     def apply(self, sample: Sample) -> Sample:
         if self.power == 1:
             return sample
+        if self.limits:
+            low, high = self.limits
+            require(low <= sample.low and sample.high <= high, "it has values beyond its limits")
+            return Sample(self.forward(sample.values), sample.season, ratio_scale=False)
         if self.power == 0:
             require(sample.positive, f"the {self.name} transform needs values above zero")
             return sample.logarithm
         require(sample.low >= 0, f"the {self.name} transform needs values of zero or more")
         return sample.like(sample.values**self.power)
 
+    def forward(self, values: Array) -> Array:
+        if self.power == 1:
+            return values
+        if self.limits:
+            low, high = self._widened()
+            return np.log((values - low) / (high - values))
+        return np.log(values) if self.power == 0 else values**self.power
+
     def invert(self, values: Array) -> Array:
         """A mean on the transformed scale comes back as a median."""
         if self.power == 1:
             return values
+        if self.limits:
+            low, high = self._widened()
+            return np.clip(low + (high - low) / (1 + np.exp(-values)), *self.limits)
         return np.exp(values) if self.power == 0 else np.maximum(values, 0) ** (1 / self.power)
+
+    def stretch(self, values: Array) -> Array:
+        """At these values of the series, its units in one unit of the scale."""
+        if self.limits:
+            low, high = self._widened()
+            return (values - low) * (high - values) / (high - low)
+        return values if self.power == 0 else np.abs(values) ** (1 - self.power) / self.power
 
     def describe(self, equation: str) -> str:
         if self.power == 1:
             return equation
+        if self.limits:
+            return "{}; on the log-odds of the series between {:g} and {:g}".format(
+                equation, *self.limits
+            )
         scale = f"the power {self.power:g}" if self.power else "the logarithm"
         return f"{equation}; on {scale} of the series"
 
+    def _widened(self) -> tuple[float, float]:
+        low, high = self.limits or (0.0, 1.0)
+        return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
 
 NONE, LOG, SQRT = Transform("none", 1.0), Transform("log", 0.0), Transform("sqrt", 0.5)
+
+
+def own_scale(sample: Sample, floor: float, ceiling: float) -> Transform:
+    """Log-odds for a share near its limit, and the logarithm for growth by percentage."""
+    if floor <= sample.low < sample.high <= ceiling and np.isfinite(ceiling - floor):
+        recent = median(sample.known[-max(3, sample.season) :])
+        if recent - floor > _NEAR_LIMIT * (ceiling - floor):
+            return Transform("logit", 0.0, (floor, ceiling))
+    return LOG if compounds(sample) else NONE
+
+
+def compounds(sample: Sample) -> bool:
+    """Whether the yearly changes are steady in percent, clearly more so than in units.
+
+    Most growth slows, and a trend in the logarithm then overshoots, so the evidence must be strong.
+    """
+    lag = sample.season
+    if not sample.positive or len(sample.known) < max(5, 2 * lag + 2):
+        return False
+    values = sample.filled[-(_GROWTH_YEARS + 1) * lag :]
+    rates, changes = np.log(values[lag:] / values[:-lag]), values[lag:] - values[:-lag]
+    rate = median(rates)
+    if abs(rate) < 0.02 or median(rates[-3 * lag :]) / rate < 0.75:
+        return False
+    in_percent, in_units = _unsteadiness(rates), _unsteadiness(changes)
+    fast = rate > _FAST_GROWTH or rate < -_FAST_GROWTH / 2
+    return in_percent < (0.35 if fast else 0.1) and in_units > 1.3 * in_percent + 0.03
+
+
+def _unsteadiness(changes: Array) -> float:
+    """The departure from their median, as a share of it, that a quarter of the changes exceed."""
+    usual = median(changes)
+    return float(np.sort(np.abs(changes - usual))[(3 * len(changes) - 1) // 4] / abs(usual))
 
 
 def named_transform(name: str, sample: Sample) -> Transform:

@@ -1,62 +1,91 @@
-"""Combines the members' forecasts: half their median, half a mean with learned weights.
+"""Combines the members' forecasts: half their median, half a mean with weights from backtests.
 
 Weights that minimise the backtest error chase its noise (Smith and Wallis 2009). Weights that
 only fall as a member's own error rises are steadier, and the median guards against one wild member.
+The learned member is averaged in afterwards. Its own backtests never count, as they would flatter
+it on a series that it was trained on.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.engine.pooling.stack import Cases
-from forecasting.models.arrays import Array
+from forecasting.engine.pooling.stack import Backtests, Cases, Future, Kinship
+from forecasting.models.arrays import Array, row_medians
 
 # A member's weight is its mean error to the power of minus this: 5% more error halves it.
 _SHARPNESS = 14
 # With this many series the sharpness is half its full value, and with one it is about 1.
 _HALF_TRUST = 10
+# Errors are in units of a series' recent change. Beyond this they count no further.
+_LARGEST_ERROR = 6.0
+# Nor does one series make a member more than this many times better or worse than the others.
+_MOST_TIMES = 20.0
+LEARNED_SHARE = 0.42
+# Where the statistical members have erred as little as this, half of that share is left.
+_NEARLY_EXACT = 0.25
 
 
-def row_medians(values: Array) -> Array:
-    """Of the known values in each row. Many times faster than `nanmedian`."""
-    ordered = np.sort(values, axis=1)
-    count, rows = values.shape[1] - np.isnan(values).sum(axis=1), np.arange(len(values))
-    return ordered[rows, (count - 1) // 2] / 2 + ordered[rows, count // 2] / 2
+class Weights(NamedTuple):
+    """A row per series."""
+
+    statistical: Array
+    learned: Array
 
 
-def learn_weights(past: Cases, actual: Array) -> Array:
-    """From the backtests of every series that has a combination."""
-    width = past.members.shape[1]
+def learn_weights(past: Backtests, kinship: Kinship) -> Weights:
+    """From the backtests of each series' kin that have a combination."""
+    count = len(kinship.kind)
     usable = (np.isfinite(past.members).sum(axis=1) > 1) & (past.scale > 0)
-    if not usable.any():
-        return np.full(width, 1 / width)
-    errors = past.members[usable]
+    series, errors = past.series[usable], past.members[usable]
     np.copyto(errors, row_medians(errors)[:, None], where=np.isnan(errors))
-    errors -= actual[usable, None]
+    errors -= past.actual[usable, None]
     errors = np.abs(errors, out=errors)
     errors /= past.scale[usable, None]
-    # The few cases that every member missed by far would otherwise decide the weights.
-    size = errors.mean(axis=1) + 1e-9
-    mean_errors = np.einsum("c,cm->m", np.minimum(1, np.quantile(size, 0.98) / size), errors)
-    mean_errors = mean_errors / len(errors) + 1e-6
-    series = len(np.unique(past.series[usable]))
-    weights = (mean_errors.min() / mean_errors) ** (_SHARPNESS * series / (series + _HALF_TRUST))
-    return weights / weights.sum()
+    errors *= np.minimum(1, _LARGEST_ERROR / (errors.mean(axis=1) + 1e-9))[:, None]
+    cases = np.bincount(series, minlength=count)
+    totals = np.stack([np.bincount(series, column, count) for column in errors.T], axis=1)
+    own = totals / np.maximum(cases, 1)[:, None] + 1e-6
+
+    # Each series tells how the members compare. It counts for more if their errors are larger.
+    size, is_tested = own.mean(axis=1), cases > 0
+    counts = np.sqrt(size) * is_tested
+    counts *= (
+        np.bincount(kinship.group, is_tested)
+        / np.maximum(np.bincount(kinship.group, counts), 1e-300)
+    )[kinship.group]
+    compared = np.log(np.clip(own / size[:, None], 1 / _MOST_TIMES, _MOST_TIMES))
+    compared = kinship.pooled(compared, counts[:, None], _HALF_TRUST, 0.0)
+    weights = np.exp(-_SHARPNESS * (compared - compared.min(axis=1, keepdims=True)))
+    typical = np.where(is_tested, row_medians(own), np.inf)
+    learned = LEARNED_SHARE / (1 + (_NEARLY_EXACT / typical) ** 2)
+    return Weights(weights / weights.sum(axis=1, keepdims=True), learned)
 
 
-def combine(members: Array, weights: Array) -> Array:
-    """A member that a series lacks gives its weight to the others."""
-    medians = row_medians(members)
-    pull, total = np.zeros(len(members)), np.zeros(len(members))
-    for column, weight in zip(members.T, weights, strict=True):
-        present = ~np.isnan(column)
+def combine(cases: Cases, weights: Array) -> Array:
+    """Of the statistical members. One that a series lacks gives its weight to the others."""
+    medians = row_medians(cases.members)
+    pull, total = np.zeros(len(medians)), np.zeros(len(medians))
+    for column, own in zip(cases.members.T, weights.T, strict=True):
+        present, weight = ~np.isnan(column), own[cases.series]
         pull += np.where(present, weight * (column - medians), 0.0)
         total += weight * present
     return medians + pull / total / 2
 
 
-def shares(members: Array, weights: Array) -> Array:
-    """Each member's part in each combined forecast, through its weight and through the median."""
-    learned = ~np.isnan(members) * weights
-    learned /= 2 * learned.sum(axis=1, keepdims=True)
+def forecasts(future: Future, weights: Weights) -> Array:
+    statistical = combine(future, weights.statistical)
+    pull = np.nan_to_num(future.learned_forecast - statistical)
+    return statistical + weights.learned[future.series] * pull
+
+
+def shares(future: Future, weights: Weights) -> Array:
+    """Each member's part in each forecast, by its weight and by the median. The learned is last."""
+    members = future.members
+    weighted = ~np.isnan(members) * weights.statistical[future.series]
+    weighted /= 2 * weighted.sum(axis=1, keepdims=True)
     distances = np.abs(members - row_medians(members)[:, None])
     middle = distances <= np.fmin.reduce(distances, axis=1)[:, None] * (1 + 1e-6)
-    return learned + middle / (2 * middle.sum(axis=1, keepdims=True))
+    learned = weights.learned[future.series] * ~np.isnan(future.learned_forecast)
+    statistical = weighted + middle / (2 * middle.sum(axis=1, keepdims=True))
+    return np.column_stack([statistical * (1 - learned[:, None]), learned])

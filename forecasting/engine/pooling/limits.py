@@ -1,15 +1,14 @@
-"""Keeps forecasts and bounds to the values that a variable can take."""
+"""The values that each series can take."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forecasting.engine.execution.state import State
 from forecasting.engine.settings import Settings
-from forecasting.models.arrays import Array, Integers
+from forecasting.models.arrays import Array, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -18,7 +17,7 @@ class Limits:
 
     minimum: Array
     maximum: Array
-    whole_numbers: NDArray[np.bool_]
+    whole_numbers: Mask
 
     def apply(self, values: Array, series: Integers) -> Array:
         """Columns are forecast, then lower and upper bounds in turn, which are rounded outwards."""
@@ -31,15 +30,12 @@ class Limits:
 
 
 def limits_of(states: Sequence[State], settings: Settings) -> Limits:
-    @cache
-    def limits(variable: str, never_negative: bool) -> tuple[float, float, bool]:
-        rule = settings.for_variable(variable)
-        maximum = np.inf if rule.maximum is None else rule.maximum
-        implied = min(0.0, maximum) if never_negative and not rule.allow_negative else -np.inf
-        minimum = implied if rule.minimum is None else max(rule.minimum, implied)
-        if rule.whole_numbers:
-            return np.ceil(minimum), np.floor(maximum), True
-        return minimum, maximum, False
-
-    table = np.array([limits(state.variable, state.never_negative) for state in states])
-    return Limits(table[:, 0], table[:, 1], table[:, 2] > 0)
+    is_whole = cache(lambda variable: settings.for_variable(variable).whole_numbers)
+    whole = np.array([is_whole(state.traits.variable) for state in states])
+    limits = np.array([(state.traits.floor, state.traits.ceiling) for state in states], dtype=float)
+    minimum, maximum = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
+    return Limits(
+        np.where(whole, np.ceil(minimum), minimum),
+        np.where(whole, np.floor(maximum), maximum),
+        whole,
+    )

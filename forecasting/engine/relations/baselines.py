@@ -8,20 +8,23 @@ from forecasting.models.arrays import Array, Integers
 
 @np.errstate(all="ignore")
 def baselines(
-    history: Observed, season: int, series: Integers, step: Integers
+    observed: Observed, season: int, series: Integers, step: Integers
 ) -> tuple[Array, Array, Array]:
     """Naive and constant percentage growth per forecast, and the MASE denominator per series.
 
     Given more than a year of history, all three compare with the same season of an earlier year.
     """
-    lag = np.where(history.end - history.start >= season, season, 1)
+    lag = np.where(observed.end - observed.start >= season, season, 1)
     cycles = -(-step // lag[series])
-    naive = history.last_known(history.end[series] + step - cycles * lag[series], series)
+    naive = observed.last_known(observed.end[series] + step - cycles * lag[series], series)
 
-    spanned = (history.end - history.start) // lag
-    first, last = history.last_known(history.end - spanned * lag), history.last_known(history.end)
+    spanned = (observed.end - observed.start) // lag
+    first, last = (
+        observed.last_known(observed.end - spanned * lag),
+        observed.last_known(observed.end),
+    )
     rate = np.where(
         (first > 0) & (last > 0) & (spanned > 0), (last / first) ** (1 / spanned), np.nan
     )
     growth = naive * rate[series] ** cycles
-    return naive, np.where(np.isfinite(growth), growth, np.nan), history.mean_change(lag)
+    return naive, np.where(np.isfinite(growth), growth, np.nan), observed.mean_change(lag)

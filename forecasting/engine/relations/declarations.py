@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from forecasting.models.spec import ERROR_MODEL
 from forecasting.names import name_key
 
 Dependencies = dict[str, list[str]]
 
-ERROR_MODEL = re.compile(r"plain|arima(?:\((\d),(\d),(\d)\)(?:\((\d),(\d),(\d)\))?(\+c)?)?")
 _RATE_WORDS = {
     "%",
     "average",

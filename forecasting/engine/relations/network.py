@@ -6,38 +6,34 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from forecasting.engine.pooling.limits import Limits
-from forecasting.engine.pooling.stack import Cases
+from forecasting.engine.pooling.stack import Backtests, Future
 from forecasting.engine.records import Series
 from forecasting.engine.relations.declarations import Derived
-from forecasting.engine.relations.links import Relations
 from forecasting.engine.relations.observed import Observed
-from forecasting.engine.relations.prepare import is_average
-from forecasting.engine.relations.reconcile import Mask, Sums
+from forecasting.engine.relations.prepare import Connected, is_average, span
+from forecasting.engine.relations.reconcile import Sums
 from forecasting.engine.relations.settle import settle
-from forecasting.models.arrays import Array, Integers
+from forecasting.models.arrays import Array, Integers, Mask
 
 
 class Network:
     """Series are known by their position in `series`. One that could not be fitted is not there."""
 
     def __init__(
-        self,
-        series: Sequence[Series],
-        history: Observed,
-        origins: Integers,
-        relations: Relations,
-        method: str,
+        self, dataset: Connected, series: Sequence[Series], origins: Integers, method: str
     ) -> None:
-        position = {one.name: at for at, one in enumerate(series)}
+        position, relations = {one.name: at for at, one in enumerate(series)}, dataset.relations
+        ended = {one.name for one in dataset.series if one.has_ended}
         links = []
         for total, parts in relations.sums.items() if method != "none" else ():
-            if all(name in position for name in (total, *parts)):
-                members = [position[part] for part in parts]
-                if not is_average(series[position[total]], [series[at] for at in members]):
-                    links += [(position[total], member) for member in members]
+            living = [part for part in parts if part not in ended]
+            if living and all(name in position for name in (total, *living)):
+                whole, members = series[position[total]], [series[position[n]] for n in living]
+                if not is_average(whole, members) and (living == parts or _adds_up(whole, members)):
+                    links += [(position[total], position[name]) for name in living]
         self._sums = Sums.of(len(series), links)
         # A stale fit's origin lies before the end of its history.
-        self._history, self._origins, self._method = history, origins, method
+        self._observed, self._origins, self._method = Observed(series), origins, method
         by_variable: dict[tuple[str, Derived], list[list[int]]] = defaultdict(list)
         for name, (formula, operands) in relations.derived.items():
             if all(each in position for each in (name, *operands)):
@@ -45,36 +41,37 @@ class Network:
         self._formulas = [(key[1], np.array(rows).T) for key, rows in by_variable.items()]
 
     def forecasts(
-        self, cases: Cases, values: Array, overrides: Array, limits: Limits
+        self, cases: Future, values: Array, overrides: Array, limits: Limits
     ) -> tuple[Array, Mask]:
         """The values made to agree, and which are derived. `overrides` is mostly NaN."""
-        history, result = self._history, values.copy()
+        observed, result = self._observed, values.copy()
         derived = np.zeros(len(values), dtype=bool)
         for ordinal, rows in _groups(self._origins[cases.series] + cases.step):
             at = cases.series[rows]
             # A member that is ahead of the others counts with what it has observed.
             known = np.where(
-                self._sums.is_total, history.observed(ordinal), history.last_known(ordinal)
+                self._sums.is_total, observed.observed(ordinal), observed.last_known(ordinal)
             )
             fixed = np.where(ordinal <= self._origins, known, np.nan)
             period = fixed.copy()
-            period[at] = values[rows]
+            # A part with no value in this season leaves its total to its own forecast.
+            period[at] = np.where(cases.is_due[rows], values[rows], np.nan)
             sums = self._sums.among(~np.isnan(period))
             period = self._reconcile(sums, period, at, cases.scale[rows])
             fixed[at] = overrides[rows]
             period = settle(period, fixed, sums, limits)
             derived[rows] = self._derive(period, limits)[at]
-            result[rows] = period[at]
+            result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
         return result, derived
 
-    def backtests(self, cases: Cases, back: Integers, values: Array) -> Array:
+    def backtests(self, cases: Backtests, values: Array) -> Array:
         """The same at each past origin, with only what was known there."""
         result = values.copy()
         if not (self._sums.is_total.any() or self._formulas):
             return result
-        for origin, at_origin in _groups(self._origins[cases.series] - back):
+        for origin, at_origin in _groups(self._origins[cases.series] - cases.back):
             # A member too short to have been backtested stands at its last value.
-            standing = self._history.last_known(origin)
+            standing = self._observed.last_known(origin)
             for _, among in _groups(cases.step[at_origin]):
                 rows = at_origin[among]
                 at, period = cases.series[rows], standing.copy()
@@ -104,6 +101,13 @@ class Network:
             period[targets] = limits.apply(values[:, None], targets)[:, 0] if limits else values
             done[targets] = True
         return done
+
+
+def _adds_up(total: Series, parts: Sequence[Series]) -> bool:
+    """False if the total still counts a part that has merely stopped being delivered."""
+    sums = np.sum([span(part, total.start, len(total.values), 0.0) for part in parts], axis=0)
+    both = np.flatnonzero(~np.isnan(sums + total.values))[-1:]
+    return bool(np.allclose(sums[both], total.values[both], rtol=0.005))
 
 
 def _groups(keys: Integers) -> Iterator[tuple[int, Integers]]:

@@ -16,7 +16,9 @@ class Observed:
         self._offset = np.cumsum(lengths) - lengths
         self._values = np.concatenate([one.values for one in series])
         positions = np.arange(len(self._values))
-        self._carried = self._values[np.maximum.accumulate(positions * ~np.isnan(self._values))]
+        is_source = ~np.isnan(self._values)
+        is_source[self._offset[lengths > 0]] = True  # nothing carries over from the series before
+        self._carried = self._values[np.maximum.accumulate(positions * is_source)]
 
     def observed(self, ordinal: int | Integers, series: Integers | slice = slice(None)) -> Array:
         """NaN where there is no observation."""

@@ -2,55 +2,67 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from forecasting.engine.execution.choice import Choice
 from forecasting.engine.execution.state import State
+from forecasting.engine.history.transforms import Transform
+from forecasting.engine.pooling.bands import Outlook
+from forecasting.engine.pooling.distribution import BOUND_PROBABILITIES
 from forecasting.engine.pooling.limits import Limits
-from forecasting.engine.pooling.stack import Outlook, Stack
+from forecasting.engine.pooling.stack import Stack
 from forecasting.engine.records import Cells, Series
-from forecasting.engine.relations.effects import REGRESSION, Effects
-from forecasting.engine.relations.links import Term, relate
+from forecasting.engine.relations.links import Term
 from forecasting.engine.relations.network import Network
 from forecasting.engine.relations.observed import Observed
+from forecasting.engine.relations.prepare import Connected, without_declared_outliers
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers
+from forecasting.models.effects import REGRESSION, Effects
 from forecasting.names import name_key
 
 ASSUMED, FORECAST = "drivers assumed", "drivers forecast"
-_WIDTH_95 = 2 * 1.959963984540
+
+
+class _Regression(NamedTuple):
+    series: int
+    transform: Transform
+    effects: Effects
+    terms: list[Term]
 
 
 class Planner:
     def __init__(
         self,
+        dataset: Connected,
         series: Sequence[Series],
         states: Sequence[State],
         whole: Stack,
         limits: Limits,
         settings: Settings,
-        failed: Sequence[Series] = (),
     ) -> None:
-        relations = relate((one.name for one in (*series, *failed)), settings)
-        self._history = Observed(series)
-        self._whole, self._limits = whole, limits
-        self._ends = np.array([state.end for state in states])
-        self._network = Network(
-            series, self._history, self._ends, relations, settings.hierarchy.method
-        )
+        """`series` are those of the dataset that have a forecast, in the order of `states`."""
+        self._whole, self._limits, self._calibrates = whole, limits, settings.calibrates
+        self._ends = np.array([state.traits.end for state in states])
+        self._network = Network(dataset, series, self._ends, settings.hierarchy.method)
         self._position = {one.name: at for at, one in enumerate(series)}
         self._first_rows = np.searchsorted(whole.future.series, np.arange(len(series) + 1))
         self._passes = len(settings.drivers)  # enough for the longest chain of drivers
-        self._regressions: list[tuple[int, Effects, list[Term]]] = []
-        for name, (_, terms) in relations.driven.items():
+        self._regressions = []
+        for name, (_, terms) in dataset.relations.driven.items():
             at = self._position.get(name)
-            if at is not None and states[at].model.startswith(REGRESSION):
-                (member,) = filter(None, Choice.of(states[at]).members)
-                self._regressions.append((at, Effects.unpack(member[2]), terms))
+            if at is not None and states[at].traits.model.startswith(REGRESSION):
+                ((transform, parameters),) = filter(None, Choice.of(states[at]).members)
+                effects = Effects.unpack(parameters)
+                self._regressions.append(_Regression(at, Transform(*transform), effects, terms))
+        if self._regressions:
+            self._observed = Observed([without_declared_outliers(one, settings) for one in series])
 
     def backtests(self, values: Array) -> Array:
-        return self._network.backtests(self._whole.past, self._whole.back, values)
+        return self._network.backtests(self._whole.past, values)
 
     def on_cases(self, cells: Cells) -> Array:
         """The given values on the future cases, and NaN elsewhere."""
@@ -66,55 +78,66 @@ class Planner:
         return values
 
     def solve(self, base: Outlook, overrides: Array, assumed: Array) -> Outlook:
-        outlook = self._agree(base.forecast, base.distances, base.methods, overrides)
+        outlook = self._agree(base, overrides)
         for _ in range(self._passes if self._regressions else 0):
-            values, distances, methods = (
-                a.copy() for a in (base.forecast, base.distances, base.methods)
+            driven = base._replace(
+                forecast=base.forecast.copy(), reach=base.reach.copy(), methods=base.methods.copy()
             )
-            for at, effects, terms in self._regressions:
-                rows = np.arange(self._first_rows[at], self._first_rows[at + 1])
-                future, variance = self._drivers(at, rows, effects, terms, outlook, assumed)
-                values[rows] += effects.shift(future)
-                distances[rows] = effects.distances(
-                    future, self._whole.future.spread[rows], variance
-                )
-                methods[rows] = np.where(variance > 0, FORECAST, ASSUMED)
-            outlook = self._agree(values, distances, methods, overrides)
+            for regression in self._regressions:
+                self._drive(regression, driven, outlook, assumed)
+            outlook = self._agree(driven, overrides)
         return outlook
 
-    def _agree(
-        self, values: Array, distances: Array, methods: np.ndarray, overrides: Array
-    ) -> Outlook:
+    def _agree(self, own: Outlook, overrides: Array) -> Outlook:
         agreed, derived = self._network.forecasts(
-            self._whole.future, values, overrides, self._limits
+            self._whole.future, own.forecast, overrides, self._limits
         )
-        return Outlook(agreed, distances, methods, values, derived)
+        return own._replace(forecast=agreed, unreconciled=own.forecast, derived=derived)
+
+    def _drive(
+        self, regression: _Regression, driven: Outlook, others: Outlook, assumed: Array
+    ) -> None:
+        """Moves a forecast, made with its drivers standing still, to where they will be."""
+        at, scale, effects, _ = regression
+        cases, rows = self._whole.future, np.arange(self._first_rows[at], self._first_rows[at + 1])
+        future, of_drivers = self._drivers(regression, rows, others, assumed)
+        is_open = cases.scale[rows] > 0
+        rows, future, of_drivers = rows[is_open], future[is_open], of_drivers[is_open]
+        held = driven.forecast[rows]
+        driven.forecast[rows] = forecast = scale.invert(scale.forward(held) + effects.shift(future))
+        own = cases.spread[rows] / scale.stretch(held)
+        spread = effects.spread(future, own)[:, None]
+        if self._calibrates:
+            given = driven.reach[rows] / scale.stretch(held)[:, None]
+            given *= np.where(own[:, None] > 0, spread / own[:, None], 1)
+        else:
+            given = spread * np.abs(stdtrit(effects.freedom, BOUND_PROBABILITIES))
+        driven.reach[rows] = np.hypot(given, of_drivers) * scale.stretch(forecast)[:, None]
+        driven.methods[rows] = np.where(of_drivers.any(axis=1), FORECAST, ASSUMED)
 
     def _drivers(
-        self,
-        at: int,
-        rows: Integers,
-        effects: Effects,
-        terms: list[Term],
-        outlook: Outlook,
-        assumed: Array,
+        self, regression: _Regression, rows: Integers, others: Outlook, assumed: Array
     ) -> tuple[Array, Array]:
-        """Each term's value at each step, and the variance that forecasting them adds."""
+        """Each term's value at each step, and the reach that forecasting them adds."""
+        at, _, effects, terms = regression
         future = np.tile(effects.held, (len(rows), 1))
         periods = self._ends[at] + self._whole.future.step[rows]
         # One driver's errors at different lags go together; different drivers' are independent.
-        deviations: dict[int, Array] = defaultdict(lambda: np.zeros(len(rows)))
+        reaches: dict[int, Array] = defaultdict(lambda: np.zeros((len(rows), 4)))
         for column, (_, lag, name) in enumerate(terms):
             source = self._position.get(name) if name else None
             if source is None:
                 continue
             first, last = self._first_rows[source], self._first_rows[source + 1] - 1
             own = np.clip(first + periods - lag - self._ends[source] - 1, first, last)
-            ahead = periods - lag > self._history.end[source]
+            ahead = periods - lag > self._observed.end[source]
             given = ~np.isnan(assumed[own])
-            observed = self._history.last_known(periods - lag, np.full(len(rows), source))
-            expected = np.where(given, assumed[own], outlook.forecast[own])
+            observed = self._observed.last_known(periods - lag, np.full(len(rows), source))
+            expected = np.where(given, assumed[own], others.forecast[own])
             future[:, column] = np.where(ahead, expected, observed)
-            spread = (outlook.distances[own, 3] - outlook.distances[own, 2]) / _WIDTH_95
-            deviations[source] += effects.slopes[column] * spread * (ahead & ~given)
-        return future, sum((each**2 for each in deviations.values()), np.zeros(len(rows)))
+            reaches[source] += (
+                effects.slopes[column] * others.reach[own] * (ahead & ~given)[:, None]
+            )
+        # Under a negative slope, the driver's upper side is the forecast's lower side.
+        turned = (np.where(each < 0, each[:, [1, 0, 3, 2]], each) for each in reaches.values())
+        return future, np.sqrt(sum((each**2 for each in turned), np.zeros((len(rows), 4))))

@@ -1,24 +1,46 @@
 """Before fitting: computes the series that nobody delivers, and gives each what its fit needs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from forecasting.engine.history.past import OUTLIER, declared_anomalies
+from forecasting.engine.history.survey import Survey, has_ended, latest_period, survey
 from forecasting.engine.records import Driver, Series
-from forecasting.engine.relations.links import Name, Relations, relate
+from forecasting.engine.relations.links import Name, Relations, Term, relate
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array
 
 
-def complete(delivered: Sequence[Series], settings: Settings) -> list[Series]:
+@dataclass(frozen=True)
+class Connected:
+    """A dataset's series, ready to be fitted, and what was worked out across them."""
+
+    series: list[Series]
+    relations: Relations
+    survey: Survey
+
+
+def prepare(delivered: Sequence[Series], settings: Settings) -> Connected:
+    """In order of name, with the computed series among them."""
+    relations = _relations(delivered, settings)
+    series = sorted(complete(delivered, settings, relations), key=lambda one: one.name)
+    return connect(series, settings, relations)
+
+
+def complete(
+    delivered: Sequence[Series], settings: Settings, relations: Relations | None = None
+) -> list[Series]:
     """The delivered series, then the computed ones. A delivered value is never replaced."""
     series = {one.name: one for one in delivered}
-    relations = relate((name for name, one in series.items() if len(one.values)), settings)
+    relations = relations or _relations(delivered, settings)
+    latest = latest_period(_witnesses(delivered, relations))
     for name, parts in relations.sums.items():
         members = [series[part] for part in parts if part in series]
         if members and not (name in series and is_average(series[name], members)):
-            _fill(series, name, members, _sum(members))
+            ended = [has_ended(member, latest, settings.ended_after) for member in members]
+            _fill(series, name, members, _sum(members, ended))
     for name, (formula, operands) in relations.derived.items():
         if all(operand in series for operand in operands):
             members = [series[operand] for operand in operands]
@@ -28,21 +50,70 @@ def complete(delivered: Sequence[Series], settings: Settings) -> list[Series]:
     return list(series.values())
 
 
-def connect(completed: Sequence[Series], settings: Settings) -> list[Series]:
-    """The same series, each with its drivers and the extra steps that others need of it."""
-    series = {one.name: one for one in completed}
-    relations = relate((name for name, one in series.items() if len(one.values)), settings)
-    for name, end in _ends_needed(series, relations).items():
+def connect(
+    completed: Sequence[Series],
+    settings: Settings,
+    relations: Relations | None = None,
+    surveyed: Survey | None = None,
+) -> Connected:
+    """Gives each series its place in the dataset, its drivers, and the steps that others need.
+
+    `surveyed` is needed if `completed` is only a part of the dataset.
+    """
+    relations = relations or _relations(completed, settings)
+    surveyed = surveyed or survey(_witnesses(completed, relations))
+    terms = [term for _, own in relations.driven.values() for term in own]
+    # A driver that is used some periods later may be that much older.
+    lead = {term.source: term.lag for term in sorted(terms, key=lambda term: -term.lag)}
+    series = {
+        one.name: replace(
+            one,
+            has_ended=has_ended(one, surveyed.latest - lead.get(one.name, 0), settings.ended_after),
+            common_moves=surveyed.moves_of(one),
+        )
+        for one in completed
+    }
+    living = {name: one for name, one in series.items() if not one.has_ended}
+    for name, end in _ends_needed(living, relations).items():
         series[name] = replace(series[name], extra_steps=end - series[name].end)
-    for name, (_, terms) in relations.driven.items():
+    for name, (_, own) in relations.driven.items():
         if one := series.get(name):
-            drivers = []
-            for variable, lag, source in terms:
-                known = series.get(source) if source else None
-                values = span(known, one.start - lag, len(one.values), np.nan) if known else None
-                drivers.append(Driver(variable, lag, values))
-            series[name] = replace(one, drivers=tuple(drivers))
-    return list(series.values())
+            drivers = tuple(_driver(one, term, series, settings) for term in own)
+            series[name] = replace(one, drivers=drivers)
+    return Connected(list(series.values()), relations, surveyed)
+
+
+def without_declared_outliers(series: Series, settings: Settings) -> Series:
+    """A value that the user knows to be wrong must not drive another series."""
+    odd = [at for at, kind, _ in declared_anomalies(series, settings) if kind == OUTLIER]
+    if not odd:
+        return series
+    values = series.values.copy()
+    values[odd] = np.nan
+    return replace(series, values=values)
+
+
+def _relations(series: Sequence[Series], settings: Settings) -> Relations:
+    return relate((one.name for one in series if len(one.values)), settings)
+
+
+def _witnesses(series: Sequence[Series], relations: Relations) -> list[Series]:
+    """Totals and ratios only repeat their parts, and a driver may be known far ahead."""
+    others = {*relations.sums, *relations.derived}
+    others |= {
+        term.source for _, terms in relations.driven.values() for term in terms if term.source
+    }
+    return [one for one in series if one.name not in others]
+
+
+def _driver(one: Series, term: Term, series: dict[Name, Series], settings: Settings) -> Driver:
+    source = series.get(term.source) if term.source else None
+    if source is None or source.has_ended:
+        return Driver(term.variable, term.lag, None, has_ended=source is not None)
+    known = without_declared_outliers(source, settings)
+    return Driver(
+        term.variable, term.lag, span(known, one.start - term.lag, len(one.values), np.nan)
+    )
 
 
 def is_average(total: Series, parts: Sequence[Series]) -> bool:
@@ -66,9 +137,16 @@ def _aligned(members: Sequence[Series], before: float) -> Array:
     return np.array([span(member, start, length, before) for member in members])
 
 
-def _sum(parts: Sequence[Series]) -> Array:
-    """A part counts as nothing before it starts. Where it has a gap or lags, so does the total."""
-    return _aligned(parts, 0.0).sum(axis=0)
+def _sum(parts: Sequence[Series], ended: Sequence[bool]) -> Array:
+    """A part counts as nothing before it starts, and after its last value if it has ended.
+
+    Where it has a gap or lags, so does the total.
+    """
+    values, start = _aligned(parts, 0.0), min(part.start for part in parts)
+    for row, part, is_over in zip(values, parts, ended, strict=True):
+        if is_over:
+            row[part.end - start + 1 :] = 0
+    return values.sum(axis=0)
 
 
 def _fill(series: dict[Name, Series], name: Name, members: Sequence[Series], values: Array) -> None:

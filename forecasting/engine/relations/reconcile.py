@@ -7,13 +7,10 @@ form that solves one sparse equation per total, however many parts there are.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from forecasting.models.arrays import Array, Integers
-
-Mask = NDArray[np.bool_]
+from forecasting.models.arrays import Array, Integers, Mask
 
 
 class Sums:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from forecasting.engine.pooling.limits import Limits
-from forecasting.engine.relations.reconcile import Mask, Sums
-from forecasting.models.arrays import Array, Integers
+from forecasting.engine.relations.reconcile import Sums
+from forecasting.models.arrays import Array, Integers, Mask
 
 _MOST_ROUNDS = 50
 

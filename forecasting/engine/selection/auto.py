@@ -1,51 +1,60 @@
 """The default: each family's best form, to be combined across the dataset."""
 
-import numpy as np
-
-from forecasting.engine.history.transforms import LOG, NONE, SQRT
+from forecasting.engine.history.settled import History
+from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
+from forecasting.engine.settings import LEARNED, SEARCHES, Settings
 from forecasting.models.base import CannotFit, require, require_length
 from forecasting.models.sample import Sample
 
-# A cautious sixth comes last: seasonal naive, or damped drift for yearly series.
+# A cautious one follows: seasonal naive, or damped drift for yearly series. `learned` comes last.
 # The order is that of the members' columns in `State`.
 MEMBERS = ("arima", "ets", "theta", "theta(log)", "median_drift+s")
 
 
-def select_auto(transform: str, sample: Sample, horizon: int) -> Selection:
+def select_auto(
+    transform: Transform | None, sample: Sample, horizon: int, learned: bool
+) -> Selection:
     require_length(sample, 5)
     members: list[Member | None] = []
     failures = []
-    for name in (*MEMBERS, "seasonal_naive" if sample.season > 1 else "damped_drift"):
+    cautious = "seasonal_naive" if sample.season > 1 else "damped_drift"
+    # A search cannot afford a season's parameters from two or three years, however clear it is.
+    too_short = sample.has_strong_season and len(sample.known) < 3 * sample.season
+    for name in (*MEMBERS, cautious, *[LEARNED] * learned):
         try:
             chosen = choose_transform(transform, name, sample)
-            if transform == "auto" and chosen is LOG:
+            if transform is None and chosen is LOG:
                 chosen = SQRT  # two other members are multiplicative already
-            members.append(fit_member(name, chosen, sample, horizon))
+            form = f"{name}+s" if too_short and name in SEARCHES else name
+            members.append(fit_member(form, chosen, sample, horizon))
         except CannotFit as error:
             members.append(None)
             failures.append(failure(name, error))
-    names = [member.name for member in members if member]
+    names = [member.name for member in members if member and member.name != LEARNED]
     require(names, failures[0]["reason"] if failures else "")
     reason = (
-        f"{', '.join(names)} are combined, half by their median and half by weights learned from "
-        "the dataset's backtests, which is steadier than choosing one."
+        f"{', '.join(names)} are combined, half by their median and half by weights from the "
+        "dataset's backtests, which is steadier than choosing one."
     )
+    if learned and members[-1]:
+        reason += f" The result is averaged with {LEARNED}, a network trained on other series."
     return Selection(members, reason, failures)
 
 
-def select_special(sample: Sample, horizon: int) -> Selection | None:
+def select_special(history: History, settings: Settings, horizon: int) -> Selection | None:
     """For series that the usual families have nothing to say about."""
+    sample = history.sample
     recent = sample.known[-max(12, 3 * sample.season) :]
+    if history.closed_for:
+        reason = f"It has been zero for {history.closed_for} periods, so it is taken as closed."
+        return Selection([fit_member("naive", NONE, sample, horizon)], reason)
     if len(recent) > 1 and sample.low == sample.high:
         return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
-    zero = recent == 0
-    starts = np.count_nonzero(zero[:-1] & ~zero[1:])
-    # One unbroken run up to the end is a series that has started, not an intermittent one.
-    started = starts == 1 and not zero[-2:].any() and zero[: zero.sum()].all()
-    mostly_zero = len(recent) >= 5 and zero.mean() > 0.5 and sample.low >= 0
-    if mostly_zero and not started and not sample.has_strong_season:
+    mostly_zero = len(recent) >= 5 and (recent == 0).mean() > 0.5 and sample.low >= 0
+    own_choice = settings.model == "auto" and not history.past.drivers
+    if own_choice and mostly_zero and not sample.has_strong_season:
         reason = "Most recent values are zero, so their chance and their size are smoothed apart."
         return Selection([fit_member("tsb", NONE, sample, horizon)], reason)
     return None

@@ -1,6 +1,7 @@
 """Identify, estimate, check; and take the next model when one fails (Box and Jenkins 1970)."""
 
 from forecasting.engine.diagnostics.of_residuals import residual_tests
+from forecasting.engine.history.transforms import Transform
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.single import choose_transform
 from forecasting.models.base import CannotFit, require
@@ -17,7 +18,9 @@ _CHECKS = {
 _LARGE_SAMPLE = 30  # normality is judged by Jarque-Bera, which is asymptotic, only from here
 
 
-def select_box_jenkins(transform: str, criterion: str, sample: Sample, horizon: int) -> Selection:
+def select_box_jenkins(
+    transform: Transform | None, criterion: str, sample: Sample, horizon: int
+) -> Selection:
     scale = choose_transform(transform, "arima", sample)
     search = Search(scale.apply(sample), criterion, exhaustive=True)
     usable: list[tuple[Member, Arima, list[str]]] = []

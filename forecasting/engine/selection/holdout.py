@@ -2,6 +2,7 @@
 
 import math
 
+from forecasting.engine.history.transforms import Transform
 from forecasting.engine.records import Row
 from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.scores import error_scores, mean_change
@@ -13,7 +14,7 @@ from forecasting.models.sample import Sample
 
 
 def select_holdout(
-    transform: str, holdout: HoldoutSettings, sample: Sample, horizon: int
+    transform: Transform | None, holdout: HoldoutSettings, sample: Sample, horizon: int
 ) -> Selection:
     length = holdout.length or max(1, round(len(sample.values) / 5))
     require_length(sample, length + 2)

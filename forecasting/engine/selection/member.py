@@ -2,23 +2,24 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from forecasting.engine.history.anomalies import Anomaly
-from forecasting.engine.history.transforms import Transform
+from forecasting.engine.history.transforms import LOG, NONE, Transform, compounds
 from forecasting.engine.records import Row
 from forecasting.models import registry
 from forecasting.models.arrays import Array, steps
 from forecasting.models.base import CannotFit, Model, require
 from forecasting.models.sample import Sample
 
-# The normal quantiles of lower 80, upper 80, lower 95 and upper 95.
-BOUND_QUANTILES = np.array([-1.2815515655446, 1.2815515655446, -1.959963984540, 1.959963984540])
-
 # A forecast is absurd beyond this many times the series' range for each year ahead. A model that
 # the user named gets more room, since it may be meant to grow fast.
 REACH, NAMED_REACH = 3.0, 100.0
+# Per season length, the steps that are judged. They are fixed, so that no step's forecast depends
+# on the horizon asked for. Later steps are held within the same reach.
+_JUDGED = {1: 10, 4: 8, 12: 24}
+_LARGEST = 1e300
 
 
 class Member:
@@ -28,23 +29,37 @@ class Member:
         self, model: Model, transform: Transform, sample: Sample, horizon: int, reach: float = REACH
     ) -> None:
         self.model, self.transform, self.sample = model, transform, sample
-        self._centre = model.forecast(horizon)
-        self.forecast = transform.invert(self._centre)
-        span = max(sample.high - sample.low, 1e-6 * sample.magnitude)
-        pace = (np.abs(self.forecast - sample.known[-1]) / (sample.season + steps(horizon))).max()
-        require(math.isfinite(pace), "its forecasts are not finite")
-        require(
-            pace * sample.season <= reach * span, "its forecasts are absurdly far from the series"
-        )
+        judged = _JUDGED[sample.season]
+        self._steps = max(horizon, judged)
+        self._centre = model.forecast(self._steps)
+        path = transform.invert(self._centre)
+        require(np.isfinite(path[:judged]).all(), "its forecasts are not finite")
+        self.forecast = _within_reach(path, sample, NONE, reach)
+        if (self.forecast != path).any() and compounds(sample):
+            in_percent = _within_reach(path, sample, LOG, REACH)
+            self.forecast = np.where(path > sample.known[-1], in_percent, self.forecast)
+        moved = np.abs(self.forecast - path)[:judged] > 1e-9 * np.abs(path[:judged])
+        require(not moved.any(), "its forecasts are absurdly far from the series")
+        self.forecast = self.forecast[:horizon]
+        require(math.isfinite(self.forecast.max()), "its forecasts are not finite")
 
     @property
     def name(self) -> str:
         return self.model.name
 
-    def bounds(self) -> Array:
-        """The model's own, a row per step. NaN where it has none."""
-        spread = self.model.spread(len(self._centre))
-        return self.transform.invert(self._centre[:, None] + spread[:, None] * BOUND_QUANTILES)
+    @cached_property
+    def distances(self) -> Array:
+        """Of the model's own bounds from its forecast, a row per step. NaN where it has none."""
+        centre = self.transform.invert(self._centre)[:, None]
+        distances = self.transform.invert(self.model.bounds(self._steps)) - centre
+        return distances[: len(self.forecast)]
+
+
+def _within_reach(path: Array, sample: Sample, scale: Transform, reach: float) -> Array:
+    low, high, last = scale.forward(np.array([sample.low, sample.high, sample.known[-1]]))
+    span = max(high - low, 1e-6 * max(abs(low), abs(high)) or 1e-6)
+    room = reach * span * (1 + steps(len(path)) / sample.season)
+    return np.clip(path, scale.invert(last - room), np.minimum(scale.invert(last + room), _LARGEST))
 
 
 def fit_member(
@@ -70,7 +85,6 @@ class Selection:
     others: list[Row] = field(default_factory=list)  # candidates that were not taken
     scores: Row = field(default_factory=dict)  # of the chosen model, if the strategy has its own
     fallback: bool = False
-    anomalies: list[Anomaly] = field(default_factory=list)
 
     @property
     def fitted_members(self) -> list[Member]:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from forecasting.models.arrays import Array, root_mean_square
+from forecasting.models.arrays import Array, Mask, root_mean_square
 from forecasting.models.sample import Sample
 
 # In `recent_change`, the weight of a change against one made a year later.
 _YEARLY_MEMORY = 0.7
+_ONE_WAY = 0.8  # the net change, as a share of all movement
 
 
 def error_scores(actual: Array, predicted: Array, scale: float = math.nan) -> dict[str, float]:
@@ -36,10 +37,30 @@ def mean_change(sample: Sample) -> float:
     return float(changes.sum()) / max(len(changes), 1)
 
 
-def recent_change(sample: Sample) -> float:
+def recent_change(sample: Sample, ordinary: Mask) -> float:
     """The unit in which errors of different series are pooled. Zero if it never changes."""
     changes = _changes(sample)
     if not len(changes):
         return 0.1 * abs(float(sample.known[-1]))  # one value says nothing of how much it varies
     weights = _YEARLY_MEMORY ** (np.arange(len(changes))[::-1] / sample.season)
+    weights *= np.where(ordinary[-len(changes) :] & ordinary[: len(changes)], 1, 1e-6)
     return float(weights @ changes / weights.sum())
+
+
+def is_trending(sample: Sample) -> bool:
+    """Whether the last ten years' changes mostly go one way."""
+    values = sample.filled[-11 * sample.season :] / sample.magnitude
+    changes = values[sample.season :] - values[: -sample.season]
+    return bool(abs(changes.sum()) > _ONE_WAY * np.abs(changes).sum())
+
+
+def noise_share(sample: Sample) -> float:
+    """Noise makes each change undo half the last one, and a random walk none of it."""
+    values = sample.seasonality.remove(sample.filled) if sample.is_seasonal else sample.filled
+    changes = np.diff(values[-max(6 * sample.season, 20) :]) / sample.magnitude
+    if len(changes) < 4 or not np.ptp(changes) > 1e-12:
+        return 0.0
+    changes -= changes.mean()
+    undone = float(np.clip(-(changes[1:] @ changes[:-1]) / (changes @ changes), 0, 0.5))
+    # The moving-average weight of a local level with that correlation is the share forgotten.
+    return (1 - math.sqrt(1 - 4 * undone**2)) / (2 * undone) if undone > 1e-6 else 0.0

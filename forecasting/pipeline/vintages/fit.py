@@ -12,7 +12,7 @@ from forecasting.engine.records import Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError
 from forecasting.pipeline.service import Service
-from forecasting.pipeline.vintages.snapshot import load_series
+from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.store import datasets, fits, runs
 from forecasting.store.fits import FinishedFit
 from forecasting.version import __version__
@@ -70,7 +70,7 @@ def _tasks(
     with service.database.transaction() as transaction:
         frequency = datasets.frequency_of(transaction, name)
         ids = pending["series"].tolist()
-        series = load_series(transaction, run.dataset_id, run.snapshot, frequency, settings, ids)
+        series = load_snapshot(transaction, run, frequency, settings, ids).by_id
     for start in range(0, len(pending), _STATES_PER_LOAD):
         part = pending[start : start + _STATES_PER_LOAD]
         with service.database.transaction() as transaction:

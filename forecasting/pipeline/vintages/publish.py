@@ -12,7 +12,7 @@ from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import to_given
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
-from forecasting.pipeline.vintages.snapshot import load_series
+from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.quality.suites import Result, describe
 from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages
@@ -48,6 +48,7 @@ def _publish(
         "fitted": int(members["fitted"].sum()),
         "fallback": int((members["status"] == "fallback").sum()),
         "failed": int(members["status"].isin(["failed", "stale"]).sum()),
+        "ended": int((members["status"] == "ended").sum()),
         "unfinished": int(members["unfinished"].sum()),
     }
     vintage_hash = _vintage_hash(run, members)
@@ -72,6 +73,7 @@ def _publish(
     vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
     reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
     runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
+    _alert_of_endings(transaction, run, members, latest)
     runs.point_to(transaction, run)
     _settle_alerts(transaction, run, members)
     return results
@@ -89,12 +91,12 @@ def _build(
     frequency: Frequency,
     settings: Settings,
 ) -> VintageRows:
-    by_id = load_series(transaction, run.dataset_id, run.snapshot, frequency, settings)
+    snapshot = load_snapshot(transaction, run, frequency, settings)
     usable = members["fit_id"].where(members["status"] != "failed").fillna(0).tolist()
     states = fits.load_states(transaction, usable)
     return build_vintage(
         members,
-        [by_id[series_id] for series_id in members["series_id"]],
+        snapshot.dataset,
         [states.pop(fit_id, b"") for fit_id in usable],
         settings,
         to_given(runs.load_given(transaction, run.id), frequency),
@@ -113,6 +115,28 @@ def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) 
         len(found),
     )
     alerts.raise_alert(transaction, run.dataset_id, alert)
+
+
+def _alert_of_endings(
+    transaction: Transaction, run: Run, members: pd.DataFrame, previous: Run | None
+) -> None:
+    """Readers lose these series' forecasts. The alert stands until the next vintage."""
+    alerts.clear_alerts(transaction, run.dataset_id, "ended")
+    if previous is None:
+        return
+    known = members["series_id"].isin(vintages.ended_in(transaction, previous.id))
+    ended = members[(members["status"] == "ended") & ~known]
+    if len(ended):
+        alert = make_alert(
+            "ended",
+            str(run.id),
+            "warning",
+            f"{len(ended):,} series have ended, and are no longer forecast.",
+            "If they are only late, deliver their values or raise ended_after.",
+            (f"{row.area}, {row.variable}: {row.reason}" for row in ended[:LISTED].itertuples()),
+            len(ended),
+        )
+        alerts.raise_alert(transaction, run.dataset_id, alert)
 
 
 def _settle_alerts(transaction: Transaction, run: Run, members: pd.DataFrame) -> None:

@@ -7,14 +7,14 @@ import pandas as pd
 
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.records import Given, Series, Task
-from forecasting.engine.relations.prepare import complete, connect
+from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import to_given
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
-from forecasting.pipeline.vintages.snapshot import load_delivered, load_series, store_computed
+from forecasting.pipeline.vintages.snapshot import load_delivered, load_snapshot, store_computed
 from forecasting.store import datasets, fits, observations, runs, vintages
 from forecasting.store.database import Lock
 
@@ -42,9 +42,8 @@ def replay_origins(
     with service.reporter.progress(title, len(origins) * len(ids)) as advance:
         for origin, label in zip(origins, labels, strict=True):
             known = [_up_to(one, origin) for one in delivered.values() if one.start <= origin]
-            series = [
-                one for one in connect(complete(known, settings), settings) if one.name in ids
-            ]
+            then = prepare(known, settings)
+            series = [one for one in then.series if one.name in ids]
             states, statuses = _fit(service, list(map(Task, series)), settings, jobs, advance)
             advance(len(ids) - len(series))
             members = pd.DataFrame(
@@ -54,7 +53,9 @@ def replay_origins(
                     "status": statuses,
                 }
             ).assign(fit_id=None, reason=None)
-            vintage = build_vintage(members, series, states, settings, Given())
+            vintage = build_vintage(
+                members, replace(then, series=series), states, settings, Given()
+            )
             _save(service, dataset, snapshot, f"From {label}.", vintage)
     return labels
 
@@ -81,7 +82,8 @@ def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs
         name = datasets.name_of(transaction, run.dataset_id)
         frequency = datasets.frequency_of(transaction, name)
         settings = Settings.model_validate(run.settings)
-        series = load_series(transaction, run.dataset_id, run.snapshot, frequency, settings)
+        snapshot = load_snapshot(transaction, run, frequency, settings)
+        series = snapshot.by_id
         before = fits.starting_points(transaction, run)
         stored = vintages.load_forecasts(transaction, run.id)
         given = to_given(runs.load_given(transaction, run.id), frequency)
@@ -92,7 +94,7 @@ def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs
         [(series_id, *one.name) for series_id, one in series.items()],
         columns=["series_id", "area", "variable"],
     )
-    again = build_vintage(members, list(series.values()), states, settings, given).forecasts
+    again = build_vintage(members, snapshot.dataset, states, settings, given).forecasts
     shown = ["series_id", "period", "forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
     compared = members.merge(again[shown]).merge(stored, how="left", on=["series_id", "period"])
     return run, compared.drop(columns="series_id").sort_values(["area", "variable", "period"])

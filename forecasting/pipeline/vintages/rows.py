@@ -9,9 +9,10 @@ import pandas as pd
 
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.choice import describe_state
-from forecasting.engine.records import Given, Series
+from forecasting.engine.records import Given
 from forecasting.engine.relations.baselines import baselines
 from forecasting.engine.relations.observed import Observed
+from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import Settings
 from forecasting.periods.columns import to_ordinals
 
@@ -25,21 +26,22 @@ class VintageRows:
 
 def build_vintage(
     members: pd.DataFrame,
-    series: Sequence[Series],
+    dataset: Connected,
     states: Sequence[bytes],
     settings: Settings,
     given: Given,
 ) -> VintageRows:
-    """`series` and `states` are in the order of `members`, whose `series_id` labels the rows."""
-    vintage = assemble(states, settings, series, given)
+    """The series and `states` are in the order of `members`, whose `series_id` labels the rows."""
+    vintage = assemble(states, settings, dataset, given)
+    series = dataset.series
     ids, forecasts = members["series_id"].to_numpy(), vintage.forecasts
     scale = np.empty(0)
     if series:
-        history, frequency = Observed(series), series[0].frequency
+        observed, frequency = Observed(series), series[0].frequency
         at = forecasts["series"].to_numpy()
         # A stale fit's first forecasts are of periods that have been observed since.
-        ahead = np.maximum(to_ordinals(forecasts["period"], frequency) - history.end[at], 1)
-        naive, growth, scale = baselines(history, frequency.season, at, ahead)
+        ahead = np.maximum(to_ordinals(forecasts["period"], frequency) - observed.end[at], 1)
+        naive, growth, scale = baselines(observed, frequency.season, at, ahead)
         forecasts = forecasts.assign(naive=naive, growth=growth)
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -50,10 +52,8 @@ def build_vintage(
             weights=[orjson.dumps(own).decode() for own in vintage.weights],
             description=list(map(describe_state, states)),
             scale=scale,
+            steps_left_out=[vintage.steps_left_out.get(at, 0) for at in range(len(series))],
         ),
         labelled(forecasts),
-        [
-            labelled(frame).drop(columns="model").assign(scenario=name)
-            for name, frame in vintage.scenarios.items()
-        ],
+        [labelled(frame).assign(scenario=name) for name, frame in vintage.scenarios.items()],
     )

@@ -1,16 +1,13 @@
 """Finds the series that a run must fit, and deals them into shards."""
 
 import math
-from collections.abc import Iterable
 
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.execution.fingerprint import fingerprint
-from forecasting.engine.records import Series
-from forecasting.engine.relations.links import relate
 from forecasting.names import printable
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import read_assumptions
-from forecasting.pipeline.vintages.snapshot import load_series
+from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.pipeline.vintages.track_record import review_track_record
 from forecasting.store import alerts, datasets, fits, overrides, runs
 from forecasting.store.database import Transaction
@@ -21,11 +18,12 @@ _MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
 def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, run_id: int) -> int:
     """Returns their number."""
     config, frequency = dataset.config, datasets.frequency_of(transaction, dataset.name)
-    snapshot = runs.get_run(transaction, run_id).snapshot
-    series = load_series(transaction, dataset.id, snapshot, frequency, config)
-    _check_declared_names(transaction, service, dataset, series.values())
+    snapshot = load_snapshot(transaction, runs.get_run(transaction, run_id), frequency, config)
+    series = snapshot.by_id
+    _check_declared_names(transaction, service, dataset, snapshot.dataset.relations.unknown)
     given = read_assumptions(service.config, config, frequency, series.values())
     given["overrides"] = overrides.active_overrides(transaction, dataset.name)
+    given["survey"] = vars(snapshot.dataset.survey)
     runs.save_given(transaction, run_id, given)
 
     reusable = fits.reusable_fingerprints(transaction, dataset.id)
@@ -42,10 +40,10 @@ def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, ru
 
 
 def _check_declared_names(
-    transaction: Transaction, service: Service, dataset: Dataset, series: Iterable[Series]
+    transaction: Transaction, service: Service, dataset: Dataset, names: list[str]
 ) -> None:
     """A misspelt part would leave its total short. It may also just not have started yet."""
-    unknown = list(dict.fromkeys(relate((one.name for one in series), dataset.config).unknown))
+    unknown = list(dict.fromkeys(names))
     if not unknown:
         alerts.clear_alerts(transaction, dataset.id, "configuration")
         return

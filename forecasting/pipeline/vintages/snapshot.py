@@ -1,36 +1,52 @@
 """A dataset's series as the engine takes them, with the totals and ratios that it computes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from forecasting.engine.history.survey import Survey
 from forecasting.engine.records import Series
-from forecasting.engine.relations.prepare import complete, connect
+from forecasting.engine.relations.prepare import Connected, complete, connect
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
-from forecasting.store import batches, observations
+from forecasting.store import batches, observations, runs
 from forecasting.store.database import Transaction
 
 _CELL = ["area", "variable", "period"]
 
 
-def load_series(
+class Snapshot(NamedTuple):
+    ids: list[int]
+    dataset: Connected  # its series are in the order of `ids`
+
+    @property
+    def by_id(self) -> dict[int, Series]:
+        return dict(zip(self.ids, self.dataset.series, strict=True))
+
+
+def load_snapshot(
     transaction: Transaction,
-    dataset_id: int,
-    version: int,
+    run: runs.Run,
     frequency: Frequency,
     settings: Settings,
     only: list[int] | None = None,
-) -> dict[int, Series]:
-    """By series id. With `only`, others come too if the settings tie series together."""
+) -> Snapshot:
+    """In order of id. With `only`, others come too if the settings tie series together."""
+    # A run keeps the survey of its whole dataset, so that a shard need load only its own series.
+    kept = runs.load_given(transaction, run.id).get("survey")
     history = observations.load_history(
-        transaction, dataset_id, version, None if settings.relates_series else only
+        transaction,
+        run.dataset_id,
+        run.snapshot,
+        only if kept and not settings.relates_series else None,
     )
-    names = observations.load_series_names(transaction, dataset_id)
+    names = observations.load_series_names(transaction, run.dataset_id)
     series = observations.to_series(observations.standing(history), names, frequency)
-    return dict(zip(series, connect(list(series.values()), settings), strict=True))
+    dataset = connect(list(series.values()), settings, surveyed=Survey(**kept) if kept else None)
+    return Snapshot(list(series), dataset)
 
 
 def load_delivered(transaction: Transaction, dataset_id: int) -> pd.DataFrame:

@@ -85,6 +85,7 @@ def _finish_unchanged(transaction: Transaction, run_id: int, last: runs.Run) -> 
         "total": last.series_total,
         "fallback": last.series_fallback,
         "failed": last.series_failed,
+        "ended": last.series_ended,
     }
     runs.finish_run(transaction, run_id, "unchanged", counts)
     alerts.clear_alert(transaction, last.dataset_id, "run_failed", "run")

@@ -69,6 +69,12 @@ function timeCharts(time) {
     });
     const observed = new Map(page.history);
     const anomalies = (kind) => page.anomalies.filter((row) => row.kind === kind).map((row) => [row.period, observed.get(row.period)]);
+    const shocks = page.anomalies.filter((row) => row.kind === "shock");
+    const half = time.years / 2;
+    const shapes = shocks.map((row, at) => ({
+      type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: time.year(row.period) - half, x1: time.year(row.until) + half,
+      fillcolor: "rgba(180,83,0,.12)", line: { width: 0 }, name: "Shock", showlegend: !at,
+    }));
     const traces = [
       band(95, 0.1, "dot"),
       band(80, 0.18, "solid"),
@@ -76,10 +82,11 @@ function timeCharts(time) {
       trace("Forecast", ahead("forecast"), { line: { color: BLUE, width: 2.5, dash: "dash" } }),
       marks("Outlier", anomalies("outlier"), "x-open"),
       marks("Level shift", anomalies("level_shift"), "triangle-up-open"),
+      marks("Odd last value", anomalies("unconfirmed"), "square-open"),
       marks("Gap, estimated", of(page.components.filter((row) => row.is_estimate), "value"), "circle-open"),
       marks("Override", of(page.forecasts.filter((row) => row.override != null), "override"), "diamond"),
     ];
-    return figure("History and forecast", traces, layout(traces, { showlegend: true }), "tall");
+    return figure("History and forecast", traces, layout(traces, { showlegend: true, shapes }), "tall");
   }
 
   function earlier(page) {

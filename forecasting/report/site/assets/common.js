@@ -70,7 +70,7 @@ function calendar(frequency) {
     if (months === 12) return `${year}`;
     return months === 3 ? `${year}-Q${month / 3 + 1}` : `${year}-${String(month + 1).padStart(2, "0")}`;
   };
-  return { ordinal, name, label: (day) => (day ? name(ordinal(day)) : ""), year: (day) => (ordinal(day) * months) / 12 };
+  return { ordinal, name, label: (day) => (day ? name(ordinal(day)) : ""), year: (day) => (ordinal(day) * months) / 12, years: months / 12 };
 }
 
 // A column is [title, style, function of the row]. Long tables start short, to stay quick.

@@ -43,13 +43,14 @@ function attention(data) {
   const reason = ["Why", "prose", (row) => row.reason];
   const fitted = (...statuses) => data.series.filter((series) => statuses.includes(series.fit_status));
   const overdue = data.series.filter((series) => series.overdue_period);
-  const failed = fitted("failed", "stale"), simple = fitted("fallback");
+  const failed = fitted("failed", "stale"), simple = fitted("fallback"), ended = fitted("ended");
   const sections = [
     [`${count(data.quarantined_rows, "value")} in quarantine`, data.quarantine,
       [...names, period, reason, ["Where", "", (row) => [isolated(row.file), `, line ${row.line}`]]]],
     [`${number(overdue.length)} series overdue`, overdue, [...names, ["Waiting for", "short", (row) => label(row.overdue_period)]]],
     [`${number(failed.length)} series with no fresh forecast`, failed, [...names, reason]],
     [`${number(simple.length)} series on a simple fallback`, simple, [...names, reason]],
+    [`${number(ended.length)} series ended`, ended, [...names, ["Last value", "short", (row) => label(row.last_observed)]]],
     ["Largest changes since the previous forecasts", data.changes, [
       ...names, period,
       ["Before", "number", (row) => number(row.previous_forecast)],
@@ -128,12 +129,13 @@ function forecastTable(data, rows, first) {
   // The periods of the most recent series: one that ended long ago must not widen the table.
   const start = forecast.reduce((latest, series) => Math.max(latest, ordinal(series.first)), 0);
   const leading = forecast.find((series) => ordinal(series.first) === start);
+  // A season that is never observed has no forecast, so steps can be missing.
+  const step = (series, at) => (series.first ? at - ordinal(series.first) + series.steps[0] : 0);
   const observed = leading?.last_observed;
   const decimals = (series) => (series.decimals ??= decimalsFor([series.last_value, ...(series.forecasts ?? [])]));
   const cell = (at) => (series) => {
-    const step = series.first ? at - ordinal(series.first) + 1 : 0;
-    const text = number(series.forecasts?.[step - 1], decimals(series));
-    return series.overridden?.includes(step) ? element("b", { title: "Override" }, `◆ ${text}`) : text;
+    const text = number(series.forecasts?.[series.steps.indexOf(step(series, at))], decimals(series));
+    return series.overridden?.includes(step(series, at)) ? element("b", { title: "Override" }, `◆ ${text}`) : text;
   };
   const area = (series) => [
     link(data, series, series.area),
@@ -144,7 +146,7 @@ function forecastTable(data, rows, first) {
   return table([
     ["Area", "name", area],
     [`Actual ${label(observed)}`, "number soft", actual],
-    ...(leading?.forecasts ?? []).map((_, step) => [name(start + step), "number", cell(start + step)]),
+    ...(leading?.steps ?? []).map((each) => start + each - leading.steps[0]).map((at) => [name(at), "number", cell(at)]),
     ["Model", "short soft", (series) => element("span", { title: series.description ?? "" }, series.model)],
   ], rows, first);
 }

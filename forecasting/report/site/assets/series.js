@@ -34,6 +34,7 @@ route(async (dataset, id) => {
     paragraph("soft", headline(series, page, time)),
     series.reason && paragraph("notice", `⚠ ${series.reason}`),
     page.history.length > 0 && charts.forecast(page),
+    page.anomalies.filter((row) => row.kind === "shock").map((row) => paragraph("soft", shock(row, page, time))),
     page.forecasts.length > 0 && forecastSection(page, time),
     page.earlier.length > 0 && page.history.length > 0 && [element("h2", {}, "Earlier forecasts against what happened"),
       page.earlier.some((each) => each.is_replay) && paragraph("soft", "Some were replayed afterwards, using only the data up to their start."),
@@ -50,6 +51,12 @@ function headline(series, page, time) {
   const show = (value) => number(value, decimalsFor([series.last_value, last.forecast]));
   return `From ${show(series.last_value)} in ${time.label(series.last_observed)} to ${show(last.forecast)} in `
     + `${time.label(last.period)}, with a 95% chance of ${show(last.lower_95)} to ${show(last.upper_95)}.`;
+}
+
+function shock(row, page, time) {
+  const span = row.until === page.history.at(-1)[0] ? `since ${time.label(row.period)}` : `from ${time.label(row.period)} to ${time.label(row.until)}`;
+  return `The shaded ${row.effect < 0 ? "fall" : "rise"} ${span} is ${row.declared ? "declared" : "taken"} as a shock, and kept out of `
+    + `the trend and the season. About ${percent(row.recovered)} of it has passed.`;
 }
 
 function forecastSection(page, time) {

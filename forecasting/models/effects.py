@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from forecasting.models.arrays import Array
 
 REGRESSION = "regression"
-_BOUND_LEVELS = np.array([0.1, 0.9, 0.025, 0.975])
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,9 @@ class Effects:
         """`future` has a row per step and a column per term."""
         return (future - self.held) @ self.slopes
 
-    def distances(self, future: Array, own_spread: Array, driver_variance: Array) -> Array:
-        """The four bounds, from the errors of the model, of its slopes and of its drivers."""
+    def spread(self, future: Array, own: Array) -> Array:
+        """The standard deviation given the drivers: the model's `own`, and that of its slopes."""
         away = future - self.pivot
-        of_slopes = np.maximum(np.einsum("si,ij,sj->s", away, self.covariance, away), 0)
-        spread = np.sqrt(own_spread**2 + of_slopes + driver_variance)
-        return spread[:, None] * stdtrit(self.freedom, _BOUND_LEVELS)
+        return np.sqrt(
+            own**2 + np.maximum(np.einsum("si,ij,sj->s", away, self.covariance, away), 0)
+        )

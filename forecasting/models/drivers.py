@@ -11,36 +11,21 @@ import numpy as np
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.arima.model import ARIMA
 
-from forecasting.engine.history.transforms import NONE
-from forecasting.engine.records import Driver
-from forecasting.engine.relations.declarations import ERROR_MODEL
-from forecasting.engine.relations.effects import REGRESSION, Effects
-from forecasting.engine.selection.member import NAMED_REACH, Member, Selection
 from forecasting.models import registry
 from forecasting.models.arrays import Array, interpolated
 from forecasting.models.base import CannotFit, Coefficient, Likelihood, Model, require
+from forecasting.models.effects import REGRESSION, Effects
 from forecasting.models.sample import Sample
+from forecasting.models.spec import ERROR_MODEL
 
 _SPARE = 3  # observations beyond the parameters, for the variance to mean something
 
 
-def select_regression(
-    sample: Sample, drivers: tuple[Driver, ...], errors: str, horizon: int
-) -> Selection:
-    """Raises `CannotFit`."""
-    try:
-        model = DriverRegression(sample, drivers, errors)
-    except (ArithmeticError, ValueError) as error:
-        raise CannotFit(f"its estimation failed ({error})") from error
-    reason = f"It is regressed on {', '.join(model.terms)}, as the settings ask."
-    return Selection([Member(model, NONE, sample, horizon, NAMED_REACH)], reason)
-
-
 class DriverRegression(Model):
-    def __init__(self, sample: Sample, drivers: tuple[Driver, ...], errors: str) -> None:
-        self.sample = sample
-        self.terms = [f"{d.variable}(t-{d.lag})" if d.lag else f"{d.variable}(t)" for d in drivers]
-        design = np.column_stack([_values(driver, len(sample.values)) for driver in drivers])
+    def __init__(self, sample: Sample, drivers: dict[str, Array], errors: str) -> None:
+        """`drivers` has each term's values in the sample's periods."""
+        self.sample, self.terms = sample, list(drivers)
+        design = np.column_stack(list(drivers.values()))
         usable = ~np.isnan(design).any(axis=1) & ~np.isnan(sample.values)
         count, needed = int(usable.sum()), len(drivers) + 1 + _SPARE
         require(count >= needed, f"it needs {needed} periods with every driver, and has {count}")
@@ -160,9 +145,3 @@ class DriverRegression(Model):
         errors = self.name.removeprefix(f"{REGRESSION}[").removesuffix("]")
         rest = "e(t)" if self._plain else f"u(t), where u follows {errors}"
         return f"y(t) = {' + '.join([*constant, *slopes, rest])}".replace("+ -", "- ")
-
-
-def _values(driver: Driver, length: int) -> Array:
-    if driver.values is None:
-        raise CannotFit(f"its area has no series {driver.variable}")
-    return driver.values[-length:]

@@ -1,0 +1,220 @@
+"""Settles what happened to a series. Every model, backtest and band then sees the same history."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from forecasting.engine.history import life
+from forecasting.engine.history.aftermath import Aftermath
+from forecasting.engine.history.anomalies import adjust
+from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED, Anomaly, Past
+from forecasting.engine.history.shocks import without_shocks
+from forecasting.engine.history.transforms import NONE, Transform, own_scale
+from forecasting.models.arrays import Array, Mask, interpolated, median
+from forecasting.models.base import require
+from forecasting.models.sample import Sample
+
+
+@dataclass
+class History:
+    past: Past
+    sample: Sample  # as the models see it: nothing odd, and the past at the latest level
+    ordinary: Mask  # the periods whose values in `sample` were observed, not put in
+    zero_seasons: Mask
+    unseen_seasons: Mask
+    scale: Transform = NONE
+    anomalies: list[Anomaly] = field(default_factory=list)
+    closed_for: int = 0  # periods
+    aftermath: Aftermath | None = None
+    # From the last value as it is believed: to the one observed, and to the one expected.
+    odd_last: tuple[float, float] = (0.0, 0.0)
+
+    def with_own_shifts(self) -> Sample | None:
+        """The sample with those level shifts put back that were neither declared nor shared."""
+        own = [
+            each
+            for each in self.anomalies
+            if each.kind == SHIFT and not (each.declared or self.past.is_common(each.position))
+        ]
+        if not own:
+            return None
+        values = self.sample.values.copy()
+        for each in own:
+            values[: each.position] -= each.effect
+        return self.sample.like(
+            np.maximum(values, min(self.sample.low, np.nanmin(self.past.values)))
+        )
+
+    @cached_property
+    def is_small_count(self) -> bool:
+        return life.is_small_count(self.past.values) and not self.closed_for
+
+    @cached_property
+    def reaches_floor(self) -> bool:
+        """Whether a value at the lower limit, which is mostly zero, would surprise nobody."""
+        recent = slice(-max(6, 2 * self.past.season), None)
+        values = self.past.values[recent]
+        seen = values[~self.seasonal(self.zero_seasons, len(self.past.values), 0)[recent]]
+        few = self.is_small_count and median(self.sample.known[recent]) < 8
+        ordinary = self.sample.known[recent] <= self.past.floor
+        return bool(few or ordinary.any() or (seen[-self.past.season :] <= self.past.floor).any())
+
+    def seasonal(self, seasons: Mask, count: int, start: int | None = None) -> Mask:
+        """A mask of the year's seasons, over `count` periods. By default they are the next ones."""
+        start = len(self.past.values) if start is None else start
+        return seasons[np.arange(start, start + count) % self.past.season]
+
+    def restore(self, values: Array, fades: bool = True) -> Array:
+        """Puts back into forecasts, a row per step, what was taken out of the history."""
+        if self.aftermath:
+            effect = self.aftermath.effect(len(values), fades)[:, None]
+            if self.aftermath.in_ratio:
+                values = values * np.exp(effect)
+            else:
+                inside = np.clip(values, *self.scale.limits) if self.scale.limits else values
+                values = self.scale.invert(self.scale.forward(inside) + effect)
+        shut = self.seasonal(self.zero_seasons, len(values))[:, None]
+        return np.where(shut & ~np.isnan(values), 0.0, values)
+
+    def ease(self, values: Array) -> Array:
+        """Bends forecasts that head for a limit, so that they near it and never arrive."""
+        recent = self.sample.known[-self.past.season :]
+        if math.isfinite(self.past.floor) and not self.reaches_floor:
+            values = _eased(values, self.past.floor, recent.min())
+        if math.isfinite(self.past.ceiling):
+            values = -_eased(-values, -self.past.ceiling, -recent.max())
+        return values
+
+
+def _eased(values: Array, floor: float, latest: float) -> Array:
+    room = (latest - floor) / 2
+    if room <= 0:
+        return values
+    # As room / (1 + x), which never rounds to the limit however far the straight line goes.
+    below = np.maximum(floor + room - values, 0) / room
+    return np.where(below > 0, floor + room / (1 + below + below**2), values)
+
+
+def settle(past: Past, detect: bool) -> History:
+    """Raises `CannotFit` if the series has drivers that cannot explain it."""
+    values, season = past.values, past.season
+    zero, unseen = life.zero_seasons(values, season), life.unseen_seasons(values, season)
+    closed_for = life.zeros_since_closing(values, season)
+    if closed_for and not _is_pause(past, closed_for):
+        never = np.zeros(season, dtype=bool)
+        observed = ~np.isnan(values)
+        return History(past, Sample(values, season), observed, never, unseen, closed_for=closed_for)
+    shut = (zero | unseen)[np.arange(len(values)) % season]
+    sample = Sample(_carried(values, shut, season), season)
+    history = History(past, sample, ~np.isnan(values) & ~shut, zero, unseen)
+    if sample.low == sample.high:
+        return history
+    if past.drivers:
+        history = _beside_drivers(history, shut, detect)
+    else:
+        history.scale = own_scale(sample, past.floor, past.ceiling)
+        history = _without_anomalies(history, history.scale.apply(sample), 0.0, detect)
+    if shut.any():
+        history.sample = sample.like(_carried(history.sample.values, shut, season))
+    return history
+
+
+def _is_pause(past: Past, closed_for: int) -> bool:
+    """A series that stops as many others jump is in their shock, until a year has passed."""
+    start = len(past.values) - closed_for
+    if any(e.kind == SHOCK and e.position <= start <= (e.until or start) for e in past.declared):
+        return True
+    together = any(0 <= start - move <= past.season // 4 for move in past.common_moves)
+    return together and closed_for < past.season
+
+
+def _carried(values: Array, shut: Mask, season: int) -> Array:
+    """A season that is always zero or never seen takes the value before it, for the models."""
+    if not shut.any():
+        return values
+    first = int(shut.argmin())
+    source = np.maximum.accumulate(np.where(shut, first, np.arange(len(values))))
+    source[:first] = source[np.minimum(np.arange(first) + season, len(values) - 1)]
+    return values[source]
+
+
+def _without_anomalies(
+    history: History, rest: Sample, explained: Array | float, detect: bool
+) -> History:
+    """`rest` is the series on its scale, less what its drivers explain."""
+    past, observed = history.past, history.sample.values
+    moved, baselines, shocks, aftermath = without_shocks(rest, past, detect, history.is_small_count)
+    ordinary, anomalies = history.ordinary.copy(), []
+
+    def in_units(values: Array) -> Array:
+        return history.scale.invert(values + explained)
+
+    for start, end, worst, statistic, recovered, declared in shocks:
+        ordinary[start : end + 1] = False
+        effect = in_units(rest.filled)[worst] - in_units(baselines)[worst]
+        anomalies.append(Anomaly(start, SHOCK, effect, statistic, declared, end, recovered))
+    declared_events = [each[:2] for each in past.declared if each.kind in (OUTLIER, SHIFT)]
+    calm = rest.like(moved) if shocks else rest
+    values, found = adjust(calm, ordinary, declared_events, detect, history.is_small_count)
+    odd_last = (0.0, 0.0)
+    for anomaly in found:
+        at = anomaly.position
+        here = explained if isinstance(explained, float) else explained[at]
+        pair = history.scale.invert(moved[at] + here - np.array([0, anomaly.effect]))
+        anomalies.append(anomaly._replace(effect=float(pair[0] - pair[1])))
+        ordinary[at] &= anomaly.kind == SHIFT
+        if anomaly.kind == UNCONFIRMED:
+            believed = in_units(values)[at]
+            odd_last = pair[0] - believed, pair[1] - believed
+    if not anomalies:
+        return history
+    cleaned = in_units(values)
+    if history.sample.low >= past.floor:
+        cleaned = _above(cleaned, past.floor, history.sample)
+    return replace(
+        history,
+        sample=history.sample.like(np.where(np.isnan(cleaned), observed, cleaned)),
+        ordinary=ordinary,
+        anomalies=sorted(anomalies),
+        aftermath=aftermath,
+        odd_last=odd_last,
+    )
+
+
+def _above(values: Array, floor: float, sample: Sample) -> Array:
+    """Moving the past down to the latest level must not take it below the limit."""
+    return np.maximum(values, floor + (sample.low - floor) / 2) if math.isfinite(floor) else values
+
+
+def _beside_drivers(history: History, shut: Mask, detect: bool) -> History:
+    """Only what the drivers do not explain is odd."""
+    past, sample = history.past, history.sample
+    for driver in past.drivers:
+        require(driver.values is not None, driver.why_absent)
+    columns = [driver.values for driver in past.drivers if driver.values is not None]
+    usable = ~np.isnan(np.column_stack([sample.values, *columns])).any(axis=1) & ~shut
+    if usable.sum() < len(columns) + 4:
+        return history  # the regression says why that is too few
+    design = np.column_stack([interpolated(column) for column in columns])
+    design = (design - design[usable].mean(axis=0)) / np.maximum(design[usable].std(axis=0), 1e-300)
+    explained = design @ _robust_slopes(design[usable], sample.values[usable])
+    rest = Sample(np.where(usable, sample.values - explained, np.nan), past.season, False)
+    if rest.high - rest.low < 1e-7 * sample.magnitude:
+        return history
+    settled = _without_anomalies(replace(history, ordinary=usable), rest, explained, detect)
+    # A regression needs no stand-in for an outlier, and would only be flattered by one.
+    values = settled.sample.values.copy()
+    values[[each.position for each in settled.anomalies if each.kind == OUTLIER]] = np.nan
+    return replace(settled, sample=sample.like(values))
+
+
+def _robust_slopes(design: Array, values: Array) -> Array:
+    """Least absolute deviations by reweighting: a few odd values cannot tilt them."""
+    design, weights = np.column_stack([np.ones(len(values)), design]), np.ones(len(values))
+    for _ in range(20):
+        slopes = np.linalg.lstsq(design * weights[:, None], values * weights)[0]
+        errors = np.abs(values - design @ slopes)
+        weights = 1 / np.sqrt(np.maximum(errors / (median(errors) or 1.0), 1.0))
+    return slopes[1:].astype(float)
