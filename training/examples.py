@@ -19,10 +19,10 @@ _FURTHEST = 60.0  # in a window's units: beyond it a target says nothing more
 
 
 class Examples(NamedTuple):
-    inputs: Array
-    shapes: Array
-    unevenness: Array
-    targets: Array  # NaN beyond the series' end
+    inputs: np.ndarray
+    shapes: np.ndarray
+    unevenness: np.ndarray
+    targets: np.ndarray  # NaN beyond the series' end
 
 
 def drawn(random: Generator, real: list[Array], season: int, count: int) -> Examples:

@@ -85,8 +85,9 @@ def _initial(inputs: int, outputs: int) -> Weights:
 
 
 def _quantiles(weights: Weights, batch: list[torch.Tensor], season: int) -> torch.Tensor:
-    maps = tuple(torch.from_numpy(part).float() for part in network.layout(season))
-    return torch.stack(network.forward(torch, weights, *batch, maps))
+    inputs, shapes, unevenness = batch
+    maps = [torch.from_numpy(part).float() for part in network.layout(season)]
+    return torch.stack(network.forward(torch, weights, inputs, shapes, unevenness, maps))
 
 
 def _loss(quantiles: torch.Tensor, targets: torch.Tensor, season: int) -> torch.Tensor:

@@ -42,7 +42,7 @@ def assemble(
     )
     ordered = [read[at] for at in positions]
     whole, limits = stack(ordered), limits_of(ordered, settings)
-    learned = learn_weights(whole.past, whole.kinship)
+    learned = learn_weights(whole.past, whole.kinship, whole.season)
     for at, own in zip(positions, _member_weights(whole, ordered, learned), strict=True):
         weights[at] = own
     bands, backtests = (
@@ -91,7 +91,7 @@ def assemble(
 def bounds_alone(state: State, settings: Settings) -> tuple[Array, Array]:
     """The 95% bounds of a series that has no others to pool with."""
     whole = stack([state])
-    learned = learn_weights(whole.past, whole.kinship)
+    learned = learn_weights(whole.past, whole.kinship, whole.season)
     bands = Bands([state], whole, limits_of([state], settings), settings.calibrates)
     outlook = bands.outlook(learned, combine(whole.past, learned.statistical))
     bounds = bands.distribution(outlook, outlook.forecast).bounds()

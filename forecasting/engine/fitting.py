@@ -80,7 +80,9 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     tables = build_tables(series, history, selection, backtests, provenance)
     if selection.fallback:
         return Fit("fallback", selection.reason, state.to_bytes(), tables)
-    return Fit("ok", None, state.to_bytes(), tables)
+    ended = "; ".join(series.ended_parts)
+    note = f"Parts that have ended count as zero, unless it is delivered with them: {ended}."
+    return Fit("ok", note if ended else None, state.to_bytes(), tables)
 
 
 def _selected(
@@ -130,6 +132,7 @@ def _traits(series: Series, history: History, selection: Selection) -> Traits:
         floor=float(past.floor) if math.isfinite(past.floor) else None,
         ceiling=float(past.ceiling) if math.isfinite(past.ceiling) else None,
         reaches_floor=history.reaches_floor,
+        reaches_ceiling=history.reaches_ceiling,
         is_trending=is_trending(history.sample),
         restlessness=restlessness(history),
         noise=noise_share(history.sample),

@@ -69,6 +69,7 @@ class Series:
     extra_steps: int = 0  # beyond the horizon, for a series that lags one that depends on it
     drivers: tuple[Driver, ...] = ()
     has_ended: bool = False  # it has had no values for long, while its dataset went on
+    ended_parts: tuple[str, ...] = ()  # of a total
     common_moves: tuple[int, ...] = ()  # the periods in which many of the dataset's series jumped
 
     @property
@@ -92,7 +93,7 @@ class Fit:
     """The costly result for one series. A failure is a value with a reason."""
 
     status: Literal["ok", "fallback", "failed", "ended"]
-    reason: str | None  # why the status is not "ok"
+    reason: str | None  # why the status is not "ok", or what a reader should know all the same
     state: bytes  # all that `assemble` and the next fit need; never a pickle
     tables: dict[str, bytes]  # per FIT_COLUMNS name, a JSON array of rows; a key left out is null
 

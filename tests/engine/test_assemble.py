@@ -73,7 +73,7 @@ def test_a_failed_fit_gives_no_rows(states):
 def test_weights_and_combination_by_hand():
     ones = np.ones(10)
     past = Backtests(np.arange(10), ones, np.tile([1.0, -2.0], (10, 1)), ones, ones, 0 * ones, ones)
-    weights = learn_weights(past, Kinship(np.zeros(10, int), np.zeros(10, int)))
+    weights = learn_weights(past, Kinship(np.zeros(10, int), np.zeros(10, int)), 1)
     assert_allclose(weights.statistical[0], [128 / 129, 1 / 129], rtol=1e-4)  # 2 to the 7th
     cases = Cases(np.zeros(2, int), ones, np.array([[1, 2, 9], [1, np.nan, 4.0]]), ones, ones)
     assert_allclose(combine(cases, np.array([[0.5, 0.25, 0.25]])), [2.625, 2.25])

@@ -64,6 +64,41 @@ def test_months_that_are_always_zero_stay_zero(run, random):
     assert not (result.anomalies.effect.abs() > 100).any()
 
 
+def seasonal():
+    months = np.arange(72)
+    noise = np.random.default_rng(0).normal(0, 20, 72)
+    return 1000 + 300 * np.sin(np.pi * months / 6) + noise, months % 12
+
+
+def test_a_gap_before_a_shut_month_is_only_a_gap(run):
+    values, month = seasonal()
+    values[month == 6], values[17] = 0, np.nan
+    forecast = run(values, horizon=12, frequency="monthly").forecasts.forecast
+    assert forecast[6] == 0 and forecast[5] == pytest.approx(1150, rel=0.05)
+
+
+def test_months_that_used_to_be_shut_can_open(run):
+    values, month = seasonal()
+    values[(month == 6) | (month == 7)] = 0
+    values[-6:-4] = 700
+    table = run(values, horizon=12, frequency="monthly").forecasts
+    assert_allclose(table.forecast[5:8], [1150, 700, 700], rtol=0.08)
+    assert table.lower_95[5] > 900
+
+
+def test_a_stray_value_does_not_open_a_closed_series(run):
+    values, _ = seasonal()
+    values[48:], values[-4] = 0, 3
+    assert (run(values, horizon=24, frequency="monthly").forecasts.forecast == 0).all()
+
+
+def test_after_two_zero_months_the_band_holds_both_outcomes(run):
+    values, _ = seasonal()
+    values[-2:] = 0
+    table = run(values, horizon=12, frequency="monthly").forecasts
+    assert (table.lower_95 == 0).all() and (table.upper_95 > 1200).all()
+
+
 def test_months_that_are_never_observed_are_not_forecast(run, random):
     values = steady(random, random.integers(4, 7) * 12 + 5, 500)
     values[np.isin(np.arange(len(values)) % 12, (6, 7))] = np.nan
@@ -88,7 +123,7 @@ def test_an_ended_series_is_not_forecast_and_does_not_hold_back_its_total(method
     result = forecasting.forecast(frame, 3, hierarchy=hierarchy)
     status = result.series_status.set_index("area")
     assert status.status.to_dict() == {"All": "ok", "a": "ok", "b": "ok", "c": "ended"}
-    assert "2015" in status.reason["c"]
+    assert "2015" in status.reason["c"] and "c, pupils" in status.reason["All"]
     table = result.forecasts.pivot(index="period", columns="area", values="forecast")
     assert (list(table.index.year), list(table)) == ([2025, 2026, 2027], ["All", "a", "b"])
     assert_allclose(table["All"], table["a"] + table["b"])
@@ -107,6 +142,11 @@ def test_late_or_seldom_is_not_ended():
     assert "ended" not in set(forecasting.forecast(frame, 2).series_status.status)
     strict = forecasting.forecast(frame, 2, ended_after=2).series_status
     assert list(strict.status) == ["ok", "ended", "ended"]
+
+
+def test_a_target_that_runs_into_the_future_ends_nothing():
+    frame = pd.concat([years("a", 2000, 2020, 500), years("a", 2000, 2090, 600, "target")])
+    assert list(forecasting.forecast(frame, 2).series_status.status) == ["ok", "ok"]
 
 
 def test_a_driver_known_far_ahead_ends_nothing_and_an_ended_one_is_not_used():

@@ -83,7 +83,8 @@ def test_a_regression_heeds_a_declared_outlier_and_its_transform(random, transfo
 def test_a_regression_finds_a_typo_on_either_side(random, spoiled):
     values = dict(zip(("pupils", "teachers"), staffing(random), strict=True))
     values[spoiled][random.integers(3, 16)] *= 10
-    driven(**values)
+    slope = driven(**values).coefficients.set_index("term").estimate["pupils(t)"]
+    assert slope == pytest.approx(1 / 30, rel=0.25)
 
 
 def test_a_jump_that_the_driver_explains_is_no_anomaly(random):

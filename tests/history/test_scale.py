@@ -63,10 +63,15 @@ def test_a_percentage_stays_within_its_range_and_another_variable_need_not(run, 
     values = np.linspace(20, 80, 13) + np.random.default_rng(0).normal(size=13)
     percent = run(values, horizon=15, variable="coverage_pct", model=model).forecasts
     assert percent.upper_95.max() <= 100
-    for name in ("pupils", "deaths per 100,000", "exchange rate"):
+    for name in ("pupils", "deaths per 100,000", "crime rate", "debt, % of GDP"):
         assert (
             run(values + 15, horizon=15, variable=name, model=model).forecasts.forecast.max() > 110
         )
+
+
+def test_a_percentage_that_touches_its_limit_has_ordinary_bands(run):
+    table = run([95, 100, 92, 100, 96, 100, 94, 100, 97, 93], horizon=3, variable="pct").forecasts
+    assert (table.lower_95 > 70).all() and (table.upper_95 == 100).all()
 
 
 def test_a_fall_towards_zero_never_arrives(run, random):

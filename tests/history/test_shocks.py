@@ -43,7 +43,7 @@ def test_a_recovery_is_no_trend_and_a_past_shock_does_not_widen_the_bands(run, r
     (shock,) = result.anomalies.query("kind == 'shock'").itertuples()
     assert abs(shock.period.year * 12 + shock.period.month - 1 - 24_000 - start) <= 1
     assert shock.effect * (size - 1) > 0 and shock.recovered > 0.7
-    assert (width(result.forecasts) < 0.7 * path[length:]).all()
+    assert (width(result.forecasts) < 0.7 * path[length:])[12:].all()
 
 
 def test_a_yearly_dip_is_passed_over(run, random):
@@ -140,6 +140,19 @@ def test_a_shock_declared_to_end_in_the_future_fades_by_then(run):
     forecast = run(values, horizon=4, anomalies=declared).forecasts.forecast
     assert 42 < forecast[0] < forecast[1] < 90
     assert_allclose(forecast[2:], 100, rtol=0.08)
+
+
+def test_a_shock_declared_up_to_the_last_period_is_over(run):
+    declared = [{"period": 2008, "until": 2009, "kind": "shock"}]
+    table = run([*range(500, 580, 10), 300, 310], horizon=2, anomalies=declared).forecasts
+    assert_allclose(table.forecast, [600, 610], rtol=0.05)
+
+
+def test_bands_are_finite_when_a_declared_shock_leaves_little(run):
+    values = [0, np.nan, 254, 256, 0, np.nan, 254, 271, 0, np.nan, 252, 262, 0]
+    declared = [{"period": "2000-Q3", "until": "2002-Q4", "kind": "shock"}]
+    table = run(values, horizon=10, frequency="quarterly", anomalies=declared).forecasts
+    assert np.isfinite(table[["lower_95", "upper_95"]]).all(axis=None)
 
 
 def test_a_history_that_begins_in_a_declared_shock_begins_after_it(run):

@@ -138,3 +138,17 @@ def test_without_usable_drivers_the_series_is_forecast_alone_and_says_why(spoil,
     assert result.forecasts["forecast"].equals(
         forecasting.forecast(frame, AHEAD, "drift").forecasts["forecast"]
     )
+
+
+def test_a_regression_s_bands_are_calibrated_on_its_backtests():
+    """The errors wander, which least squares does not expect."""
+    worlds = [simulate(seed, persistence=0.97) for seed in range(60)]
+    actual = np.concatenate([pupils[KNOWN:] for _, pupils in worlds])
+    own, calibrated = (
+        run(worlds, "plain", assume=True, intervals=kind) for kind in ("model", "auto")
+    )
+
+    def inside(rows):
+        return ((rows["lower_95"] <= actual) & (actual <= rows["upper_95"])).mean()
+
+    assert inside(own) < 0.88 < inside(calibrated)

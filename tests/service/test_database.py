@@ -121,7 +121,13 @@ def test_every_view_and_column_has_a_comment(site):
 def test_views_have_the_columns_of_the_python_call(site):
     for view, columns in {**FIT_COLUMNS, "forecasts": FORECAST_COLUMNS}.items():
         header = site.run("export", view).out.strip().split(",")
-        assert header[: len(columns) + 3] == ["dataset", "area", "variable", *columns]
+        # A column added after the first release stands after run_id, so that none has moved.
+        assert [name for name in header if name != "run_id"] == [
+            "dataset",
+            "area",
+            "variable",
+            *columns,
+        ]
 
 
 @pytest.mark.parametrize(

@@ -120,3 +120,16 @@ def test_a_folder_with_other_files_is_left_alone(site):
     assert site.run("report", "--to", site.home / "new").out.strip() == str(
         site.home / "new/index.html"
     )
+
+
+def test_a_shock_is_shaded_and_explained_and_an_ended_series_is_listed(site, page):
+    dip = {2010: 0.5, 2011: 0.7}
+    rows = [(*row[:3], row[3] * dip.get(row[2], 1)) for row in panel(1, range(2000, 2016))]
+    site.refresh(rows + panel(1, range(2000, 2009), "staff"))
+    (address,) = (word for word in site.run("report").out.split() if word.startswith("file:"))
+    page.goto(address)
+    expect(page.locator("#attention")).to_contain_text("1 series ended")
+    page.locator("#results a").first.click()
+    drawn(page)
+    expect(page.locator(".chart.tall .shapelayer path")).to_have_count(1)
+    expect(page.locator("main")).to_contain_text("fall from 2010 to 2011 is taken as a shock")

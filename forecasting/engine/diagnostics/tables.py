@@ -17,7 +17,7 @@ from forecasting.engine.history.transforms import automatic_transform
 from forecasting.engine.records import Row, Series
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.scores import error_scores, mean_change
-from forecasting.models.arrays import Array, known, root_mean_square, row_medians
+from forecasting.models.arrays import Array, interpolated, root_mean_square, row_medians
 from forecasting.models.base import Likelihood
 from forecasting.models.families.arima import Arima
 from forecasting.models.sample import Sample
@@ -175,9 +175,7 @@ def _components(periods: list[str], sample: Sample, member: Member) -> list[Row]
     values, gaps = sample.values, np.isnan(sample.values)
     if sample.has_gaps:
         # The model saw the series with level shifts taken out, so they are put back.
-        shifts = np.interp(
-            np.flatnonzero(gaps), np.flatnonzero(~gaps), known(values - member.sample.values)
-        )
+        shifts = interpolated(values - member.sample.values)[gaps]
         estimates = member.transform.invert(member.model.smoothed())[gaps] + shifts
         values = values.copy()
         values[gaps] = np.maximum(estimates, 0) if sample.low >= 0 else estimates

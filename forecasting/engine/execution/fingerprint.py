@@ -16,7 +16,7 @@ def fingerprint(series: Series, settings: Settings) -> str:
     facts = (
         f"{series.variable}|{series.frequency.value}|{series.start}|{settings.refit}|"
         f"{horizon}|{selection_key(series, settings)}|{natural_limits(series, settings)}|"
-        f"{series.has_ended}|{series.common_moves}"
+        f"{series.has_ended}|{series.ended_parts}|{series.common_moves}"
     )
     for driver in series.drivers:
         facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"

@@ -66,6 +66,7 @@ class Traits(NamedTuple):
     floor: float | None
     ceiling: float | None
     reaches_floor: bool  # whether a value at the floor would surprise nobody
+    reaches_ceiling: bool
     is_trending: bool  # whether its changes mostly go one way
     restlessness: float  # the share by which its own past jumps widen its bands
     noise: float  # the share of a one-step error that the next period forgets

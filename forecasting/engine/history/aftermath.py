@@ -35,8 +35,10 @@ class Aftermath:
     is_certain: bool  # declared, shared with many series, or too deep to doubt
     over_in: int | None = None  # periods, if the user has said
 
-    def effect(self, horizon: int, fades: bool = True) -> Array:
-        return self.gap - self.absorbed - fades * self._closing() * self._passed(horizon)
+    def effect(self, horizon: int, closing: float | None = None) -> Array:
+        """`closing` is the share of the gap that closes, if not the expected one."""
+        part = self._closing() if closing is None else closing * self.gap
+        return self.gap - self.absorbed - part * self._passed(horizon)
 
     def doubt(self, horizon: int) -> Array:
         """A standard deviation: the gap may close sooner or later, and the shock may return."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecasting.engine.history.past import OUTLIER, SHIFT, UNCONFIRMED, Anomaly
+from forecasting.engine.history.slips import slips
 from forecasting.models.arrays import Array, Mask, median, rescaled, root_mean_square
 from forecasting.models.kernels.disturbances import scan
 from forecasting.models.sample import Sample
@@ -20,11 +21,11 @@ _WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0])
 _AMPLE_FREEDOM, _LEAST_FREEDOM = 8, 3
 _GROSS = 0.5  # of the series' level
 _NEGLIGIBLE = 0.1  # of an ordinary change: in a smooth series, rounding alone stands out
-_SLIP = 4.0  # times
 _MOST_FOUND = 6
 _OUTLIER_HANDICAP = 2.5  # missing an outlier costs a forecast less than missing a shift
 # The part of an odd last value that is believed: in a series that is all noise, and all walk.
 _BELIEVED = (0.15, 0.85)
+_NEVER_BELIEVED = 4.0  # times the expected value
 
 
 def adjust(
@@ -69,7 +70,8 @@ def _believed(value: float, effect: float, walk_share: float) -> float:
     """A jump tends to last in a series whose changes last. A gross one is more often a slip."""
     expected = value - effect
     times = abs(effect) / max(min(abs(value), abs(expected)), 1e-300)
-    return (_BELIEVED[0] + (_BELIEVED[1] - _BELIEVED[0]) * walk_share) / (1 + (times / 3) ** 2)
+    lasts = _BELIEVED[0] + (_BELIEVED[1] - _BELIEVED[0]) * walk_share
+    return lasts * (1 - min(times / _NEVER_BELIEVED, 1) ** 2)
 
 
 Event = tuple[int, str]  # the index among the known values, and the kind
@@ -105,26 +107,12 @@ class _Search:
         return list(dict.fromkeys(events))
 
     def slips(self) -> list[Event]:
-        """Values several times beyond all those around them and in their season.
-
-        A likelihood needs more values than a short series has, and cannot tell which of a
-        season's two values is the wrong one.
-        """
-        season, values, found = self.sample.season, self.known, []
-        if self.small_count or not self.sample.ratio_scale or len(values) < 5 or values.min() < 0:
+        if not self.sample.ratio_scale:
             return []
-        beside = np.pad(values, 1, "reflect")
-        high, low = np.maximum(beside[:-2], beside[2:]), np.minimum(beside[:-2], beside[2:])
-        for index in np.flatnonzero((values > _SLIP * high) | (values * _SLIP < low)).tolist():
-            apart = np.abs(self.positions - self.positions[index])
-            others = values[(apart > 0) & (apart <= max(2 * season, 4))]
-            has_season = ((apart > 0) & (apart % season == 0) & (apart <= 2 * season)).any()
-            if len(others) < 3 or others.min() <= 0 or not has_season:
-                continue
-            times = max(values[index] / others.max(), others.min() / max(values[index], 1e-300))
-            if times > max(_SLIP, others.max() / others.min()):
-                found.append((index, UNCONFIRMED if index == len(values) - 1 else OUTLIER))
-        return found
+        values = np.full(len(self.sample.values), np.nan)
+        values[self.positions] = self.known
+        found = self.positions.searchsorted(slips(values, self.sample.season)).tolist()
+        return [(at, UNCONFIRMED if at == len(self.known) - 1 else OUTLIER) for at in found]
 
     def choose_scale(self, events: list[Event]) -> None:
         """Takes a seasonal series' logarithms if they are more likely, so that its season scales.

@@ -8,6 +8,7 @@ from forecasting.models.arrays import Array, Mask, known
 
 _SMALL_COUNT = 30
 _BY_CHANCE = 0.02  # a run of zeros that is less likely than this has a cause
+_STRAY = 0.01  # of its largest value: so little after a closure does not open a series again
 _LONGEST_PAUSE = 3  # years; a series that was zero for longer has opened anew
 
 
@@ -38,9 +39,14 @@ def zeros_since_closing(values: Array, season: int) -> int:
     if values[-1] != 0:
         return 0
     positions = _open_positions(values, season)
-    before = np.trim_zeros(values[positions], "b")
+    sizes = np.abs(values[positions])
+    before = values[positions][
+        : len(np.trim_zeros(sizes * (sizes > _STRAY * sizes.max(initial=0)), "b"))
+    ]
+    if (sizes[len(before) :] == 0).mean() < 0.75:  # it has shrunk, and that was no stray value
+        before = np.trim_zeros(values[positions], "b")
     run = len(positions) - len(before)
-    if not len(before) or run < max(2, season // 4):
+    if not len(before) or run < 2:
         return 0
     caused = _has_cause(run, before, before[-3 * season :]) or run >= max(10, 3 * season)
     return len(values) - int(positions[len(before)]) if caused else 0
@@ -65,6 +71,22 @@ def zero_seasons(values: Array, season: int) -> Mask:
         return np.zeros(season, dtype=bool)
     chance = _chance_of_zero(others, others)
     return result & (chance < 0.3) & (season * chance**seen < 0.1)
+
+
+def with_seasons_opened(values: Array, season: int) -> Array:
+    """A season that was always zero until it opened gets its first value in place of the zeros."""
+    if season == 1 or np.count_nonzero(values == 0) < 2:
+        return values
+    result = values.copy()
+    for first in range(season):
+        own = result[first::season]
+        since = int((np.nan_to_num(own) != 0).argmax())
+        was_shut = (
+            zero_seasons(values[: first + since * season], season)[first] if since > 1 else False
+        )
+        if was_shut and not (own[since:] == 0).any():
+            own[:since] = own[since]
+    return result
 
 
 def unseen_seasons(values: Array, season: int) -> Mask:

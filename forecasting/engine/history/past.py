@@ -16,8 +16,8 @@ SHIFT, OUTLIER, SHOCK = "level_shift", "outlier", "shock"
 UNCONFIRMED = "unconfirmed"
 
 _PERCENT_WORDS = {"%", "pc", "pct", "percent", "percentage", "prozent", "porcentaje", "pourcentage"}
-_SHARE_WORDS = {"rate", "ratio", "share", "proportion", "fraction", "coverage", "taux", "tasa"}
-_NOT_OF_A_WHOLE = {"per", "exchange", "growth", "change", "index", "inflation"}
+_SHARE_WORDS = {"rate", "share", "proportion", "fraction", "coverage", "taux", "tasa"}
+_NOT_OF_A_WHOLE = {"per", "exchange", "growth", "change", "index", "inflation", "cpi", "gdp"}
 
 
 class Declared(NamedTuple):
@@ -107,13 +107,18 @@ def natural_limits(series: Series, settings: Settings) -> tuple[float, float]:
 
 
 def _whole(variable: str, values: Array) -> float:
-    """100 for a percentage. Another rate must show by its values that it is part of a whole."""
+    """100 for a percentage. Another rate must level off below 100, or below 1."""
     is_percent, is_share = _named(variable)
     if is_percent and values.max() <= 100:
         return 100.0
     if is_share and len(values) >= 3:
         for whole in (1.0, 100.0):
-            if values.max() <= whole and values[-3:].min() >= 0.85 * whole:
+            near, gain = values[-3:].min() / whole, (values[-1] - values[-3]) / 2
+            slows = (
+                0 <= gain < 0.5 * (values[-1] - values[0]) / len(values)
+                and values[0] < 0.85 * values[-1]
+            )
+            if values.max() <= whole and (near >= 0.98 or (near >= 0.85 and slows)):
                 return whole
     return math.inf
 

@@ -11,7 +11,9 @@ from forecasting.engine.history.aftermath import Aftermath
 from forecasting.engine.history.anomalies import adjust
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED, Anomaly, Past
 from forecasting.engine.history.shocks import without_shocks
+from forecasting.engine.history.slips import slips
 from forecasting.engine.history.transforms import NONE, Transform, own_scale
+from forecasting.engine.records import Driver
 from forecasting.models.arrays import Array, Mask, interpolated, median
 from forecasting.models.base import require
 from forecasting.models.sample import Sample
@@ -61,15 +63,19 @@ class History:
         ordinary = self.sample.known[recent] <= self.past.floor
         return bool(few or ordinary.any() or (seen[-self.past.season :] <= self.past.floor).any())
 
+    @property
+    def reaches_ceiling(self) -> bool:
+        return bool((self.past.values[-max(10, 2 * self.past.season) :] >= self.past.ceiling).any())
+
     def seasonal(self, seasons: Mask, count: int, start: int | None = None) -> Mask:
         """A mask of the year's seasons, over `count` periods. By default they are the next ones."""
         start = len(self.past.values) if start is None else start
         return seasons[np.arange(start, start + count) % self.past.season]
 
-    def restore(self, values: Array, fades: bool = True) -> Array:
+    def restore(self, values: Array, closing: float | None = None) -> Array:
         """Puts back into forecasts, a row per step, what was taken out of the history."""
         if self.aftermath:
-            effect = self.aftermath.effect(len(values), fades)[:, None]
+            effect = self.aftermath.effect(len(values), closing)[:, None]
             if self.aftermath.in_ratio:
                 values = values * np.exp(effect)
             else:
@@ -107,8 +113,9 @@ def settle(past: Past, detect: bool) -> History:
         observed = ~np.isnan(values)
         return History(past, Sample(values, season), observed, never, unseen, closed_for=closed_for)
     shut = (zero | unseen)[np.arange(len(values)) % season]
-    sample = Sample(_carried(values, shut, season), season)
-    history = History(past, sample, ~np.isnan(values) & ~shut, zero, unseen)
+    opened = life.with_seasons_opened(values, season)
+    sample = Sample(_carried(opened, shut, season), season)
+    history = History(past, sample, (opened == values) & ~shut, zero, unseen)
     if sample.low == sample.high:
         return history
     if past.drivers:
@@ -122,22 +129,23 @@ def settle(past: Past, detect: bool) -> History:
 
 
 def _is_pause(past: Past, closed_for: int) -> bool:
-    """A series that stops as many others jump is in their shock, until a year has passed."""
+    """A series that stops as many others jump is in their shock, for up to two years."""
     start = len(past.values) - closed_for
     if any(e.kind == SHOCK and e.position <= start <= (e.until or start) for e in past.declared):
         return True
     together = any(0 <= start - move <= past.season // 4 for move in past.common_moves)
-    return together and closed_for < past.season
+    return together and closed_for < max(2 * past.season - 1, 1)
 
 
 def _carried(values: Array, shut: Mask, season: int) -> Array:
     """A season that is always zero or never seen takes the value before it, for the models."""
     if not shut.any():
         return values
-    first = int(shut.argmin())
-    source = np.maximum.accumulate(np.where(shut, first, np.arange(len(values))))
+    lacking = shut | np.isnan(values)
+    first = int(lacking.argmin())
+    source = np.maximum.accumulate(np.where(lacking, first, np.arange(len(values))))
     source[:first] = source[np.minimum(np.arange(first) + season, len(values) - 1)]
-    return values[source]
+    return np.where(shut, values[source], values)
 
 
 def _without_anomalies(
@@ -193,7 +201,9 @@ def _beside_drivers(history: History, shut: Mask, detect: bool) -> History:
     past, sample = history.past, history.sample
     for driver in past.drivers:
         require(driver.values is not None, driver.why_absent)
-    columns = [driver.values for driver in past.drivers if driver.values is not None]
+    drivers = tuple(_without_slips(driver, past.season) for driver in past.drivers)
+    history = replace(history, past=replace(past, drivers=drivers))
+    columns = [driver.values for driver in drivers if driver.values is not None]
     usable = ~np.isnan(np.column_stack([sample.values, *columns])).any(axis=1) & ~shut
     if usable.sum() < len(columns) + 4:
         return history  # the regression says why that is too few
@@ -208,6 +218,15 @@ def _beside_drivers(history: History, shut: Mask, detect: bool) -> History:
     values = settled.sample.values.copy()
     values[[each.position for each in settled.anomalies if each.kind == OUTLIER]] = np.nan
     return replace(settled, sample=sample.like(values))
+
+
+def _without_slips(driver: Driver, season: int) -> Driver:
+    """One gross slip in a driver would flatten its slope, and leave no residual to show it."""
+    if driver.values is None or not (found := slips(driver.values, season)):
+        return driver
+    values = driver.values.copy()
+    values[found] = np.nan
+    return replace(driver, values=values)
 
 
 def _robust_slopes(design: Array, values: Array) -> Array:

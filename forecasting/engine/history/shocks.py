@@ -141,7 +141,7 @@ class _Search:
         last = len(course.depth) - 1
         if until is None:
             last = max(self._end(course, self._last_disturbed(course, start, onsets)), 0)
-        over_in = until - len(self.filled) + 2 if until and until >= len(self.filled) else None
+        over_in = until - len(self.filled) + 2 if until and until >= len(self.filled) - 1 else None
         self._take(start, course, min(last, until - start) if until else last, True, True, over_in)
         if until and until < len(self.filled) - 1:
             self.aftermath = None  # the user has said that it is over

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
@@ -28,8 +29,14 @@ class Survey:
 
 
 def latest_period(series: Sequence[Series]) -> int:
-    """The last that a tenth of the series reach, so that one stray date ends no other series."""
+    """The last that a tenth of the series reach, so that one stray date ends no other series.
+
+    A series that runs into the future is a plan or a target, and sets no pace for the others.
+    """
     ends = sorted(one.end for one in series if len(one.values))
+    if ends:
+        today = series[0].frequency.ordinal(date.today())
+        ends = [end for end in ends if end <= today] or ends
     return ends[-1 - len(ends) // 10] if ends else 0
 
 

@@ -8,7 +8,7 @@ from forecasting.models.arrays import Array, median
 from forecasting.models.base import require
 from forecasting.models.sample import Sample
 
-_MARGIN = 0.002  # of the range: keeps the log-odds of a value at its limit finite
+_LEAST_MARGIN = 0.002  # of the range
 _NEAR_LIMIT = 0.85  # of the range
 _GROWTH_YEARS, _FAST_GROWTH = 12, 0.175
 
@@ -19,6 +19,7 @@ class Transform(NamedTuple):
     name: str
     power: float
     limits: tuple[float, float] | None = None  # between which the log-odds are taken
+    margin: float = 0.0  # added to them, to keep the log-odds of a value at its limit near the rest
 
     def apply(self, sample: Sample) -> Sample:
         if self.power == 1:
@@ -69,7 +70,7 @@ class Transform(NamedTuple):
 
     def _widened(self) -> tuple[float, float]:
         low, high = self.limits or (0.0, 1.0)
-        return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        return low - self.margin, high + self.margin
 
 
 NONE, LOG, SQRT = Transform("none", 1.0), Transform("log", 0.0), Transform("sqrt", 0.5)
@@ -80,7 +81,10 @@ def own_scale(sample: Sample, floor: float, ceiling: float) -> Transform:
     if floor <= sample.low < sample.high <= ceiling and np.isfinite(ceiling - floor):
         recent = median(sample.known[-max(3, sample.season) :])
         if recent - floor > _NEAR_LIMIT * (ceiling - floor):
-            return Transform("logit", 0.0, (floor, ceiling))
+            latest = sample.known[-max(10, 2 * sample.season) :]
+            rough = 2 * np.abs(np.diff(latest, 2)).mean() if len(latest) > 2 else 0.0
+            margin = max(_LEAST_MARGIN * (ceiling - floor), rough - (ceiling - latest.max()))
+            return Transform("logit", 0.0, (floor, ceiling), float(margin))
     return LOG if compounds(sample) else NONE
 
 

@@ -47,13 +47,15 @@ class Bands:
         has_own = (future.own[:, 1] > 0) | (whole.observations[future.series] > 2)
         self._is_own = has_own & np.isfinite(future.own).all(axis=1) & (not calibrates)
         self._bends_down = ~self._is_own & (reaches_floor == 0)
+        reaches_ceiling = np.array([state.traits.reaches_ceiling for state in states])
+        self._bends_up = ~self._is_own & ~reaches_ceiling[future.series]
 
     def outlook(self, weights: Weights, backtests: Array) -> Outlook:
         """`backtests` are the past forecasts, reconciled as the future ones will be."""
         whole, future = self._whole, self._whole.future
         factors, methods = calibrate(whole, whole.past.actual - backtests), interval_methods(whole)
         reach = future.spread[:, None] * _USUAL_REACH * factors
-        share = _LEARNED_SHARE / LEARNED_SHARE * weights.learned[future.series, None]
+        share = _LEARNED_SHARE / LEARNED_SHARE[whole.season] * weights.learned[future.series, None]
         reach += share * np.nan_to_num(self._learned_reach(reach, factors) - reach)
         reach *= 1 + self._restlessness[:, None] * _RESTLESS_REACH
         reach[self._is_own], methods[self._is_own] = np.abs(future.own[self._is_own]), MODEL
@@ -71,7 +73,7 @@ class Bands:
             floor=self._floor,
             ceiling=self._ceiling,
             bends_down=self._bends_down,
-            bends_up=~self._is_own,
+            bends_up=self._bends_up,
             step=self._whole.future.step,
             noise=self._noise,
             moved=np.clip(forecast, self._floor, self._ceiling) - median,
@@ -83,7 +85,7 @@ class Bands:
         future, count = self._whole.future, len(self._whole.observations)
         centre, distances = future.learned_forecast[:, None], np.abs(future.learned)
         room = np.where(SIGNS < 0, centre - self._floor[:, None], self._ceiling[:, None] - centre)
-        bends = (SIGNS > 0) | self._bends_down[:, None]
+        bends = np.where(SIGNS < 0, self._bends_down[:, None], self._bends_up[:, None])
         reach = np.where(bends, straightened(distances, room), distances)
         reach *= _LEARNED_REACH * factors**_LEARNED_CALIBRATION
 

@@ -21,9 +21,9 @@ _HALF_TRUST = 10
 _LARGEST_ERROR = 6.0
 # Nor does one series make a member more than this many times better or worse than the others.
 _MOST_TIMES = 20.0
-LEARNED_SHARE = 0.42
-# Where the statistical members have erred as little as this, half of that share is left.
-_NEARLY_EXACT = 0.25
+LEARNED_SHARE = {1: 0.42, 4: 0.42, 12: 0.38}  # by season length: it saw few monthly series
+# Where a statistical member has erred as little as this, half of that share is left.
+_NEARLY_EXACT = 0.17
 
 
 class Weights(NamedTuple):
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
     learned: Array
 
 
-def learn_weights(past: Backtests, kinship: Kinship) -> Weights:
+def learn_weights(past: Backtests, kinship: Kinship, season: int) -> Weights:
     """From the backtests of each series' kin that have a combination."""
     count = len(kinship.kind)
     usable = (np.isfinite(past.members).sum(axis=1) > 1) & (past.scale > 0)
@@ -57,8 +57,8 @@ def learn_weights(past: Backtests, kinship: Kinship) -> Weights:
     compared = np.log(np.clip(own / size[:, None], 1 / _MOST_TIMES, _MOST_TIMES))
     compared = kinship.pooled(compared, counts[:, None], _HALF_TRUST, 0.0)
     weights = np.exp(-_SHARPNESS * (compared - compared.min(axis=1, keepdims=True)))
-    typical = np.where(is_tested, row_medians(own), np.inf)
-    learned = LEARNED_SHARE / (1 + (_NEARLY_EXACT / typical) ** 2)
+    least = np.where(is_tested, own.min(axis=1), np.inf)
+    learned = LEARNED_SHARE[season] / (1 + (_NEARLY_EXACT / least) ** 2)
     return Weights(weights / weights.sum(axis=1, keepdims=True), learned)
 
 

@@ -12,6 +12,8 @@ from forecasting.engine.relations.links import Name, Relations, Term, relate
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array
 
+_NAMED = 5
+
 
 @dataclass(frozen=True)
 class Connected:
@@ -76,6 +78,11 @@ def connect(
     living = {name: one for name, one in series.items() if not one.has_ended}
     for name, end in _ends_needed(living, relations).items():
         series[name] = replace(series[name], extra_steps=end - series[name].end)
+    for name, parts in relations.sums.items():
+        ended = [", ".join(part) for part in parts if part in series and series[part].has_ended]
+        if ended and name in living:
+            more = [f"{len(ended) - _NAMED} more"] * (len(ended) > _NAMED)
+            series[name] = replace(series[name], ended_parts=(*ended[:_NAMED], *more))
     for name, (_, own) in relations.driven.items():
         if one := series.get(name):
             drivers = tuple(_driver(one, term, series, settings) for term in own)

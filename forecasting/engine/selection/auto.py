@@ -1,7 +1,7 @@
 """The default: each family's best form, to be combined across the dataset."""
 
 from forecasting.engine.history.settled import History
-from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform
+from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, compounds
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
 from forecasting.engine.settings import LEARNED, SEARCHES, Settings
@@ -24,6 +24,8 @@ def select_auto(
     too_short = sample.has_strong_season and len(sample.known) < 3 * sample.season
     for name in (*MEMBERS, cautious, *[LEARNED] * learned):
         try:
+            is_compound = name == LEARNED and transform is LOG and compounds(sample)
+            require(not is_compound, "it expects growth to slow, and this has been steady")
             chosen = choose_transform(transform, name, sample)
             if transform is None and chosen is LOG:
                 chosen = SQRT  # two other members are multiplicative already

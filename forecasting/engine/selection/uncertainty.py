@@ -57,7 +57,7 @@ def expected_error(history: History, members: Sequence[Member], forecast: Array)
     error = _OF_MODELS * own + size * (
         _OF_STRAYING * straying + _OF_TREND * slope * ahead * years**0.3
     )
-    error *= (1 + _SHORTNESS * math.sqrt(season) / np.count_nonzero(history.ordinary)) * years ** (
+    error *= (1 + _SHORTNESS * math.sqrt(season) / max(history.ordinary.sum(), 1)) * years ** (
         _YEARS_POWER * lasting
     )
     return np.maximum(error, _LEAST_FOR_COUNTS * history.is_small_count * bool(sample.high))
@@ -131,7 +131,8 @@ def special_doubt(history: History, forecast: Array, settled: Array) -> Array:
                 np.maximum(np.abs(settled), np.abs(forecast))
             )
         doubt = np.hypot(doubt, (size * aftermath.doubt(horizon))[:, None])
-        # The 95% band holds a recovery that stalls where it is.
-        stalled = history.restore(settled[:, None], fades=False)[:, 0] - forecast
-        doubt = np.maximum(doubt, np.column_stack([-stalled, stalled]) / NORMAL_BOUNDS[3])
+        # The 95% band holds a recovery that stalls and, before any has begun, a whole one.
+        for closing in (0,) if aftermath.has_faded else (0, 1):
+            apart = history.restore(settled[:, None], closing)[:, 0] - forecast
+            doubt = np.maximum(doubt, np.column_stack([-apart, apart]) / NORMAL_BOUNDS[3])
     return doubt * ~history.seasonal(history.zero_seasons, horizon)[:, None]

@@ -3,7 +3,7 @@
 The arithmetic uses only what NumPy and PyTorch spell alike, so training runs this very code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ def forward(
     inputs: Any,
     shapes: Any,
     unevenness: Any,
-    maps: tuple[Any, Any, Any],
+    maps: Sequence[Any],
 ) -> list[Any]:
     """Per probability, network x window x step."""
     lines, seasons, years = maps

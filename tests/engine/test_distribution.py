@@ -1,0 +1,65 @@
+"""Forecasts as distributions: their bands, any quantile, and sums over periods."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+import forecasting
+from forecasting.engine.assemble import assemble
+from forecasting.engine.fitting import fit_series
+from forecasting.engine.records import Series, Task
+from forecasting.engine.settings import Settings
+from forecasting.periods import Frequency
+
+
+def vintage_of(histories, frequency=Frequency.YEARLY, **settings):
+    chosen = Settings(**settings)
+    series = [
+        Series("a", "x", frequency, 24_000 // frequency.months, np.array(each, float))
+        for each in histories
+    ]
+    return assemble([fit_series(Task(one), chosen).state for one in series], chosen)
+
+
+def test_a_named_model_has_normal_quantiles():
+    distribution = vintage_of([[50, 52, 50, 52, 50]], horizon=4, model="naive").distribution
+    probabilities = [0.001, 0.3, 0.5, 0.85, 0.99]
+    expected = norm.ppf(probabilities, 50, 2 * np.sqrt([[1], [2], [3], [4]]))
+    assert_allclose(distribution.quantiles(probabilities), expected)
+
+
+def test_quantiles_rise_pass_through_the_bounds_and_stay_above_zero():
+    histories = 100 * np.exp(np.random.default_rng(0).normal(0, 0.35, (20, 15)).cumsum(axis=1))
+    vintage = vintage_of(histories, horizon=10)
+    table, distribution = vintage.forecasts, vintage.distribution
+    named = distribution.quantiles([0.025, 0.1, 0.5, 0.9, 0.975])
+    assert_allclose(named, table[["lower_95", "lower_80", "forecast", "upper_80", "upper_95"]])
+    fine = distribution.quantiles(np.linspace(0.001, 0.999, 99))
+    assert (np.diff(fine) > 0).all() and (fine > 0).all()
+    far = table.query("step == 10")
+    assert (far.upper_95 - far.forecast > far.forecast - far.lower_95).all()
+
+
+@pytest.mark.parametrize(("noise", "walk"), [(10, 0), (10, 2), (0, 5)])
+def test_the_band_of_a_year_s_sum_holds_about_what_it_says(noise, walk):
+    random = np.random.default_rng(0)
+    values = 500 + random.normal(0, noise, (100, 72)) + random.normal(0, walk, (100, 72)).cumsum(1)
+    vintage = vintage_of(values[:, :60], Frequency.MONTHLY, horizon=12)
+    rows, actual = np.arange(1200).reshape(100, 12), values[:, 60:].sum(axis=1)
+    lower, upper = np.array([vintage.distribution.total(each, [0.1, 0.9]) for each in rows]).T
+    assert 0.7 <= ((lower <= actual) & (actual <= upper)).mean() <= 0.92
+    summed = vintage.forecasts.eval("upper_80 - lower_80").sum()
+    assert (upper - lower).sum() < (0.95 if walk else 0.6) * summed
+
+
+@pytest.mark.parametrize("learned", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_steady_series_does_not_fan_out_and_a_smooth_one_starts_narrow(frame_of, seed, learned):
+    random = np.random.default_rng(seed)
+    steady = forecasting.forecast(frame_of(random.normal(800, 15, 30)), 10, learned=learned)
+    last = steady.forecasts.iloc[-1]
+    assert 2 * 1.5 * 15 < last.upper_95 - last.lower_95 < 2 * 6 * 15
+    rising = frame_of(40_000 + random.normal(50, 12, 60).cumsum(), frequency="monthly")
+    first = forecasting.forecast(rising, 1, learned=learned).forecasts.iloc[0]
+    assert 2 * 1.2 * 12 < first.upper_95 - first.lower_95 < 2 * 4 * 12
