@@ -3,7 +3,7 @@ name: forecasting
 
 x-service: &service
   build: .
-  image: forecasting:0.1.0
+  image: forecasting:0.2.0
   restart: unless-stopped
   init: true
   # For the variables that forecasting.yml names, such as alert URLs.
