@@ -35,7 +35,7 @@ def test_any_series_gets_ordered_bounds_far_beyond_the_trained_horizon(season, k
     assert_allclose(model.bounds(5), bounds[:5])
     for factor in (1e-100, 1e100):
         scaled = fit("learned", Sample(values * factor, season))
-        assert_allclose(scaled.forecast(120), forecast * factor, rtol=1e-6, atol=1e-200)
+        assert_allclose(scaled.forecast(120), forecast * factor, rtol=1e-6, atol=1e-99 * factor)
 
 
 @SEASONS

@@ -74,7 +74,7 @@ def test_a_home_written_by_the_first_release_opens_and_publishes(embedded_site, 
         "d",
     ]
     subprocess.run(command, cwd=tmp_path, env=os.environ | site.environment, check=True)
-    assert (tmp_path / "forecasting/engine/__pycache__").is_dir()  # it was that code that ran
+    assert site.value("SELECT code_version FROM reporting.runs") == "0.1.0"
 
     assert "published run 2" in site.run("run").out
     assert site.column("SELECT DISTINCT run_id FROM reporting.forecast_history ORDER BY 1") == [

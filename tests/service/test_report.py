@@ -126,8 +126,8 @@ def test_a_shock_is_shaded_and_explained_and_an_ended_series_is_listed(site, pag
     dip = {2010: 0.5, 2011: 0.7}
     rows = [(*row[:3], row[3] * dip.get(row[2], 1)) for row in panel(1, range(2000, 2016))]
     site.refresh(rows + panel(1, range(2000, 2009), "staff"))
-    (address,) = (word for word in site.run("report").out.split() if word.startswith("file:"))
-    page.goto(address)
+    site.run("report")
+    page.goto((site.home / "reports/index.html").as_uri())
     expect(page.locator("#attention")).to_contain_text("1 series ended")
     page.locator("#results a").first.click()
     drawn(page)

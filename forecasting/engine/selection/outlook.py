@@ -8,7 +8,7 @@ from forecasting.engine.execution.state import Table, future_rows
 from forecasting.engine.history.settled import History
 from forecasting.engine.selection.member import NAMED_REACH, Member, Selection, fit_member
 from forecasting.engine.selection.scores import recent_change
-from forecasting.engine.selection.uncertainty import expected_error, special_doubt
+from forecasting.engine.selection.uncertainty import expected_error, most_if_steady, special_doubt
 from forecasting.engine.settings import LEARNED, Settings
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, row_medians
 from forecasting.models.base import CannotFit
@@ -38,8 +38,9 @@ def outlook(
     elif not settings.names_one_model:
         plain = history.ease(plain)
     before = row_medians(plain[:, : len(selection.members) - (len(classical) < len(members))])
+    most = most_if_steady(history, horizon)
     if not isinstance(model, DriverRegression):
-        spread = expected_error(history, classical, before)
+        spread = np.minimum(expected_error(history, classical, before), most)
 
     rows = future_rows(horizon, len(selection.members))
     rows["members"] = history.restore(plain)
@@ -56,7 +57,9 @@ def outlook(
     rows["own"] = sum(own) / len(own) * share[:, None] if own else np.nan
     rows["learned"] = np.nan
     if for_bands and len(classical) < len(members):
-        rows["learned"] = _learned_distances(history, members[-1]) * share[:, None]
+        learned = _learned_distances(history, members[-1])
+        widths = (learned[:, 3] - learned[:, 2]) / (2 * NORMAL_BOUNDS[3])
+        rows["learned"] = learned * (share * np.fmin(most / widths, 1))[:, None]
     return rows
 
 

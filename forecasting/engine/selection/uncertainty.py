@@ -19,6 +19,7 @@ _OF_MODELS, _OF_STRAYING, _OF_TREND = 0.63, 0.5, 0.07
 _SEASON_POWER, _GROWTH_POWER, _YEARS_POWER = 0.8, 2.0, 0.18
 _SHORTNESS = 2.0
 _LEAST_FOR_COUNTS = 0.35
+_LEAST_FOR_STEADY, _STEADY_GROWTH = 15, 0.22  # values, and growth by the root of the years
 
 _YEARLY_MEMORY = 0.75  # the weight of a change, against one made a year later
 _LAGS = np.array([1, 2, 3, 4, 6, 12, 24])
@@ -61,6 +62,25 @@ def expected_error(history: History, members: Sequence[Member], forecast: Array)
         _YEARS_POWER * lasting
     )
     return np.maximum(error, _LEAST_FOR_COUNTS * history.is_small_count * bool(sample.high))
+
+
+def most_if_steady(history: History, horizon: int) -> Array:
+    """A limit to the standard deviation, which binds only for noise about one level.
+
+    Several members and the network expect every series to wander. Decades of evidence that this one
+    does not should outweigh them.
+    """
+    sample = history.sample
+    if sample.is_seasonal or history.ordinary.sum() < max(_LEAST_FOR_STEADY, 3 * sample.season):
+        return np.full(horizon, np.inf)
+    values = sample.values[history.ordinary] / sample.magnitude
+    if not np.ptp(values) > 0:
+        return np.full(horizon, np.inf)
+    # About 1 for noise, and far more for a series that wanders or trends.
+    wandering = max(2 * values.var() / (np.diff(values) ** 2).mean(), 1)
+    growth = 1 + _STEADY_GROWTH * np.sqrt(steps(horizon) / sample.season)
+    most = values.std() * sample.magnitude * wandering * (1 + 4 / len(values)) * growth
+    return np.maximum(most, _LEAST_FOR_COUNTS * history.is_small_count)
 
 
 def _straying(
