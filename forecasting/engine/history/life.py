@@ -78,7 +78,7 @@ def with_seasons_opened(values: Array, season: int) -> Array:
     if season == 1 or np.count_nonzero(values == 0) < 2:
         return values
     result = values.copy()
-    for first in range(season):
+    for first in range(min(season, len(values))):
         own = result[first::season]
         since = int((np.nan_to_num(own) != 0).argmax())
         was_shut = (
