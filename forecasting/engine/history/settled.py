@@ -98,7 +98,7 @@ def _eased(values: Array, floor: float, latest: float) -> Array:
     room = (latest - floor) / 2
     if room <= 0:
         return values
-    # As room / (1 + x), which never rounds to the limit however far the straight line goes.
+    # Slower than an exponential, which would round to the limit when the straight line goes far.
     below = np.maximum(floor + room - values, 0) / room
     return np.where(below > 0, floor + room / (1 + below + below**2), values)
 
@@ -230,7 +230,7 @@ def _without_slips(driver: Driver, season: int) -> Driver:
 
 
 def _robust_slopes(design: Array, values: Array) -> Array:
-    """Least absolute deviations by reweighting: a few odd values cannot tilt them."""
+    """By Huber's weights, so that a few odd values of the series hardly tilt them."""
     design, weights = np.column_stack([np.ones(len(values)), design]), np.ones(len(values))
     for _ in range(20):
         slopes = np.linalg.lstsq(design * weights[:, None], values * weights)[0]
