@@ -2,8 +2,11 @@
 name: forecasting
 
 x-service: &service
-  build: .
-  image: forecasting:0.2.0
+  image: forecasting:0.3.0
+  # Built once, by `migrate`: services that build one tag side by side can race.
+  pull_policy: never
+  logging: &logging
+    driver: local
   restart: unless-stopped
   init: true
   # For the variables that forecasting.yml names, such as alert URLs.
@@ -42,6 +45,7 @@ services:
   postgres:
     image: postgres:18.1-bookworm
     restart: unless-stopped
+    logging: *logging
     shm_size: 256mb
     environment:
       POSTGRES_USER: forecasting
@@ -59,6 +63,8 @@ services:
 
   migrate:
     <<: *service
+    build: .
+    pull_policy: build
     restart: "no"
     command: [sh, -c, "forecasting db upgrade && airflow db migrate"]
     depends_on:

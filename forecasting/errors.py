@@ -1,5 +1,7 @@
 """Errors whose message is meant for the user, each with the exit code it gives."""
 
+from forecasting.names import printable
+
 
 class ForecastingError(Exception):
     """The work could not be done. The message names the cause and, where known, the fix."""
@@ -21,3 +23,18 @@ class UnreadableError(ForecastingError):
 
 class DatabaseUnreachableError(ForecastingError):
     """The service's database cannot be reached or written to, so it cannot hold an alert."""
+
+
+class TimeLimitError(ForecastingError):
+    """A wait for something outside was given up."""
+
+
+def explain(error: BaseException | str) -> str:
+    """Any error, in one line."""
+    if isinstance(error, ForecastingError | str):
+        return printable(str(error))
+    if isinstance(error, OSError) and error.strerror:
+        return printable(
+            f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+        )
+    return printable(f"{type(error).__name__}: {error}")

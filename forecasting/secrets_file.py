@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.errors import ForecastingError
+from forecasting.home import running_as_root
 
 
 def new_password() -> str:
@@ -31,4 +32,7 @@ def write_secrets(path: Path, content: dict[str, Any]) -> None:
         json.dump(content, file, indent=2)
         file.flush()
         os.fsync(descriptor)
+    if running_as_root():  # or one command under sudo would lock the home's owner out
+        owner = path.parent.stat()
+        os.chown(draft, owner.st_uid, owner.st_gid)
     Path(draft).replace(path)

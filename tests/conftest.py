@@ -5,6 +5,7 @@ import uuid
 from pathlib import Path
 
 import pytest
+from sqlalchemy import make_url
 
 from forecasting.store.database import Database
 from forecasting.store.embedded import EmbeddedServer
@@ -77,13 +78,14 @@ def postgres(open_folder):
 
 @pytest.fixture(scope="session")
 def new_database(postgres):
-    """Call it for the SQLAlchemy URL of a fresh, empty database."""
+    """Call it for the SQLAlchemy URL of a fresh database: empty, or a copy of another."""
 
-    def create():
+    def create(like=None):
         name = f"test_{uuid.uuid4().hex[:12]}"
+        template = make_url(like).database if like else "template1"
         owner = Database(postgres.url())
         with owner.autocommit() as session:
-            session.run(f"CREATE DATABASE {name}")
+            session.run(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
         owner.close()
         return postgres.url(name).render_as_string(hide_password=False)
 

@@ -3,15 +3,19 @@
 import io
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 from urllib.parse import unquote
 
 from forecasting.alerts.messages import Message, without_markup
 from forecasting.alerts.routes import Route
 from forecasting.names import printable
+from forecasting.time_limits import within
 
 _TYPES = {"error": "failure", "warning": "warning", "cleared": "success"}
+_SEND_SECONDS = 60
+_TITLE_ROOM, _LEAST_ROOM = 150, 100
 
 
 def send(route: Route, message: Message) -> str | None:
@@ -19,26 +23,60 @@ def send(route: Route, message: Message) -> str | None:
     address = route.address()
     if not address:
         return f"The environment variable {route.url_env} is not set."
-    with _captured_log() as log:
-        try:
-            if _notify(address, message):
-                return None
-            cause = log.getvalue() or "The service did not take the message."
-        except Exception as error:  # a channel's own fault must not fail a refresh
-            cause = f"{type(error).__name__}: {error}"
-    return _without_address(printable(cause), address)[:500]
+    return _attempt(address, lambda: _notify(address, message))
+
+
+def room_for_body(route: Route) -> int:
+    """In characters, as far as Apprise knows the service."""
+    with _captured_log(), suppress(Exception):  # sending will say what is wrong
+        channel = _channel(route.address() or "")
+        shares = channel.overflow_amalgamate_title or channel.title_maxlen <= 0
+        return max(channel.body_maxlen - _TITLE_ROOM * shares, _LEAST_ROOM)
+    return _LEAST_ROOM
+
+
+def ping(address: str) -> str | None:
+    """Why the address could not be fetched, or None. Never raises."""
+    import requests
+
+    def fetch() -> bool:
+        with requests.get(address, timeout=10, stream=True) as answer:
+            if not answer.ok:
+                raise ValueError(f"the answer was {answer.status_code}")
+        return True
+
+    return _attempt(address, fetch)
+
+
+def _attempt(address: str, work: Callable[[], bool]) -> str | None:
+    def logged() -> str | None:
+        with _captured_log() as log:
+            return None if work() else log.getvalue() or "The service did not take the message."
+
+    try:
+        cause = within("Sending", logged, _SEND_SECONDS)
+    except Exception as error:  # a channel's own fault must not fail a refresh
+        cause = f"{type(error).__name__}: {error}"
+    return cause and _without_address(printable(cause), address)[:500]
+
+
+def _channel(address: str) -> Any:
+    import apprise
+
+    channel = apprise.Apprise.instantiate(address, asset=apprise.AppriseAsset(async_mode=False))
+    if channel is None:
+        raise ValueError("the address is not one that Apprise knows")
+    return channel
 
 
 def _notify(address: str, message: Message) -> bool:
     import apprise
     from apprise.plugins.email import NotifyEmail
 
-    channel = apprise.Apprise.instantiate(address, asset=apprise.AppriseAsset(async_mode=False))
-    if channel is None:
-        raise ValueError("the address is not one that Apprise knows")
-    body = message.body
-    if not isinstance(channel, NotifyEmail):
-        body = without_markup(body)
+    channel = _channel(address)
+    if channel.overflow_mode == apprise.OverflowMode.UPSTREAM:
+        channel.overflow_mode = apprise.OverflowMode.TRUNCATE  # escaping can still lengthen it
+    body = message.body if isinstance(channel, NotifyEmail) else without_markup(message.body)
     sender = apprise.Apprise(channel)
     return bool(sender.notify(body, message.title, _TYPES[message.severity], body_format="text"))
 

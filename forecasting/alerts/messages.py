@@ -13,6 +13,11 @@ _MARKUP = re.compile(
     r"[<>\[\]*`~|@&#\\]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE
 )
 _FULL_WIDTH = 0xFEE0
+_PASSING = re.compile(
+    r"\b(run|batch|pid|process|transaction|within):? \d+|0x[0-9a-f]+|\d[\d:.T-]{7,}",
+    re.IGNORECASE,
+)
+_CUT_SHORT = "- the rest: forecasting export alerts"
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,13 @@ class Alert:
     severity: str
     summary: str
     detail: str
+    cause: str = ""  # under the same kind and key, another cause is another alert
 
 
 @dataclass(frozen=True)
 class Notice:
     id: int
+    alert_id: int
     dataset: str | None
     cleared: bool
     alert: Alert
@@ -47,16 +54,37 @@ def make_alert(
     advice: str,
     items: Iterable[str] = (),
     total: int = 0,
+    cause: str = "",
 ) -> Alert:
     """Each item takes one line whatever it holds, so that no name can pass for our own words."""
     lines = [f"- {_one_line(item)}" for item in items]
     if total > len(lines):
         lines.append(f"- and {total - len(lines):,} more")
-    return Alert(kind, key, severity, _one_line(summary, 2000), "\n".join([*lines, advice]))
+    detail = "\n".join([*lines, advice])
+    return Alert(kind, key, severity, _one_line(summary, 2000), detail, _one_line(cause, 2000))
 
 
-def compose(notices: Sequence[Notice]) -> Message:
-    """One message for the notices of one dataset."""
+def gist(failure: str) -> str:
+    """Without what differs each time that the same thing goes wrong."""
+    return _PASSING.sub("", failure)
+
+
+def pack(notices: Sequence[Notice], room: int) -> list[list[Notice]]:
+    """In order, as many to a message as fit whole."""
+    groups: list[list[Notice]] = []
+    used = 0
+    for notice in notices:
+        length = len(_text(notice, room)) + 2
+        if not groups or used + length > room:
+            groups.append([])
+            used = 0
+        groups[-1].append(notice)
+        used += length
+    return groups
+
+
+def compose(notices: Sequence[Notice], room: int) -> Message:
+    """One message for notices of one dataset, each shortened to `room` characters."""
     raised = [notice.alert for notice in notices if not notice.cleared]
     severities = {alert.severity for alert in raised}
     severity = "error" if "error" in severities else "warning" if raised else "cleared"
@@ -64,13 +92,21 @@ def compose(notices: Sequence[Notice]) -> Message:
         alert.kind.replace("_", " ") for alert in raised or [notice.alert for notice in notices]
     )
     about = f"forecasting {notices[0].dataset}" if notices[0].dataset else "forecasting"
-    parts = [
-        f"Cleared: {notice.alert.summary}"
-        if notice.cleared
-        else f"{notice.alert.summary}\n{notice.alert.detail}"
-        for notice in notices
-    ]
-    return Message(f"{about}, {severity}: {', '.join(kinds)}", "\n\n".join(parts), severity)
+    body = "\n\n".join(_text(notice, room) for notice in notices)
+    return Message(f"{about}, {severity}: {', '.join(kinds)}", body, severity)
+
+
+def _text(notice: Notice, room: int) -> str:
+    """The list goes first, then the advice, then the middle of the summary."""
+    summary = notice.alert.summary
+    if notice.cleared:
+        return _one_line(f"Cleared: {summary}", room)
+    *items, advice = notice.alert.detail.split("\n")
+    for kept in range(len(items), -1, -1):
+        text = "\n".join([summary, *items[:kept], *[_CUT_SHORT] * (kept < len(items)), advice])
+        if len(text) <= room:
+            return text
+    return _one_line(summary, room)
 
 
 def without_markup(text: str) -> str:
@@ -79,4 +115,5 @@ def without_markup(text: str) -> str:
 
 def _one_line(text: str, longest: int = _LONGEST_LINE) -> str:
     line = printable(text)
-    return line if len(line) <= longest else f"{line[: longest // 2]} ... {line[-longest // 2 :]}"
+    half = (longest - 5) // 2
+    return line if len(line) <= longest else f"{line[:half]} ... {line[-half:]}"

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from forecasting.cli import terminal
+from forecasting.errors import UsageError
 
 
 def airflow(
@@ -12,26 +13,48 @@ def airflow(
     dags_folder: Annotated[
         bool, typer.Option("--dags-folder", help="Only print where the DAG file is.")
     ] = False,
+    systemd_unit: Annotated[
+        bool, typer.Option("--systemd-unit", help="Only print a unit that runs this command.")
+    ] = False,
 ) -> None:
-    """Start a local Airflow with the DAGs loaded, until interrupted.
+    """Start a local Airflow with the DAGs loaded, and keep it running until interrupted.
 
     \b
     Example:
       forecasting airflow --port 8090
     """
+    from forecasting.home import find_home
     from forecasting.resources import bundled
-    from forecasting.scheduling.local import LocalAirflow
+    from forecasting.scheduling.systemd import unit_text
 
     if dags_folder:
         print(bundled("dags"))
-        return
-    with terminal.service() as service:
+    elif systemd_unit:
+        print(unit_text(find_home(), port), end="")
+    else:
+        _serve(port)
+
+
+def _serve(port: int) -> None:
+    from forecasting.config import usable_config
+    from forecasting.pipeline.watching.outage import alert_directly
+    from forecasting.scheduling.local import LocalAirflow
+    from forecasting.scheduling.processes import AlreadyRunningError
+    from forecasting.scheduling.supervisor import Supervisor
+
+    with terminal.alerting_service(needs_settings=False) as service:
         local = LocalAirflow(service, port)
-    with local.running():
-        print(f"Airflow is at {local.address}")
-        print(f"Log in as admin with the password {local.password}")
-        print(
-            f"Drop files into {service.config.home / 'inbox'}/DATASET/. Ctrl-C stops it.",
-            flush=True,
-        )
-        local.wait()
+    try:
+        with local.running():
+            print(f"Airflow is at {local.address}")
+            if terminal.is_logged():
+                print(f"Log in as admin with the password in {local.logins}")
+            else:
+                print(f"Log in as admin with the password {local.password}")
+            print(f"Drop files into {local.home / 'inbox'}/DATASET/. Ctrl-C stops it.", flush=True)
+            Supervisor(local, service.reporter).run()
+    except Exception as error:
+        by_hand = isinstance(error, UsageError) and terminal.is_attended()
+        if not (by_hand or isinstance(error, AlreadyRunningError)):
+            alert_directly(usable_config(), error, part="airflow")
+        raise

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from forecasting.cli import terminal
+from forecasting.cli.terminal import ByOption, OptionalReason
 from forecasting.errors import UsageError
 
 app = typer.Typer(
@@ -40,7 +41,7 @@ def try_routes() -> None:
 
 @app.command()
 def check() -> None:
-    """Look for overdue data and dead runs, and retry alerts that did not go. For cron.
+    """Look for whatever is late, retry alerts that did not go, and send the heartbeat. For cron.
 
     \b
     Example:
@@ -48,12 +49,16 @@ def check() -> None:
     """
     from forecasting.pipeline.watching.watch import watch
 
-    with terminal.alerting_service() as service:
+    with terminal.alerting_service(beats=True) as service:
         watch(service)
 
 
 @app.command()
-def clear(alert_id: Annotated[int, typer.Argument(help="Its number, from `status`.")]) -> None:
+def clear(
+    alert_id: Annotated[int, typer.Argument(help="Its number, from `status`.")],
+    reason: OptionalReason = None,
+    by: ByOption = None,
+) -> None:
     """End an alert by hand, such as one for a stray file that will never be corrected.
 
     \b
@@ -61,10 +66,15 @@ def clear(alert_id: Annotated[int, typer.Argument(help="Its number, from `status
       forecasting alerts clear 4
     """
     from forecasting.store.alerts import close_alert
+    from forecasting.store.decisions import record
 
     with terminal.alerting_service() as service, service.database.transaction() as transaction:
-        if not close_alert(transaction, alert_id):
+        if not (closed := close_alert(transaction, alert_id)):
             raise UsageError(
                 f"No alert {alert_id} stands. `forecasting status` lists those that do."
             )
+        subject = f"alert {alert_id}: {closed.summary}"
+        record(
+            transaction, closed.dataset_id, "alerts clear", subject, terminal.decision(by, reason)
+        )
     print(f"Cleared alert {alert_id}.")

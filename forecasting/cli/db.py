@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 
 from forecasting.cli import terminal
+from forecasting.cli.terminal import ByOption, OptionalReason
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.home import find_home
+from forecasting.names import printable
 
 app = typer.Typer(
     no_args_is_help=True, help="The database.\n\n\b\nExample:\n  forecasting db url --reader"
@@ -73,6 +75,25 @@ def url(
 
 
 @app.command()
+def reader_password(reason: OptionalReason = None, by: ByOption = None) -> None:
+    """Change the read-only role's password: to FORECASTING_READER_PASSWORD, or else to a new one.
+
+    \b
+    Example:
+      forecasting db reader-password --reason "An analyst has left"
+    """
+    from forecasting.store.decisions import record
+    from forecasting.store.reader import change_reader_password
+
+    with terminal.service() as service:
+        change_reader_password(service.database, service.config.home)
+        with service.database.transaction() as transaction:
+            decision = terminal.decision(by, reason)
+            record(transaction, None, "db reader-password", "the read-only role", decision)
+    print("The password is changed. `forecasting db url --reader` prints the new login.")
+
+
+@app.command()
 def upgrade() -> None:
     """Apply any migrations, and renew the read-only role's grants.
 
@@ -117,8 +138,9 @@ def prune() -> None:
       forecasting db prune
     """
     from forecasting.pipeline.operators.prune import prune_all
+    from forecasting.pipeline.watching.alerting import upkeep
 
-    with terminal.service() as service:
+    with terminal.alerting_service() as service, upkeep(service, "prune"):
         for name, deleted in prune_all(service).items():
             listed = ", ".join(f"{count:,} {what}" for what, count in deleted.items() if count)
             print(f"{name}: deleted {listed or 'nothing'}")
@@ -132,26 +154,37 @@ def backup(file: Annotated[Path, typer.Argument(dir_okay=False)]) -> None:
     Example:
       forecasting db backup forecasting.dump
     """
+    from forecasting.pipeline.watching.alerting import upkeep
     from forecasting.store.backup import back_up
 
-    with terminal.service() as service:
-        back_up(service.database, file)
+    with terminal.alerting_service(needs_settings=False) as service, upkeep(service, "backup"):
+        if left_out := back_up(service.database, file):
+            service.reporter.say(f"Not ours, and left out of it: {_in_reporting(left_out)}")
     print(f"Wrote {file}")
 
 
 @app.command()
 def restore(file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)]) -> None:
-    """Load a backup into a database that holds no dataset.
+    """Load a backup into a database that holds no data. If it fails, nothing is changed.
 
     \b
     Example:
       FORECASTING_HOME=/srv/restored forecasting db restore forecasting.dump
     """
+    from forecasting.pipeline.operators.recovery import resume
     from forecasting.pipeline.service import connect
-    from forecasting.store import backup
+    from forecasting.store.restore import restore
 
     with closing(connect(find_home(), terminal.Terminal())) as database:
-        backup.restore(database, file.resolve())
+        left_out = restore(database, file.resolve())
     with terminal.service() as service:
-        service.set_up_reader()
+        warnings = resume(service)
         print(f"Restored {', '.join(service.dataset_names()) or 'an empty database'}")
+    if left_out:
+        service.reporter.say(f"Not ours, and not restored: {_in_reporting(left_out)}")
+    for warning in warnings:
+        service.reporter.say(f"Warning: {warning}")
+
+
+def _in_reporting(names: list[str]) -> str:
+    return printable(", ".join(f"reporting.{name}" for name in names))

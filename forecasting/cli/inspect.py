@@ -106,7 +106,7 @@ def _write_csv(good: "pd.DataFrame") -> None:
 def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None) -> str:
     import yaml
 
-    from forecasting.config import dataset_name_for
+    from forecasting.config.file import dataset_name_for
     from forecasting.sources.context import listed
 
     series = len(good.drop_duplicates(["area", "variable"]))

@@ -10,6 +10,7 @@ import typer
 from forecasting.cli import (
     airflow,
     alerts,
+    dataset,
     db,
     demo,
     export,
@@ -19,6 +20,7 @@ from forecasting.cli import (
     replay,
     report,
     run,
+    series,
     status,
 )
 from forecasting.errors import ForecastingError
@@ -59,6 +61,8 @@ for command in (
     airflow.airflow,
 ):
     app.command()(command)
+app.add_typer(dataset.app, name="dataset")
+app.add_typer(series.app, name="series")
 app.add_typer(quarantine.app, name="quarantine")
 app.add_typer(override.app, name="override")
 app.add_typer(alerts.app, name="alerts")

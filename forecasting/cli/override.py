@@ -6,7 +6,7 @@ import typer
 
 from forecasting.cli import terminal
 from forecasting.cli.run import refresh_and_print
-from forecasting.cli.terminal import ByOption, DatasetOption, ReasonOption
+from forecasting.cli.terminal import ByOption, DatasetOption, LaterOption, ReasonOption
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Dataset, Service
@@ -17,7 +17,6 @@ app = typer.Typer(
 )
 Area = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
 Variable = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
-Later = Annotated[bool, typer.Option("--later", help="Leave publishing to the next run.")]
 
 
 @app.command("set")
@@ -29,7 +28,7 @@ def set_override(
     area: Area = None,
     variable: Variable = None,
     by: ByOption = None,
-    later: Later = False,
+    later: LaterOption = False,
 ) -> None:
     """Set a value and publish it. It holds until the actual arrives, and totals follow it.
 
@@ -55,7 +54,7 @@ def clear(
     variable: Variable = None,
     period: Annotated[str | None, typer.Option(help="Default: every period.")] = None,
     by: ByOption = None,
-    later: Later = False,
+    later: LaterOption = False,
 ) -> None:
     """Go back to the statistical forecast, and publish it.
 

@@ -1,11 +1,17 @@
 """`quarantine` and its subcommands, and `withdraw`."""
 
-from typing import Annotated
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from forecasting.cli import terminal
+from forecasting.cli.run import renew_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, ReasonOption
+from forecasting.errors import UsageError
+
+if TYPE_CHECKING:
+    from forecasting.pipeline.operators.quarantine import Decided
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -34,16 +40,30 @@ def list_entries(
 
 @app.command()
 def release(
-    reason: ReasonOption, ids: Ids = None, batch: BatchOption = None, by: ByOption = None
+    reason: ReasonOption,
+    ids: Ids = None,
+    batch: BatchOption = None,
+    rescale: Annotated[
+        bool, typer.Option("--rescale", help="After a change of base, scale the history to it.")
+    ] = False,
+    by: ByOption = None,
 ) -> None:
-    """Store held values as they are. The next run uses them.
+    """Store held values as they are, and with them the rest of a rejected delivery.
 
     \b
     Example:
       forecasting quarantine release 12 13 --reason "Two schools merged"
     """
-    count = _decide(ids, batch, True, by, reason)
-    print(f"Released {count:,}. The next `forecasting run` uses them.")
+    done = _decide(ids, batch, by, reason, release=True, rescale=rescale)
+    print(f"Released {done.entries:,}. The next `forecasting run` uses them.")
+    if done.rescaled:
+        print(f"Scaled {done.rescaled:,} stored value(s) to the new base.")
+    for batch_id in done.admitted:
+        print(
+            f"Batch {batch_id} is no longer rejected: all of it that passes the checks is stored."
+        )
+    for left in done.left:
+        print(f"Deliver {left.name} again to store its other {left.rows_rejected:,} value(s).")
 
 
 @app.command()
@@ -56,12 +76,20 @@ def discard(
     Example:
       forecasting quarantine discard --batch 7 --reason "Test rows"
     """
-    print(f"Discarded {_decide(ids, batch, False, by, reason):,}.")
+    done = _decide(ids, batch, by, reason, release=False)
+    print(f"Discarded {done.entries:,}.")
+    for left in done.left:
+        print(
+            f"The other {left.rows_rejected:,} value(s) of batch {left.id} are still rejected. "
+            f"`quarantine release --batch {left.id}` stores them, and `withdraw {left.id}` turns "
+            "them down."
+        )
 
 
 def withdraw(
     batch: Annotated[int, typer.Argument(help="Its number, from `export batches`.")],
     reason: ReasonOption,
+    undo: Annotated[bool, typer.Option("--undo", help="Put a withdrawn batch back.")] = False,
     by: ByOption = None,
 ) -> None:
     """Take back a batch that was loaded by mistake. Its values stay readable as revisions.
@@ -70,19 +98,31 @@ def withdraw(
     Example:
       forecasting withdraw 7 --reason "Last year's file"
     """
-    from forecasting.pipeline.operators.decisions import withdraw_batch
+    from forecasting.pipeline.operators.withdrawal import withdraw_batch
 
     with terminal.alerting_service() as service:
-        name, count = withdraw_batch(service, batch, terminal.author(by), reason)
-    print(
-        f"Withdrew batch {batch}: {count:,} value(s) of {name} went back. The next run uses that."
-    )
+        done = withdraw_batch(service, batch, terminal.decision(by, reason), undo)
+        what = f"Batch {batch} stands again" if undo else f"Withdrew batch {batch}"
+        then = (
+            "It has no observations left, so nothing is published."
+            if done.is_empty
+            else "The next run uses that."
+        )
+        print(f"{what}: {done.changed:,} value(s) of {done.dataset} went back. {then}")
+        if done.still_standing:
+            print(
+                f"{done.still_standing:,} of its values stay, because another delivery has them "
+                "too. Withdraw that as well, or use `forecasting series drop`."
+            )
+        if done.is_empty:
+            with suppress(UsageError):  # broken settings have their own alert
+                raise typer.Exit(renew_and_print(service, service.dataset(done.dataset)))
 
 
 def _decide(
-    ids: list[int] | None, batch: int | None, release: bool, by: str | None, reason: str
-) -> int:
-    from forecasting.pipeline.operators.decisions import decide_entries
+    ids: list[int] | None, batch: int | None, by: str | None, reason: str, **how: bool
+) -> "Decided":
+    from forecasting.pipeline.operators.quarantine import decide_entries
 
     with terminal.alerting_service() as service:
-        return decide_entries(service, ids or [], batch, release, terminal.author(by), reason)
+        return decide_entries(service, ids or [], batch, terminal.decision(by, reason), **how)

@@ -1,5 +1,6 @@
 """`run`, `ingest` and `rollback`."""
 
+import traceback
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,16 +9,21 @@ import typer
 
 from forecasting.cli import terminal
 from forecasting.cli.summaries import print_batch, print_run
-from forecasting.cli.terminal import ByOption, DatasetOption
-from forecasting.errors import UsageError
+from forecasting.cli.terminal import ByOption, DatasetOption, OptionalReason
+from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
 
 if TYPE_CHECKING:
+    from forecasting.pipeline.refresh import Refresh
     from forecasting.pipeline.service import Dataset, Service
+    from forecasting.store.decisions import Decision
 
 Files = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", show_default=False)]
 ReadOption = Annotated[
     list[str] | None,
     typer.Option("--read", "-r", metavar="KEY=VALUE", help="How to read the file; see `inspect`."),
+]
+ReplaceOption = Annotated[
+    bool, typer.Option("--replace", help="The file is the whole truth: withdraw what it lacks.")
 ]
 JobsOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores. Default: all.")]
 
@@ -40,6 +46,9 @@ def run(
     reselect: Annotated[bool, typer.Option("--reselect", help="Choose every model anew.")] = False,
     jobs: JobsOption = None,
     read: ReadOption = None,
+    replace: ReplaceOption = False,
+    reason: OptionalReason = None,
+    by: ByOption = None,
 ) -> None:
     """Read, validate, fit what changed, and publish.
 
@@ -53,17 +62,26 @@ def run(
     """
     options = {"horizon": horizon, "model": model, "transform": transform}
     given = {key: value for key, value in options.items() if value is not None}
-    _refresh_all(files or [], dataset, given, read or [], reselect=reselect, jobs=jobs)
+    replacing = terminal.decision(by, reason) if replace else None
+    _refresh_all(files or [], dataset, given, read or [], replacing, reselect=reselect, jobs=jobs)
 
 
-def ingest(files: Files = None, dataset: DatasetOption = None, read: ReadOption = None) -> None:
+def ingest(
+    files: Files = None,
+    dataset: DatasetOption = None,
+    read: ReadOption = None,
+    replace: ReplaceOption = False,
+    reason: OptionalReason = None,
+    by: ByOption = None,
+) -> None:
     """Read, validate and store observations, without fitting.
 
     \b
     Example:
       forecasting ingest pupils-2025.xlsx --dataset schools
     """
-    _refresh_all(files or [], dataset, {}, read or [], fit=False)
+    replacing = terminal.decision(by, reason) if replace else None
+    _refresh_all(files or [], dataset, {}, read or [], replacing, fit=False)
 
 
 def rollback(
@@ -71,7 +89,7 @@ def rollback(
     to: Annotated[
         int | None, typer.Option(metavar="RUN_ID", help="Default: the vintage before this one.")
     ] = None,
-    reason: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    reason: OptionalReason = None,
     by: ByOption = None,
 ) -> None:
     """Show readers an earlier vintage, until data or settings next change.
@@ -82,12 +100,12 @@ def rollback(
     """
     from forecasting.pipeline.operators.rollback import roll_back
 
-    with terminal.service() as service:
+    with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))
-        target = roll_back(service, chosen, to, terminal.author(by), reason)
-    print(
-        f"{chosen.name}: readers now see run {target.id}, of {target.published_at:%Y-%m-%d %H:%M}"
-    )
+        target = roll_back(service, chosen, to, terminal.decision(by, reason))
+        made = f"{target.published_at:%Y-%m-%d %H:%M}"
+        print(f"{chosen.name}: readers now see run {target.id}, of {made}")
+        raise typer.Exit(renew_and_print(service, chosen))
 
 
 def refresh_and_print(service: "Service", dataset: "Dataset", paths: list[Path], **how: Any) -> int:
@@ -96,6 +114,16 @@ def refresh_and_print(service: "Service", dataset: "Dataset", paths: list[Path],
     done = refresh(service, dataset, paths, on_batch=partial(print_batch, dataset.name), **how)
     if how.get("fit", True) and (done.run or not done.errors):
         print_run(dataset.name, done.run)
+    return _conclude(service, dataset, done)
+
+
+def renew_and_print(service: "Service", dataset: "Dataset") -> int:
+    from forecasting.pipeline.refresh import renew_report
+
+    return _conclude(service, dataset, renew_report(service, dataset))
+
+
+def _conclude(service: "Service", dataset: "Dataset", done: "Refresh") -> int:
     if done.report:
         print(f"{dataset.name}: the report is at {done.report}")
     for error in done.errors:
@@ -104,14 +132,32 @@ def refresh_and_print(service: "Service", dataset: "Dataset", paths: list[Path],
 
 
 def _refresh_all(
-    files: list[Path], name: str | None, given: dict[str, Any], read: list[str], **how: Any
+    files: list[Path],
+    name: str | None,
+    given: dict[str, Any],
+    read: list[str],
+    replacing: "Decision | None",
+    **how: Any,
 ) -> None:
-    from forecasting.config import check_options, dataset_name_for
-    from forecasting.pipeline.watching.watch import load_or_alert
+    from forecasting.config.file import check_options
     from forecasting.sources.reading import parse_read_options
 
     check_options(given)
-    reading = parse_read_options(read)
+    how |= {"reading": parse_read_options(read), "replacing": replacing}
+    work = _files_by_dataset(files, name)
+    if replacing and {len(paths) for paths in work.values()} != {1}:
+        raise UsageError("--replace takes one file for a dataset: that file is its whole truth.")
+    with terminal.alerting_service(name, beats=not files and not terminal.is_attended()) as service:
+        if not work:
+            every = [] if name or given else service.dataset_names()
+            work = {each: [] for each in every or [service.existing(name)]}
+        codes = {_refresh_one(service, each, paths, given, how) for each, paths in work.items()}
+    raise typer.Exit(min(codes - {0}, default=0))
+
+
+def _files_by_dataset(files: list[Path], name: str | None) -> dict[str, list[Path]]:
+    from forecasting.config.file import dataset_name_for
+
     work: dict[str, list[Path]] = {}
     for path in files:
         if not path.is_file():
@@ -121,18 +167,27 @@ def _refresh_all(
                 else f"There is no file {path}."
             )
         work.setdefault(name or dataset_name_for(path), []).append(path)
-    codes = set()
-    with terminal.alerting_service(name) as service:
-        if not work:
-            every = [] if name or given else service.dataset_names()
-            work = {each: [] for each in every or [service.existing(name)]}
-        for each, paths in work.items():
-            try:
-                by_hand = paths or given
-                dataset = service.dataset(each, given) if by_hand else load_or_alert(service, each)
-            except UsageError as error:
-                service.reporter.say(f"Error: {error}")
-                codes.add(error.exit_code)
-            else:
-                codes.add(refresh_and_print(service, dataset, paths, reading=reading, **how))
-    raise typer.Exit(min(codes - {0}, default=0))
+    return work
+
+
+def _refresh_one(
+    service: "Service", name: str, paths: list[Path], given: dict[str, Any], how: dict[str, Any]
+) -> int:
+    """Whatever goes wrong with one dataset, short of losing the database, the next is refreshed."""
+    from forecasting.pipeline.watching.alerting import load_or_alert
+    from forecasting.pipeline.watching.watch import note_refresh
+
+    try:
+        dataset = service.dataset(name, given) if paths or given else load_or_alert(service, name)
+        code = refresh_and_print(service, dataset, paths, **how)
+        if not paths and how.get("fit", True):
+            note_refresh(service, dataset, by_cron=not terminal.is_attended())
+    except DatabaseUnreachableError:
+        raise
+    except ForecastingError as error:
+        service.reporter.say(f"Error: {error}")
+        return error.exit_code
+    except Exception:  # a fault of ours, which has raised its alert
+        service.reporter.say(traceback.format_exc())
+        return 1
+    return code

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from forecasting.names import printable
+from forecasting.quality.advice import after_a_rebase
 
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome
@@ -20,6 +21,7 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         counts = {
             "new": batch.rows_accepted - batch.rows_revised,
             "revised": batch.rows_revised,
+            "withdrawn": batch.rows_removed,
             "unchanged": batch.rows_unchanged,
             "missing": batch.rows_missing,
             "quarantined": batch.rows_quarantined,
@@ -40,6 +42,8 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         )
     if outcome.held:
         print(f"  {outcome.held:,} in quarantine: forecasting quarantine list --dataset {name}")
+        if outcome.first_held[0].any_rebased:
+            print(f"  {after_a_rebase(batch.id)}")
 
 
 def print_run(name: str, run: "Run | None") -> None:
@@ -47,6 +51,8 @@ def print_run(name: str, run: "Run | None") -> None:
         print(f"{name}: no observations to forecast")
     elif run.status == "unchanged":
         print(f"{name}: nothing changed; the published forecasts stand")
+        if run.reason:
+            print(f"  {run.reason}")
     elif run.status == "published":
         notes = [f"{run.series_fitted:,} fitted"]
         if run.series_fallback:

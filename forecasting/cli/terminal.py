@@ -1,18 +1,20 @@
 """What the commands share: progress on standard error, results on standard output, options."""
 
 import getpass
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from forecasting.errors import DatabaseUnreachableError
+from forecasting.errors import UsageError
 from forecasting.names import printable
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service
+    from forecasting.store.decisions import Decision
 
 DatasetOption = Annotated[
     str | None, typer.Option("--dataset", "-d", metavar="NAME", help="The dataset.")
@@ -21,6 +23,8 @@ ByOption = Annotated[
     str | None, typer.Option("--by", metavar="NAME", help="Who decided. Default: your login.")
 ]
 ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the record.")]
+OptionalReason = Annotated[str | None, typer.Option("--reason", help="Why, for the record.")]
+LaterOption = Annotated[bool, typer.Option("--later", help="Leave publishing to the next run.")]
 
 
 class Terminal:
@@ -56,20 +60,32 @@ def service() -> Iterator["Service"]:
 
 
 @contextmanager
-def alerting_service(dataset: str | None = None) -> Iterator["Service"]:
+def alerting_service(
+    dataset: str | None = None, *, needs_settings: bool = True, beats: bool = False
+) -> Iterator["Service"]:
     """For commands that run unattended: however they end, their alerts go out."""
-    from forecasting.config import load_config
-    from forecasting.pipeline.watching.alerting import alert_directly, deliver_alerts
+    from forecasting.config import usable_config
+    from forecasting.pipeline.watching.alerting import unattended
+    from forecasting.pipeline.watching.health import beat
 
-    try:
-        with service() as opened:
-            try:
-                yield opened
-            finally:
-                deliver_alerts(opened)
-    except DatabaseUnreachableError as error:
-        alert_directly(load_config(), error, dataset)
-        raise
+    with unattended(Terminal(), usable_config(), dataset) as opened:
+        if problem := opened.config.problem:
+            if needs_settings:
+                raise UsageError(problem)
+            opened.reporter.say(f"Error: {problem}")
+        yield opened
+    if beats:
+        with closing(opened.database):
+            beat(opened)
+
+
+def is_attended() -> bool:
+    return any(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def is_logged() -> bool:
+    """Whether what is printed goes to the system's journal, where no secret may."""
+    return "JOURNAL_STREAM" in os.environ and not sys.stdout.isatty()
 
 
 def author(given: str | None) -> str:
@@ -77,6 +93,12 @@ def author(given: str | None) -> str:
         return given or getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
         return "unknown"
+
+
+def decision(by: str | None, reason: str | None) -> "Decision":
+    from forecasting.store.decisions import Decision
+
+    return Decision(author(by), reason)
 
 
 def print_view(

@@ -69,6 +69,7 @@ class Series:
     extra_steps: int = 0  # beyond the horizon, for a series that lags one that depends on it
     drivers: tuple[Driver, ...] = ()
     has_ended: bool = False  # it has had no values for long, while its dataset went on
+    is_retired: bool = False  # it has ended because an operator says so
     ended_parts: tuple[str, ...] = ()  # of a total
     common_moves: tuple[int, ...] = ()  # the periods in which many of the dataset's series jumped
 
@@ -102,7 +103,12 @@ def failed_fit(reason: str) -> Fit:
     return Fit("failed", reason.replace("\0", ""), b"", dict.fromkeys(FIT_COLUMNS, b"[]"))
 
 
+RETIRED = "It is retired, or is worked out from series that are."
+
+
 def ended_fit(series: Series) -> Fit:
+    if series.is_retired:
+        return replace(failed_fit(RETIRED), status="ended")
     last = series.frequency.label(series.frequency.first_day(series.end))
     reason = f"It has had no values since {last}, while the dataset went on, so it is not forecast."
     return replace(failed_fit(reason), status="ended")

@@ -5,17 +5,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from forecasting.errors import DatabaseUnreachableError, ForecastingError
+from forecasting.errors import DatabaseUnreachableError, ForecastingError, explain
 from forecasting.pipeline.intake.ingest import inbox_of, ingest_files, ingest_sources
 from forecasting.pipeline.intake.validate import Outcome, outcomes, validate_staged
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.vintages.report import report_after_publishing
+from forecasting.pipeline.vintages.report import is_reported, report_after_publishing
 from forecasting.pipeline.vintages.start import plan_run
-from forecasting.pipeline.watching.alerting import explain, record_failure
-from forecasting.pipeline.watching.watch import check_overdue
+from forecasting.pipeline.watching.alerting import record_failure
+from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.sources.reading import Reading
 from forecasting.store import runs
 from forecasting.store.database import Lock
+from forecasting.store.decisions import Decision
+from forecasting.time_limits import time_limit
 
 
 @dataclass
@@ -42,22 +44,33 @@ def refresh(
     paths: Sequence[Path] = (),
     reading: Reading | None = None,
     *,
+    replacing: Decision | None = None,
     ingest: bool = True,
     fit: bool = True,
+    report: bool = True,
     reselect: bool = False,
     jobs: int | None = None,
     on_batch: Callable[[Outcome], None] = lambda _: None,
 ) -> Refresh:
     """Without `paths`, the inbox and the query are read. Alerts are left in the outbox."""
     done = Refresh()
-    if ingest:
-        _take_in(service, dataset, paths, reading, done)
-    for outcome in done.batches:
-        on_batch(outcome)
-    if fit:
-        with service.lock(Lock.RUN, dataset):
+    with time_limit(60 * dataset.config.schedule.task_minutes):
+        if ingest:
+            _take_in(service, dataset, paths, reading, replacing, done)
+        for outcome in done.batches:
+            on_batch(outcome)
+        if fit:
             _forecast(service, dataset, reselect, jobs, done)
-    if dataset.config.report and done.run and done.run.status == "published":
+        if report and dataset.config.report and done.run and done.run.status == "published":
+            with _step(service, dataset, "report", done):
+                done.report = report_after_publishing(service, dataset)
+    return done
+
+
+def renew_report(service: Service, dataset: Dataset) -> Refresh:
+    """After forecasts were taken back."""
+    done = Refresh()
+    if is_reported(service, dataset):
         with _step(service, dataset, "report", done):
             done.report = report_after_publishing(service, dataset)
     return done
@@ -68,13 +81,14 @@ def _take_in(
     dataset: Dataset,
     paths: Sequence[Path],
     reading: Reading | None,
+    replacing: Decision | None,
     done: Refresh,
 ) -> None:
     delivered: list[int] = []
     with _step(service, dataset, "ingest", done):
         if paths:
             inbox_of(service, dataset).folder.mkdir(parents=True, exist_ok=True)
-            delivered = ingest_files(service, dataset, paths, reading)
+            delivered = ingest_files(service, dataset, paths, reading, replacing)
         else:
             delivered = ingest_sources(service, dataset, reading)
     with _step(service, dataset, "validate", done):
@@ -85,7 +99,7 @@ def _take_in(
 def _forecast(
     service: Service, dataset: Dataset, reselect: bool, jobs: int | None, done: Refresh
 ) -> None:
-    with _step(service, dataset, "run", done):
+    with _step(service, dataset, "run", done), service.lock(Lock.RUN, dataset.id, dataset.name):
         plan = plan_run(service, dataset, reselect)
         if plan is None:
             return

@@ -5,18 +5,28 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from forecasting.config import Config, DatasetConfig, check_dataset_name, load_config
+from forecasting.alerts.messages import make_alert
+from forecasting.config import Config, DatasetConfig, load_config
+from forecasting.config.file import check_dataset_name
 from forecasting.errors import UsageError
-from forecasting.store import datasets, migrations
-from forecasting.store.database import Database, Lock, parse_url
+from forecasting.pipeline.successors import current_settings
+from forecasting.store import alerts, datasets, migrations
+from forecasting.store.database import Database, Lock, Transaction, parse_url
 from forecasting.store.embedded import EmbeddedServer
 from forecasting.store.reader import set_up_reader
 
 URL_VARIABLE = "FORECASTING_DATABASE_URL"
+_RESTARTED = make_alert(
+    "restarted",
+    "",
+    "warning",
+    "The embedded database had stopped without shutting down, and has been started again.",
+    "Nothing stored is lost. If this recurs, see postgres/cluster/server.log and the memory.",
+)
 
 
 class Reporter(Protocol):
@@ -39,7 +49,12 @@ class LogReporter:
 class Dataset:
     id: int
     name: str
-    config: DatasetConfig
+    written: DatasetConfig
+    config: DatasetConfig  # the same, with the names that its series have now
+
+    def renewed(self, transaction: Transaction) -> "Dataset":
+        """After its series may have been renamed or merged."""
+        return replace(self, config=current_settings(transaction, self.id, self.written))
 
 
 @dataclass(frozen=True)
@@ -52,17 +67,23 @@ class Service:
         """The dataset, created if new. Options `given` are remembered."""
         check_dataset_name(name)
         with self.database.transaction() as transaction:
-            state = datasets.ensure_dataset(transaction, name)
-            config = self.config.dataset(name, state.options, given)
+            dataset = self.dataset_in(transaction, name, given)
             written = self.config.written(name)
             if kept := {key: value for key, value in (given or {}).items() if key not in written}:
-                datasets.remember_options(transaction, state.id, kept)
+                datasets.remember_options(transaction, dataset.id, kept)
         for key in (given or {}).keys() & written.keys():
             if given and given[key] != written[key]:
                 self.reporter.say(
                     f"{name}: --{key} holds for this run only: forecasting.yml sets it."
                 )
-        return Dataset(state.id, name, config)
+        return dataset
+
+    def dataset_in(
+        self, transaction: Transaction, name: str, given: Mapping[str, Any] | None = None
+    ) -> Dataset:
+        state = datasets.ensure_dataset(transaction, name)
+        written = self.config.dataset(name, state.options, given)
+        return Dataset(state.id, name, written, written).renewed(transaction)
 
     def dataset_names(self) -> list[str]:
         with self.database.transaction() as transaction:
@@ -84,9 +105,9 @@ class Service:
         problem = f"There is no dataset called {name}." if name else "There are several datasets."
         raise UsageError(f"{problem} {fix}")
 
-    def lock(self, lock: Lock, dataset: Dataset) -> AbstractContextManager[None]:
-        waiting = f"{dataset.name}: waiting for another {lock.name.lower()} of it to finish"
-        return self.database.lock(lock, dataset.id, on_wait=lambda: self.reporter.say(waiting))
+    def lock(self, lock: Lock, dataset_id: int, name: str) -> AbstractContextManager[None]:
+        waiting = f"{name}: waiting for another {lock.name.lower()} of it to finish"
+        return self.database.lock(lock, dataset_id, on_wait=lambda: self.reporter.say(waiting))
 
     def set_up_reader(self) -> None:
         if grants := set_up_reader(self.database, self.config.home):
@@ -102,8 +123,8 @@ def connect(home: Path, reporter: Reporter, url: str | None = None) -> Database:
     if url := url or os.environ.get(URL_VARIABLE):
         return Database(parse_url(url))
     server = EmbeddedServer(home, reporter.say)
-    server.start()
-    return Database(server.url(), is_embedded=True)
+    had_died = server.start()
+    return Database(server.url(), is_embedded=True, had_died=had_died)
 
 
 @contextmanager
@@ -118,6 +139,10 @@ def open_service(
         if not migrations.is_current(database):
             migrations.migrate(database)
             service.set_up_reader()
+        if database.had_died:
+            reporter.say(_RESTARTED.summary)
+            with database.transaction() as transaction:
+                alerts.give_notice(transaction, _RESTARTED)
         yield service
     finally:
         database.close()

@@ -1,7 +1,7 @@
 """The columns that the suites judge, worked out for each delivered value."""
 
 import difflib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -29,6 +29,10 @@ class Context:
     limits: dict[str, VariableSettings]
     quality: QualitySettings
     today: date
+    merged: pd.DataFrame | None = None  # series, ordinal and value of those that others joined
+    not_awaited: set[int] = field(default_factory=set)  # retired series, and those merged away
+    held_as_rebased: set[int] = field(default_factory=set)
+    replaces: bool = False  # the delivery is the whole truth
 
 
 def identify(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
@@ -86,7 +90,8 @@ def add_rules(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         maximum=limit_for(variables, "maximum", context.limits),
         fraction=(rows["value"] % 1).where(whole),
     )
-    in_use = context.series[context.series["series"].isin(context.stored["series"])]
+    valued = pd.concat([context.stored, context.merged])["series"]
+    in_use = context.series[context.series["series"].isin(valued)]
     for column in ("area", "variable"):
         known = in_use[column].unique().tolist()
         seen = rows[column].isin(known) if known else pd.Series(True, rows.index)
@@ -102,6 +107,15 @@ def add_history(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         revision_limit=threshold_for(rows["variable"], "revision_limit", context.quality),
     )
     measures = measure_history(rows, context.stored, context.frequency)
+    if context.merged is not None and len(context.merged):
+        # A merged series may come with its members in it, or without. Either will do.
+        new = rows[rows["series"].isin(context.merged["series"]) & rows["stored_value"].isna()]
+        whole, own = (
+            measure_history(new, context.merged, context.frequency),
+            measures.loc[new.index],
+        )
+        nearer = (own["is_established"] == 0) | (whole["size_change"] < own["size_change"])
+        measures.loc[new.index[nearer]] = whole[nearer]
     return rows.join(measures.astype({"is_sudden_zero": bool, "is_established": bool}))
 
 
@@ -112,6 +126,7 @@ def coverage(changed: pd.DataFrame, delivered: pd.DataFrame, context: Context) -
     stored = context.stored
     expected = context.series[
         context.series["series"].isin(stored["series"][stored["ordinal"] == latest - 1])
+        & ~context.series["series"].isin(context.not_awaited)
         & context.series["variable"].isin(new["variable"][new["ordinal"] == latest])
     ]
     present = pd.concat([part["series"][part["ordinal"] == latest] for part in (stored, delivered)])

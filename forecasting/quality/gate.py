@@ -1,6 +1,7 @@
 """Decides what becomes of each row of a delivery."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,11 @@ import pandas as pd
 from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.quality import evidence
 from forecasting.quality.evidence import CELL, Context
+from forecasting.quality.rebase import rebase_reasons
 from forecasting.quality.suites import Result, Soften, run_suite
 from forecasting.quality.totals import compare_totals
 
-OUTCOMES = ("accepted", "unchanged", "missing", "quarantined", "rejected")
+OUTCOMES = ("accepted", "unchanged", "missing", "quarantined", "rejected", "passed_over")
 _USER_COLUMNS = ["line", "area", "variable", "period", "value", "flag"]
 
 
@@ -21,6 +23,7 @@ class Verdict:
     rows: pd.DataFrame
     results: list[Result]
     rejection: str | None
+    notes: list[str]
 
     def counts(self) -> dict[str, int]:
         counted = self.rows["outcome"].value_counts()
@@ -29,16 +32,41 @@ class Verdict:
             "read": len(self.rows),
             "revised": int((accepted["value"] != accepted["stored_value"]).sum()),
             **{outcome: int(counted.get(outcome, 0)) for outcome in OUTCOMES},
+            "unchanged": int(counted.get("unchanged", 0) + counted.get("passed_over", 0)),
         }
+
+    def rejected(self) -> "Verdict":
+        outcome = self.rows["outcome"].replace(["accepted", "unchanged"], "rejected")
+        return replace(self, rows=self.rows.assign(outcome=outcome))
 
 
 def judge(
-    delivered: pd.DataFrame, context: Context, hierarchy: Hierarchy, discarded: pd.DataFrame
+    delivered: pd.DataFrame,
+    context: Context,
+    hierarchy: Hierarchy,
+    discarded: pd.DataFrame,
+    screen: Callable[[pd.DataFrame], dict[str, pd.Series]] = lambda _: {},
 ) -> Verdict:
-    """`discarded` holds the rows that an operator has turned down: they reject no batch again."""
+    """`discarded` holds the rows that an operator has turned down: they reject no batch again.
+
+    `screen` marks the rows to pass over without judging them, by the words for why.
+    """
     quality = context.quality
     rows = evidence.add_stored(evidence.identify(delivered, context), context)
-    present = evidence.add_shape(rows[~rows["missing"]], context)
+    passed_over = screen(rows)
+    skipped = pd.concat([rows["missing"] & False, *passed_over.values()], axis=1).any(axis=1)
+    notes = [
+        f"{on.sum():,} value(s) were passed over: they {why}." for why, on in passed_over.items()
+    ]
+    if skipped.any() and (skipped | rows["missing"]).all():
+        outcome = np.where(skipped, "passed_over", "missing")
+        return Verdict(
+            rows.assign(outcome=outcome, check=None, reason=None, fault=None), [], None, notes
+        )
+    if context.replaces:  # what it lacks will be gone, and is nothing to judge it by
+        kept = context.stored.merge(rows.loc[~rows["missing"], CELL].drop_duplicates(), on=CELL)
+        context = replace(context, stored=kept, merged=None, held_as_rebased=set())
+    present = evidence.add_shape(rows[~rows["missing"] & ~skipped], context)
     results = run_suite("shape", present, quality)
 
     shape = _findings(results)
@@ -47,7 +75,7 @@ def judge(
     distinct = sound.drop_duplicates(CELL)
     changed = distinct[distinct["value"] != distinct["stored_value"]]
     usable = changed.drop(index=shape.index[shape["action"] == "fail"], errors="ignore")
-    results += _judge_changes(usable, context)
+    results += _judge_changes(usable, distinct, context)
     failed = [_findings(results)]
 
     if len(sound):
@@ -72,18 +100,17 @@ def judge(
     reflagged = distinct.index[distinct["flag"] != distinct["stored_flag"]]
     rows["outcome"] = np.select(
         [
+            skipped,
             rows["check"].notna(),
             rows["missing"] | rows.index.isin(unfit),
             rows.index.isin(changed.index.union(reflagged)),
         ],
-        ["quarantined", "missing", "accepted"],
+        ["passed_over", "quarantined", "missing", "accepted"],
         "unchanged",
     )
     rejection = next((reason for action, reason in whole if action == "fail"), None)
     rejection = rejection or _too_many_failed(rows, discarded, quality.reject_share)
-    if rejection:
-        rows.loc[rows["outcome"].isin(["accepted", "unchanged"]), "outcome"] = "rejected"
-    return Verdict(rows, results, rejection)
+    return Verdict(rows, results, rejection, notes)
 
 
 def entry_keys(rows: pd.DataFrame) -> pd.Series:
@@ -98,10 +125,18 @@ def entry_keys(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(keys, rows.index, dtype=object)
 
 
-def _judge_changes(changed: pd.DataFrame, context: Context) -> list[Result]:
+def _judge_changes(
+    changed: pd.DataFrame, delivered: pd.DataFrame, context: Context
+) -> list[Result]:
     if changed.empty:
         return []
-    measured = evidence.add_history(changed, context)
+    reasons = rebase_reasons(delivered, context.stored, context.frequency, context.held_as_rebased)
+    measured = evidence.add_history(changed, context).assign(
+        rebase_reason=reasons, is_rebased=reasons != ""
+    )
+    if context.replaces:  # a series that it changes throughout starts anew
+        same = delivered["series"][delivered["value"] == delivered["stored_value"]]
+        measured["is_established"] &= measured["series"].isin(same)
 
     def spare_first_loads(findings: pd.DataFrame) -> pd.DataFrame:
         established = measured["is_established"].reindex(findings.index)

@@ -15,6 +15,8 @@ from typing import Any
 import orjson
 from filelock import FileLock
 
+from forecasting.time_limits import seconds_left
+
 SERIES_PER_FILE = 50
 _SITE = Path(__file__).parent / "site"
 
@@ -35,13 +37,24 @@ def write_report(folder: Path, overview: dict[str, Any], pages: Pages) -> Path:
             entries = ",".join(f'"{series_id}":{page}' for series_id, page in pages(list(part)))
             _write_script(draft / f"{number}.js", f"{{{entries}}}".encode())
         (draft / "attention.txt").write_text(str(_count_problems(overview)))
-        with FileLock(data / ".lock"):
+        with _locked(data):
             shutil.rmtree(data / overview["dataset"], ignore_errors=True)
             draft.rename(data / overview["dataset"])
             _write_site(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     return folder / "index.html"
+
+
+def remove_from_report(folder: Path, dataset: str) -> None:
+    if (folder / "data" / dataset).is_dir():
+        with _locked(folder / "data"):
+            shutil.rmtree(folder / "data" / dataset)
+            _write_site(folder)
+
+
+def _locked(data: Path) -> FileLock:
+    return FileLock(data / ".lock", timeout=seconds_left())
 
 
 def _count_problems(overview: dict[str, Any]) -> int:

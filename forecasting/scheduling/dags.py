@@ -1,39 +1,40 @@
 """Builds the DAGs from the configuration, with no database call and no heavy import."""
 
-from collections.abc import Callable
+import logging
 from datetime import timedelta
 from functools import partial
 from types import ModuleType
 from typing import Any
+from urllib.parse import quote
 
-from airflow.sdk import DAG, Asset, TriggerRule, conf, get_parsing_context, task
+from airflow.sdk import DAG, Asset, AssetAlias, TriggerRule, conf, get_parsing_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from forecasting.config import Config, DatasetConfig, Schedule, is_dataset_name, load_config
-from forecasting.errors import UsageError
-from forecasting.home import find_home
+from forecasting.config import Config, DatasetConfig, usable_config
+from forecasting.config.blocks import Schedule
+from forecasting.config.file import is_dataset_name
+from forecasting.config.last_good import last_good_schedule
+from forecasting.errors import UsageError, explain
 
 _KINDS = ("refresh", "reselect")
+_BY_COMMAND = AssetAlias("forecasting_by_command")
+# Airflow stores a file's DAGs together, so one value too large for its tables would lose them all.
+_MOST_RETRIES, _LONGEST_SECONDS = 10_000, 365 * 86400
 
 
 def build_dags() -> list[DAG]:
-    try:
-        config = load_config()
-    except UsageError:
-        # The tasks meet the same error when they run, and alert with it.
-        config = Config(find_home())
-    dags = [
-        _upkeep_dag("watch", config.upkeep.watch, lambda: _tasks().watch_all()),
-        _upkeep_dag("prune", config.upkeep.prune, lambda: _tasks().prune()),
-    ]
+    """With a broken file the schedules stay as they were. The tasks then fail, and alert."""
+    config = usable_config()
+    dags = [_watch_dag(config.upkeep.watch), _prune_dag(config.upkeep.prune)]
     for name in sorted({*config.dataset_names(), *_dataset_being_run()}):
-        dags += _dataset_dags(config, name)
+        if is_dataset_name(name):  # no DAG id can hold another; the watch alerts of it
+            dags += _dataset_dags(config, name)
     return dags
 
 
 def published_asset(dataset: str) -> Asset:
-    """Updated with each new vintage. Another DAG waits on it with `schedule=[...]`."""
-    return Asset(f"forecasting_{dataset}", f"x-forecasting://forecasts/{dataset}")
+    """Updated when readers get another vintage. Another DAG waits on it with `schedule=[...]`."""
+    return Asset(f"forecasting_{dataset}", f"x-forecasting://forecasts/{quote(dataset)}")
 
 
 def _dataset_being_run() -> list[str]:
@@ -47,10 +48,12 @@ def _dataset_dags(config: Config, name: str) -> list[DAG]:
     try:
         settings, problem = config.dataset(name), None
     except UsageError as error:
-        if not is_dataset_name(name):
-            return []  # no DAG id can hold it; the watch DAG alerts
-        settings, problem = DatasetConfig(), str(error)
-    return [_dataset_dag(name, kind, settings, problem) for kind in _KINDS]
+        settings, problem = last_good_schedule(config, name), explain(error)
+    try:
+        return [_dataset_dag(name, kind, settings, problem) for kind in _KINDS]
+    except Exception:  # the other datasets keep their DAGs, and the watch tells of the missed runs
+        logging.getLogger("forecasting").exception("No DAG could be built for %s", name)
+        return []
 
 
 def _dataset_dag(name: str, kind: str, settings: DatasetConfig, problem: str | None) -> DAG:
@@ -89,7 +92,7 @@ def _dataset_dag(name: str, kind: str, settings: DatasetConfig, problem: str | N
 
     @task(trigger_rule=TriggerRule.ALL_DONE)
     def alert() -> None:
-        _tasks().deliver(name)
+        _tasks().finish(name)
 
     # Airflow colours a run by its last tasks, and `alert` succeeds whatever came before it.
     @task(trigger_rule=TriggerRule.ONE_FAILED, retries=0, on_failure_callback=None)
@@ -114,11 +117,43 @@ def _dataset_dag(name: str, kind: str, settings: DatasetConfig, problem: str | N
     return dag
 
 
-def _upkeep_dag(name: str, schedule: str | None, work: Callable[[], None]) -> DAG:
-    common = _common(None, Schedule())
-    with DAG(f"forecasting_{name}", schedule=schedule, tags={"forecasting"}, **common) as dag:
-        task(task_id=name)(work)()
+def _watch_dag(schedule: str | None) -> DAG:
+    @task
+    def watch() -> None:
+        _tasks().watch_all()
+
+    # An alias lets the task choose which assets to update.
+    @task(outlets=[_BY_COMMAND])
+    def announce(outlet_events: Any = None) -> list[int]:
+        changes = _tasks().to_announce()
+        for name in changes.values():
+            outlet_events[_BY_COMMAND].add(published_asset(name))
+        return list(changes)
+
+    # Apart, since the events exist only once their task has succeeded.
+    @task
+    def note_announced(numbers: Any) -> None:
+        _tasks().note_announced(numbers)
+
+    with _upkeep_dag("watch", schedule) as dag:
+        watch()
+        note_announced(announce())
     return dag
+
+
+def _prune_dag(schedule: str | None) -> DAG:
+    @task
+    def prune() -> None:
+        _tasks().prune()
+
+    with _upkeep_dag("prune", schedule) as dag:
+        prune()
+    return dag
+
+
+def _upkeep_dag(name: str, schedule: str | None) -> DAG:
+    common = _common(None, Schedule())
+    return DAG(f"forecasting_{name}", schedule=schedule, tags={"forecasting"}, **common)
 
 
 def _common(dataset: str | None, schedule: Schedule) -> dict[str, Any]:
@@ -126,9 +161,11 @@ def _common(dataset: str | None, schedule: Schedule) -> dict[str, Any]:
         "catchup": False,
         "max_active_runs": 1,
         "default_args": {
-            "retries": schedule.retries,
-            "retry_delay": timedelta(seconds=schedule.retry_delay_seconds),
-            "execution_timeout": timedelta(minutes=schedule.task_minutes),
+            "retries": min(schedule.retries, _MOST_RETRIES),
+            "retry_delay": timedelta(seconds=min(schedule.retry_delay_seconds, _LONGEST_SECONDS)),
+            "execution_timeout": timedelta(
+                seconds=min(60 * schedule.task_minutes, _LONGEST_SECONDS)
+            ),
             "on_failure_callback": partial(_report_failure, dataset),
         },
     }

@@ -6,23 +6,25 @@ import os
 import secrets
 import signal
 import socket
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection, HTTPException
 
-import psutil
-
 from forecasting.errors import ForecastingError, UsageError
+from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Service
 from forecasting.resources import bundled
+from forecasting.scheduling.processes import Processes
 from forecasting.secrets_file import new_password, read_secrets, write_secrets
+from forecasting.store import schedules
 
+# Not `airflow standalone`: its log servers listen on every interface.
+PROGRAMS = {"api-server": [], "dag-processor": [], "scheduler": ["--skip-serve-logs"]}
 _HOST = "127.0.0.1"
 _START_SECONDS = 300
-_STOP_SECONDS = 30
+_METADATA_VARIABLE = "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"
 
 
 class LocalAirflow:
@@ -31,10 +33,10 @@ class LocalAirflow:
             raise UsageError("Airflow is not installed. In the checkout: pip install '.[airflow]'")
         self._say = service.reporter.say
         self._port = port
-        self._folder = service.config.home / "airflow"
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.home = service.config.home
+        self.folder = self.home / "airflow"
         self.address = f"http://{_HOST}:{port}"
-        logins = self._folder / "logins.json"
+        self.logins = logins = self.folder / "logins.json"
         if not logins.exists():
             write_secrets(logins, {"admin": new_password()})
         self.password = read_secrets(logins)["admin"]
@@ -49,48 +51,68 @@ class LocalAirflow:
             "CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin",
             "API__BASE_URL": self.address,
             "API__HOST": _HOST,
+            # Said here, since airflow.cfg would go on naming the original of a copied home.
+            "LOGGING__BASE_LOG_FOLDER": str(self.folder / "logs"),
+            "LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY": str(
+                self.folder / "logs/dag_processor"
+            ),
+            "DAG_PROCESSOR__PRINT_STATS_INTERVAL": "0",
             **self._keys(),
         }
-        self.environment = {
+        environment = {
             **{f"AIRFLOW__{key}": value for key, value in settings.items()},
             **os.environ,
             "AIRFLOW__API__PORT": str(port),
-            "AIRFLOW_HOME": str(self._folder),
+            "AIRFLOW_HOME": str(self.folder),
             "FORECASTING_HOME": str(service.config.home),
         }
-        if "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN" not in os.environ:
-            self.environment["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"] = _metadata_url(service)
+        if _METADATA_VARIABLE not in os.environ:
+            environment[_METADATA_VARIABLE] = _metadata_url(service)
+        self.processes = Processes(self.folder, environment)
+        for name in service.dataset_names():
+            give_inbox(service.config, name)
+        zone = environment.get("AIRFLOW__CORE__DEFAULT_TIMEZONE", "UTC")
+        self._note_start = lambda: _note_start(service, zone)
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Ctrl-C, SIGTERM and a closed terminal all end it quietly."""
-        self._check_port()
+        self.processes.take_charge()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.default_int_handler)
         try:
+            self._check_port()
             self._say("Preparing Airflow's database")
-            if self._start(["db", "migrate"]).wait() != 0:
+            if self.processes.start("db", "migrate").wait(4 * _START_SECONDS) != 0:
                 raise self._failure("db")
-            del self._processes["db"]
-            self._say(f"Starting Airflow. Its logs are in {self._folder}")
-            # Not `airflow standalone`: its log servers listen on every interface.
-            self._start(["api-server"])
-            self._start(["dag-processor"])
-            self._wait_for_web_server()  # a task that starts before it answers is lost
-            self._start(["scheduler", "--skip-serve-logs"])
+            self._say(f"Starting Airflow. Its logs are in {self.folder}")
+            self.start(PROGRAMS)
+            self._note_start()
             yield
         except KeyboardInterrupt:
             pass
         finally:
-            self._stop()
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.SIG_IGN)
+            with suppress(OSError):  # the terminal may be gone
+                self._say("Stopping Airflow")
+            self.processes.stop(*reversed(PROGRAMS))  # running tasks report to the web server
 
-    def wait(self) -> None:
-        while True:
-            self._check_alive()
-            time.sleep(1)
+    def start(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name == "scheduler":
+                self._wait_for_web_server()  # a task that starts before it answers is lost
+            self.processes.start(name, *PROGRAMS[name])
+
+    def clean_metadata(self, days: int) -> None:
+        """In the background. A database that the user has named is theirs to clean."""
+        if _METADATA_VARIABLE not in os.environ:
+            before = f"{datetime.now(UTC) - timedelta(days=days):%Y-%m-%d %H:%M:%S+00:00}"
+            options = ("--yes", "--skip-archive", "--clean-before-timestamp", before)
+            self.processes.start("db", "clean", *options)
 
     def _keys(self) -> dict[str, str]:
-        path = self._folder / "keys.json"
+        path = self.folder / "keys.json"
         if not path.exists():
             keys = {
                 "API__SECRET_KEY": new_password(),
@@ -108,23 +130,9 @@ class LocalAirflow:
                 f"Port {self._port}: {os.strerror(error.errno or 0)}. Give another with --port."
             ) from None
 
-    def _start(self, arguments: list[str]) -> subprocess.Popen[bytes]:
-        with (self._folder / f"{arguments[0]}.log").open("wb") as log:
-            self._processes[arguments[0]] = subprocess.Popen(
-                [sys.executable, "-m", "airflow", *arguments],
-                env=self.environment,
-                cwd=self._folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C reaches only us, and we stop them in order
-            )
-        return self._processes[arguments[0]]
-
     def _wait_for_web_server(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        while time.monotonic() < deadline:
-            self._check_alive()
+        while time.monotonic() < deadline and not self.processes.has_ended("api-server"):
             connection = HTTPConnection(_HOST, self._port, timeout=5)
             with suppress(OSError, HTTPException):
                 connection.request("GET", "/api/v2/version")
@@ -134,32 +142,15 @@ class LocalAirflow:
             time.sleep(0.5)
         raise self._failure("api-server")
 
-    def _check_alive(self) -> None:
-        for name, process in self._processes.items():
-            if process.poll() is not None:
-                raise self._failure(name)
-
     def _failure(self, name: str) -> ForecastingError:
-        return ForecastingError(f"`airflow {name}` failed. See {self._folder / name}.log")
+        return ForecastingError(f"`airflow {name}` failed. See {self.folder / name}.log")
 
-    def _stop(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.SIG_IGN)
-        with suppress(OSError):  # the terminal may be gone
-            self._say("Stopping Airflow")
-        # The web server goes last: running tasks report to it.
-        for process in reversed(self._processes.values()):
-            if process.poll() is not None:
-                continue
-            descendants = psutil.Process(process.pid).children(recursive=True)
-            process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_STOP_SECONDS)
-            process.kill()
-            for descendant in descendants:
-                with suppress(psutil.NoSuchProcess):
-                    descendant.kill()
-            process.wait()
+
+def _note_start(service: Service, timezone: str) -> None:
+    """From now on, `status` expects the schedules to be kept."""
+    with service.database.transaction() as transaction:
+        schedules.note_airflow(transaction, timezone)
+    service.database.close()
 
 
 def _metadata_url(service: Service) -> str:

@@ -2,38 +2,44 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from airflow.sdk import Connection
-from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+from airflow.sdk import Connection, conf, get_current_context
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException, AirflowTaskTimeout
 
-from forecasting.config import Config, load_config
-from forecasting.errors import ForecastingError, UsageError
-from forecasting.home import find_home
+from forecasting.config import usable_config
+from forecasting.errors import UsageError, explain
 from forecasting.pipeline.intake.ingest import ingest_sources
 from forecasting.pipeline.intake.validate import outcomes, validate_staged
 from forecasting.pipeline.operators.prune import prune_all
-from forecasting.pipeline.service import Service, open_service
+from forecasting.pipeline.service import Dataset, Service, open_service
 from forecasting.pipeline.vintages.report import report_after_publishing
 from forecasting.pipeline.vintages.start import plan_run
 from forecasting.pipeline.watching import alerting
-from forecasting.pipeline.watching.watch import check_overdue, watch
-from forecasting.store import runs
+from forecasting.pipeline.watching.delivery import deliver_alerts
+from forecasting.pipeline.watching.health import beat
+from forecasting.pipeline.watching.outage import alert_directly
+from forecasting.pipeline.watching.overdue import check_overdue
+from forecasting.pipeline.watching.watch import note_refresh, watch
+from forecasting.store import runs, schedules
 from forecasting.store.database import Lock, url_from_parts
+from forecasting.time_limits import DEFAULT_MINUTES, time_limit
 
 CONNECTION_VARIABLE = "FORECASTING_AIRFLOW_CONNECTION"
 JOBS_VARIABLE = "FORECASTING_JOBS"
+_SECONDS_TO_REPORT = 180
+_HEAD_START = 5  # seconds before Airflow's own limit, whose signal cannot end a driver's wait
 
 
 def ingest(name: str) -> list[int]:
     with _service() as service:
-        return ingest_sources(service, service.dataset(name))
+        return ingest_sources(service, _dataset(service, name))
 
 
 def validate(name: str) -> list[int]:
     with _service() as service:
-        dataset = service.dataset(name)
+        dataset = _dataset(service, name)
         judged = validate_staged(service, dataset)
         check_overdue(service, dataset)
     return judged
@@ -52,8 +58,8 @@ def require_clean_data(delivered: list[int] | None, judged: list[int] | None) ->
 
 def plan(name: str, reselect: bool) -> tuple[int, list[int]]:
     with _service() as service:
-        dataset = service.dataset(name)
-        with service.lock(Lock.RUN, dataset):
+        dataset = _dataset(service, name)
+        with service.lock(Lock.RUN, dataset.id, name):
             planned = plan_run(service, dataset, reselect)
     if planned is None:
         raise AirflowSkipException(f"{name} has no observations yet.")
@@ -68,42 +74,81 @@ def fit(run_id: int, shard: int) -> None:
 
 
 def publish(name: str, run_id: int | None) -> int:
-    """Succeeds, and so emits the asset, only if there is a new vintage."""
+    """Succeeds, and so emits the asset, only if readers see a vintage that no event has told of."""
     if run_id is None:
         raise AirflowSkipException("No run was planned.")
     with _service() as service:
-        with service.database.transaction() as transaction:
-            run = runs.get_run(transaction, run_id)
-        if not run.is_complete:
-            from forecasting.pipeline.vintages.publish import publish_run
+        dataset = _dataset(service, name)
+        with service.database.lock(Lock.ANNOUNCEMENT, dataset.id):
+            with service.database.transaction() as transaction:
+                run = runs.get_run(transaction, run_id)
+            if not run.is_complete:
+                from forecasting.pipeline.vintages.publish import publish_run
 
-            run = publish_run(service, service.dataset(name), run_id)
-    if run.status in ("blocked", "failed"):
-        raise AirflowFailException(f"Run {run.id} was not published. {run.reason}")
-    if run.status != "published":
+                run = publish_run(service, dataset, run_id)
+            if run.status in ("blocked", "failed"):
+                raise AirflowFailException(f"Run {run.id} was not published. {run.reason}")
+            with service.database.transaction() as transaction:
+                if number := schedules.unannounced(transaction, dataset.id):
+                    schedules.note_announced(transaction, [number])
+    if run.status != "published" and not number:
         raise AirflowSkipException(f"Run {run.id}: {run.status}.")
     return run.id
 
 
 def report(name: str) -> None:
     with _service() as service:
-        report_after_publishing(service, service.dataset(name))
+        report_after_publishing(service, _dataset(service, name))
 
 
-def deliver(name: str) -> None:
+def finish(name: str) -> None:
+    """Whatever became of the other tasks, the schedule has been kept, and the alerts go out."""
     with _service() as service:
-        alerting.deliver_alerts(service, name)
+        with suppress(AirflowFailException, AirflowSkipException):
+            dataset = _dataset(service, name)
+            with service.database.transaction() as transaction:
+                schedules.note_airflow(transaction, _timezone(), dataset.id)
+            note_refresh(service, dataset)
+        deliver_alerts(service, name)
+        beat(service)
 
 
 def watch_all() -> None:
     with _service() as service:
-        watch(service)
-        if failed := alerting.deliver_alerts(service):
-            raise AirflowFailException(f"{failed} message(s) did not go. They stay in the outbox.")
+        with service.database.transaction() as transaction:
+            schedules.note_airflow(transaction, _timezone())
+        try:
+            watch(service)
+        finally:
+            failed = deliver_alerts(service)
+        beat(service)
+    if failed:
+        raise AirflowFailException(f"{failed} message(s) did not go. They stay in the outbox.")
+
+
+def to_announce() -> dict[int, str]:
+    """The changes of vintage that commands have made, each with its dataset."""
+    found = {}
+    with _service() as service:
+        with service.database.transaction() as transaction:
+            names = schedules.datasets_to_announce(transaction)
+        for dataset_id, name in names.items():
+            with service.database.transaction() as transaction:
+                transaction.lock(Lock.ANNOUNCEMENT, dataset_id)  # `publish` may be about to
+                if number := schedules.unannounced(transaction, dataset_id):
+                    found[number] = name
+    if not found:
+        raise AirflowSkipException("No command has changed what is published.")
+    return found
+
+
+def note_announced(numbers: list[int]) -> None:
+    with _service() as service, service.database.transaction() as transaction:
+        schedules.note_announced(transaction, numbers)
 
 
 def prune() -> None:
-    with _service() as service:
+    with _service() as service, alerting.upkeep(service, "prune"):
         service.reporter.say(f"Deleted: {prune_all(service)}")
 
 
@@ -112,25 +157,50 @@ def report_failure(name: str | None, context: Any) -> None:
     error = context.get("exception") or "Its worker stopped answering."
     if isinstance(error, AirflowFailException) and error.__cause__ is None:
         return  # raised above, about something that has its alert already
+    if isinstance(error, AirflowTaskTimeout):
+        error = "It did not end within schedule.task_minutes, and was given up."
     task = context["ti"].task_id
-    step = task if task in ("ingest", "validate", "report") or name is None else "run"
-    cause = f"Task {task}: {alerting.explain(getattr(error, '__cause__', None) or error)}"
+    if name is None:
+        step = "prune" if task == "prune" else "watch"
+    else:
+        step = task if task in ("ingest", "validate", "report") else "run"
+    cause = explain(getattr(error, "__cause__", None) or error)
     try:
-        with _service() as service:
-            alerting.record_failure(service, name, step, cause)
+        with _service(_SECONDS_TO_REPORT) as service:
+            alerting.record_failure(service, name, step, cause, place=f"Task {task}: ")
             if name is None or task == "alert":
-                alerting.deliver_alerts(service, name)
-    except (ForecastingError, AirflowFailException, OSError):
-        alerting.alert_directly(_config_or_defaults(), cause, name)
+                deliver_alerts(service, name)
+    except Exception:
+        alert_directly(usable_config(), cause, name)
 
 
 @contextmanager
-def _service() -> Iterator[Service]:
+def _service(seconds: float | None = None) -> Iterator[Service]:
+    if seconds is None:
+        timeout = get_current_context()["task"].execution_timeout
+        seconds = timeout.total_seconds() if timeout else 60 * DEFAULT_MINUTES
     try:
-        with open_service(url=_connection_url()) as service:
+        with (
+            time_limit(seconds - _HEAD_START, in_all=True),
+            open_service(config=usable_config(), url=_connection_url()) as service,
+        ):
             yield service
     except UsageError as error:
         raise AirflowFailException(str(error)) from error  # a retry would not help
+
+
+def _dataset(service: Service, name: str) -> Dataset:
+    if name not in service.dataset_names():
+        raise AirflowSkipException(f"{name} has been renamed or deleted.")
+    try:
+        return alerting.load_or_alert(service, name)
+    except UsageError as error:
+        raise AirflowFailException(str(error)) from None
+
+
+def _timezone() -> str:
+    zone = conf.get("core", "default_timezone")
+    return {"utc": "UTC", "system": ""}.get(zone.lower(), zone)
 
 
 def _connection_url() -> str | None:
@@ -141,10 +211,3 @@ def _connection_url() -> str | None:
     return url_from_parts(
         found.login, found.password, found.host, found.port, found.schema, found.extra_dejson
     )
-
-
-def _config_or_defaults() -> Config:
-    try:
-        return load_config()
-    except UsageError:
-        return Config(find_home())

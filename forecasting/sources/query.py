@@ -17,6 +17,7 @@ from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.records import cell_text, grid_of_values
 from forecasting.sources.interpret import errors_naming, interpret
 from forecasting.sources.reading import NO_OPTIONS, Reading
+from forecasting.time_limits import hang_up, seconds_left, within
 
 _READ_ONLY = {
     "postgresql": "SET TRANSACTION READ ONLY",
@@ -26,6 +27,7 @@ _READ_ONLY = {
     "sqlite": "PRAGMA query_only = ON",
 }
 _BATCH = 50_000
+_Table = tuple[list[str], list[Sequence[Any]]]
 
 
 def read_query(
@@ -34,13 +36,12 @@ def read_query(
     name: str,
     options: Reading = NO_OPTIONS,
     remembered: Reading | None = None,
+    at_most_seconds: float | None = None,
 ) -> tuple[Delivery, str]:
     """The delivery, and a hash of the result that does not depend on the order of its rows."""
     address = _address(url, name)
     try:
-        engine = sqlalchemy.create_engine(address, poolclass=NullPool, hide_parameters=True)
-        with engine.connect() as connection:  # never committed
-            names, rows = _fetch(connection, sql)
+        names, rows = _fetch_in_time(address, sql, seconds_left(at_most_seconds))
     except ForecastingError as error:
         raise type(error)(f"{name}: {error}") from None
     except ImportError as error:
@@ -76,7 +77,21 @@ def _address(url: str, name: str) -> URL:
     return address
 
 
-def _fetch(connection: Connection, sql: str) -> tuple[list[str], list[Sequence[Any]]]:
+def _fetch_in_time(address: URL, sql: str, seconds: float) -> _Table:
+    engine = sqlalchemy.create_engine(address, poolclass=NullPool, hide_parameters=True)
+    opened = []
+
+    def fetch() -> _Table:
+        with engine.connect() as connection:  # never committed
+            opened.append(connection.connection.dbapi_connection)
+            if connection.dialect.name == "postgresql":  # which would go on without us
+                connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{seconds + 2:.0f}s'")
+            return _fetch(connection, sql)
+
+    return within("The query", fetch, seconds, abandon=lambda: hang_up(next(iter(opened), None)))
+
+
+def _fetch(connection: Connection, sql: str) -> _Table:
     if statement := _READ_ONLY.get(connection.dialect.name):
         connection.exec_driver_sql(statement)
     # As written: a colon or a percent sign in the query is no parameter.

@@ -1,57 +1,83 @@
-"""Backup and restore of the service's schemas, with Postgres's own programs."""
+"""Writes a backup with Postgres's own program."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import IO
 
 from sqlalchemy import URL
 
-from forecasting.errors import ForecastingError, UsageError
+from forecasting.errors import ForecastingError
 from forecasting.store.database import Database, plain_url
 from forecasting.store.embedded import bundled_programs
+from forecasting.time_limits import too_long
+
+LONGEST_SECONDS = 12 * 3600
 
 
-def back_up(database: Database, path: Path) -> None:
-    """One consistent snapshot. An earlier file at `path` stays until the new one is whole."""
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}") as draft:
-        schemas = ["--schema=forecasting", "--schema=reporting"]
-        _run(database, "pg_dump", "--format=custom", *schemas, stdout=draft)
-        os.fsync(draft.fileno())
-        Path(draft.name).replace(path)
-        Path(draft.name).touch()  # for the context manager to remove
+def back_up(database: Database, path: Path) -> list[str]:
+    """One consistent snapshot. An earlier file at `path` stays until the new one is whole.
 
-
-def restore(database: Database, path: Path) -> None:
-    """Only into a database that holds no dataset, so that it can never destroy one."""
+    Returns the tables and views in `reporting` that are someone else's, and were left out.
+    """
     with database.transaction() as transaction:
-        if transaction.run("SELECT to_regclass('forecasting.datasets')").scalar():
-            if transaction.run("SELECT count(*) FROM forecasting.datasets").scalar():
-                raise UsageError(
-                    f"The database at {database.address} holds datasets already. Restore into an "
-                    "empty one: set FORECASTING_HOME to a new folder, or FORECASTING_DATABASE_URL."
-                )
-            transaction.run("DROP SCHEMA forecasting CASCADE; DROP SCHEMA reporting")
-    _run(database, "pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(path))
-
-
-def _run(database: Database, name: str, *arguments: str, stdout: IO[bytes] | None = None) -> None:
-    # A server's own programs suit its version best.
-    program = (not database.is_embedded and shutil.which(name)) or bundled_programs() / name
+        major = int(transaction.run("SHOW server_version_num").scalar_one()) // 10_000
+        foreign = transaction.run(
+            """
+            SELECT relname FROM pg_class
+            WHERE relnamespace = 'reporting'::regnamespace AND relkind NOT IN ('i', 'I', 'c')
+              AND relname NOT IN (SELECT name FROM forecasting.reporting_views)
+            ORDER BY 1
+            """
+        )
+        left_out = list(foreign.scalars())
+    # The oldest program that will do, since its archive then suits the most servers.
+    suitable = [found for found in programs("pg_dump") if found[0] >= major]
+    if not suitable:
+        raise ForecastingError(f"Put the pg_dump of Postgres {major} on the PATH.")
+    quoted = (name.replace('"', '""') for name in left_out)
     url = database.url
     query = url.difference_update_query(["password"]).query
     address = URL.create(
         url.drivername, url.username, None, url.host, url.port, url.database, query
     )
     password = str(url.password or url.query.get("password") or "")
-    done = subprocess.run(
-        [program, "--no-password", f"--dbname={plain_url(address)}", *arguments],
-        stdout=stdout,
-        stderr=subprocess.PIPE,
-        # In the environment, because any user can read a process's arguments.
-        env={**os.environ, **({"PGPASSWORD": password} if password else {})},
-    )
-    if done.returncode != 0:
-        raise ForecastingError(done.stderr.decode(errors="replace").strip())
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}") as draft:
+        try:
+            done = subprocess.run(
+                [
+                    suitable[0][1],
+                    *("--no-password", f"--dbname={plain_url(address)}", "--format=custom"),
+                    *("--schema=forecasting", "--schema=reporting", "--lock-wait-timeout=600000"),
+                    *(f'--exclude-table=reporting."{name}"' for name in quoted),
+                ],
+                stdout=draft,
+                stderr=subprocess.PIPE,
+                # In the environment, because any user can read a process's arguments.
+                env={
+                    "PGCONNECT_TIMEOUT": "15",
+                    **os.environ,
+                    **({"PGPASSWORD": password} if password else {}),
+                },
+                timeout=LONGEST_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise too_long("The backup", LONGEST_SECONDS) from None
+        if done.returncode != 0:
+            raise ForecastingError(done.stderr.decode(errors="replace").strip())
+        os.fsync(draft.fileno())
+        Path(draft.name).replace(path)
+        Path(draft.name).touch()  # for the context manager to remove
+    return left_out
+
+
+def programs(name: str) -> list[tuple[int, Path]]:
+    """The bundled one and any on the PATH, each after its major version, oldest first."""
+    found = []
+    for path in filter(None, [str(bundled_programs() / name), shutil.which(name)]):
+        said = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=60)
+        if version := re.search(r"\) (\d+)", said.stdout):
+            found.append((int(version[1]), Path(path)))
+    return sorted(found, key=lambda program: program[0])

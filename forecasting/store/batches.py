@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from forecasting.store.database import Transaction
+from forecasting.store.decisions import Decision
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,15 @@ class Batch:
     rows_missing: int
     rows_quarantined: int
     rows_rejected: int
+    rows_removed: int
+    replaces: bool
+    follows_batch_id: int | None
+    decided_by: str | None
+
+    @property
+    def is_fetched(self) -> bool:
+        """Whether the service asked for it, and will ask again at the next refresh."""
+        return self.kind == "query"
 
 
 _SELECT = f"SELECT {', '.join(field.name for field in fields(Batch))} FROM forecasting.batches"
@@ -47,14 +57,19 @@ def create_batch(
     reason: str | None = None,
     decided_by: str | None = None,
     read_seconds: float | None = None,
+    replaces: bool = False,
+    follows_batch_id: int | None = None,
 ) -> int:
     return transaction.run(
         """
         INSERT INTO forecasting.batches (dataset_id, kind, name, content_hash, settings_hash,
                                          frequency, reading, notes, reason, decided_by,
-                                         read_seconds)
+                                         read_seconds, replaces, follows_batch_id)
         VALUES (:dataset_id, :kind, :name, :content_hash, :settings_hash,
-                :frequency, :reading, :notes, :reason, :decided_by, :read_seconds)
+                coalesce(:frequency, (
+                    SELECT frequency FROM forecasting.datasets WHERE id = :dataset_id
+                )),
+                :reading, :notes, :reason, :decided_by, :read_seconds, :replaces, :follows)
         RETURNING id
         """,
         dataset_id=dataset_id,
@@ -68,6 +83,8 @@ def create_batch(
         reason=reason,
         decided_by=decided_by,
         read_seconds=read_seconds,
+        replaces=replaces,
+        follows=follows_batch_id,
     ).scalar_one()
 
 
@@ -94,21 +111,91 @@ def finish_batch(
         **counts,
     )
     transaction.run(
-        "DELETE FROM forecasting.batch_frames WHERE batch_id = :id AND part <> 'confirmed'",
+        # A rejected delivery keeps its rows, so that it can be released. Its earlier copies do not.
+        """
+        DELETE FROM forecasting.batch_frames f USING forecasting.batches b, forecasting.batches own
+        WHERE own.id = :id AND b.id = f.batch_id AND f.part <> 'confirmed' AND (
+            b.id = own.id AND own.status <> 'rejected'
+            OR b.id < own.id AND b.status = 'rejected' AND b.dataset_id = own.dataset_id
+               AND b.content_hash = own.content_hash
+        )
+        """,
         id=batch_id,
     )
 
 
-def mark_withdrawn(transaction: Transaction, batch_id: int, by: str, reason: str) -> None:
+def add_notes(transaction: Transaction, batch_id: int, notes: list[str]) -> None:
+    if notes:
+        sql = (
+            "UPDATE forecasting.batches SET notes = concat_ws(E'\\n', notes, :more) WHERE id = :id"
+        )
+        transaction.run(sql, id=batch_id, more="\n".join(notes))
+
+
+def mark_withdrawn(transaction: Transaction, batch_id: int, decision: Decision) -> None:
     transaction.run(
         """
-        UPDATE forecasting.batches SET status = 'withdrawn', decided_by = :by, reason = :reason
+        UPDATE forecasting.batches
+        SET status = 'withdrawn', status_before = status, reason_before = reason,
+            decided_by = :by, reason = :reason
         WHERE id = :id
         """,
         id=batch_id,
-        by=by,
-        reason=reason,
+        **vars(decision),
     )
+
+
+def mark_standing(transaction: Transaction, batch_id: int) -> None:
+    transaction.run(
+        """
+        UPDATE forecasting.batches SET reason = reason_before, status = coalesce(
+            status_before, CASE WHEN rows_quarantined > 0 THEN 'partial' ELSE 'accepted' END
+        )
+        WHERE id = :id
+        """,
+        id=batch_id,
+    )
+
+
+def mark_released(transaction: Transaction, batch_id: int, decision: Decision) -> None:
+    sql = "UPDATE forecasting.batches SET decided_by = :by, reason = :reason WHERE id = :id"
+    transaction.run(sql, id=batch_id, **vars(decision))
+
+
+def followers(transaction: Transaction, batch_id: int) -> list[int]:
+    return [batch.id for batch in _select(transaction, "follows_batch_id = :id", id=batch_id)]
+
+
+def with_open_entries(transaction: Transaction, dataset_id: int) -> tuple[set[int], set[int]]:
+    """The batches that first brought a row that is still held, and all that brought one."""
+    rows = transaction.run(
+        """
+        SELECT DISTINCT batch_id, batch_ids FROM forecasting.quarantine
+        WHERE dataset_id = :id AND status = 'open'
+        """,
+        id=dataset_id,
+    ).all()
+    return {row.batch_id for row in rows}, {each for row in rows for each in row.batch_ids}
+
+
+def staged_aliases(transaction: Transaction, dataset_id: int) -> dict[str, str]:
+    found = transaction.run(
+        """
+        SELECT reading -> 'aliases' FROM forecasting.batches
+        WHERE dataset_id = :id AND status = 'staged' ORDER BY id
+        """,
+        id=dataset_id,
+    )
+    return {old: new for aliases in found.scalars() for old, new in (aliases or {}).items()}
+
+
+def has_any(transaction: Transaction, dataset_id: int) -> bool:
+    return bool(_select(transaction, "dataset_id = :id LIMIT 1", id=dataset_id))
+
+
+def has_rows(transaction: Transaction, batch_id: int) -> bool:
+    sql = "SELECT 1 FROM forecasting.batch_frames WHERE batch_id = :id AND part = 'rows'"
+    return bool(transaction.run(sql, id=batch_id).scalar())
 
 
 def find_batch(transaction: Transaction, batch_id: int) -> Batch | None:
@@ -126,18 +213,24 @@ def latest_with_hash(transaction: Transaction, dataset_id: int, content_hash: st
 
 
 def overtaken(transaction: Transaction, batch: Batch, following: Collection[str]) -> bool:
-    """Whether a later batch changed the observations, or may yet, other than those `following`."""
+    """Whether a later batch, other than those `following`, changed the observations or may yet.
+
+    So too if a later one from the same source was rejected: this one then answers that.
+    """
     return transaction.run(
         """
         SELECT EXISTS (
             SELECT FROM forecasting.batches
             WHERE dataset_id = :dataset_id AND id > :id AND kind <> 'computed'
-              AND (status = 'staged' OR rows_accepted > 0 OR kind = 'withdrawal')
+              AND (status = 'staged' OR rows_accepted + rows_removed > 0 OR kind = 'withdrawal'
+                   OR status = 'rejected' AND (name = :name OR kind = :fetched))
               AND (content_hash IS NULL OR content_hash <> ALL(:following))
         )
         """,
         dataset_id=batch.dataset_id,
         id=batch.id,
+        name=batch.name,
+        fetched=batch.kind if batch.is_fetched else None,
         following=list(following),
     ).scalar_one()
 
@@ -165,11 +258,12 @@ def has_computed(transaction: Transaction, dataset_id: int) -> bool:
 
 
 def remembered_reading(transaction: Transaction, dataset_id: int, kind: str) -> Any:
-    """How the last accepted file, or query result, was read."""
+    """How the last file, or query result, that stands and gave a value was read."""
     return transaction.run(
         """
         SELECT reading FROM forecasting.batches
         WHERE dataset_id = :id AND kind = :kind AND status IN ('accepted', 'partial')
+          AND rows_accepted + rows_unchanged > rows_passed_over
         ORDER BY id DESC LIMIT 1
         """,
         id=dataset_id,

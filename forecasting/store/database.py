@@ -1,9 +1,11 @@
 """Connections, transactions and locks, with the driver's errors put in plain words."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from enum import IntEnum
 from typing import Any
+from weakref import WeakSet
 
 import psycopg2
 from psycopg2.extensions import quote_ident
@@ -11,11 +13,16 @@ from sqlalchemy import URL, Connection, CursorResult, create_engine, event, make
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
+from forecasting.time_limits import hang_up, seconds_left, time_limit, too_long
 
 # The keepalives let the server drop a vanished client, and its locks, within two minutes.
 _SESSION = """
 SET extra_float_digits = 3; SET DateStyle = ISO; SET jit = off;
-SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6
+SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6;
+DO $$ BEGIN
+    SET client_connection_check_interval = '10s';  -- or a wait that we gave up would go on
+EXCEPTION WHEN OTHERS THEN  -- not every system has it
+END $$
 """
 _CONNECTION_DEFAULTS = {
     "application_name": "forecasting",
@@ -26,6 +33,7 @@ _CONNECTION_DEFAULTS = {
     "keepalives_count": "6",
 }
 _DISK_FULL = "53100"
+_PROMPT_SECONDS = 20
 
 
 class Lock(IntEnum):
@@ -37,6 +45,7 @@ class Lock(IntEnum):
     FENCE = 0x46435303
     ALERTS = 0x46435304
     OBSERVATIONS = 0x46435305
+    ANNOUNCEMENT = 0x46435306
 
 
 class Transaction:
@@ -58,14 +67,17 @@ class Transaction:
 
 
 class Database:
-    def __init__(self, url: URL, *, is_embedded: bool = False) -> None:
+    def __init__(self, url: URL, *, is_embedded: bool = False, had_died: bool = False) -> None:
         self.url = url
         self.is_embedded = is_embedded
+        self.had_died = had_died  # and was started again just now
+        self._connections: WeakSet[Any] = WeakSet()
         self._engine = create_engine(
             url.set(query={**_CONNECTION_DEFAULTS, **url.query}),
             pool_pre_ping=True,
             hide_parameters=True,
         )
+        event.listen(self._engine, "connect", self._note_connection, insert=True)
         event.listen(self._engine, "connect", _set_up_session)
 
     @property
@@ -75,7 +87,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
-        with self._explaining_errors(), self._engine.begin() as connection:
+        with self._in_time(), self._explaining_errors(), self._engine.begin() as connection:
             yield Transaction(connection)
 
     @contextmanager
@@ -100,20 +112,19 @@ class Database:
     ) -> Iterator[None]:
         """Held by a connection of its own, so that it ends with the process however that dies."""
         call = f"advisory_lock({lock.value}, {key:d})"
-        with self.autocommit() as session:
-            try:
-                if not session.run(f"SELECT pg_try_{call}").scalar_one():
-                    on_wait()
-                    session.run(f"SELECT pg_{call}")
-                yield
-            finally:
-                with suppress(DBAPIError):  # a lost connection has let go already
-                    if not session.connection.invalidated:
-                        session.run("SELECT pg_advisory_unlock_all()")
+        with ExitStack() as held:
+            with self._in_time(f"The wait for another {lock.name.lower()}"):
+                session = held.enter_context(self.autocommit())
+                held.callback(self._unlock, session)
+                with self._explaining_errors():
+                    if not session.run(f"SELECT pg_try_{call}").scalar_one():
+                        on_wait()
+                        session.run(f"SELECT pg_{call}")
+            yield
 
     def sibling(self, name: str) -> URL:
         """Another database on the same server, created if it is not there."""
-        with self.autocommit() as session:
+        with self._in_time(), self.autocommit() as session:
             if not session.run("SELECT 1 FROM pg_database WHERE datname = :n", n=name).scalar():
                 cursor = session.cursor()
                 quoted = quote_ident(name, cursor)
@@ -123,6 +134,35 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _note_connection(self, connection: Any, _: object) -> None:
+        self._connections.add(connection)
+
+    def _unlock(self, session: Transaction) -> None:
+        with suppress(DBAPIError), time_limit(_PROMPT_SECONDS), self._in_time():
+            if not session.connection.invalidated:  # a lost connection has let go already
+                session.run("SELECT pg_advisory_unlock_all()")
+
+    @contextmanager
+    def _in_time(self, what: str | None = None) -> Iterator[None]:
+        """Cuts the connections of work that takes too long, whatever it is waiting for."""
+        seconds, ended, cut = seconds_left(), threading.Event(), threading.Event()
+
+        def watch() -> None:
+            while not ended.wait(_PROMPT_SECONDS if cut.is_set() else seconds):
+                cut.set()
+                for connection in list(self._connections):
+                    hang_up(connection)
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        except DatabaseUnreachableError:
+            if cut.is_set():
+                raise too_long(what or f"Work in the database at {self.address}", seconds) from None
+            raise
+        finally:
+            ended.set()
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:

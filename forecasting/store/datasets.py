@@ -57,6 +57,17 @@ def dataset_names(transaction: Transaction) -> list[str]:
     return list(transaction.run("SELECT name FROM forecasting.datasets ORDER BY name").scalars())
 
 
+def rename_dataset(transaction: Transaction, dataset_id: int, name: str) -> None:
+    sql = "UPDATE forecasting.datasets SET name = :name WHERE id = :id"
+    transaction.run(sql, id=dataset_id, name=name)
+
+
+def hide_lines(transaction: Transaction, dataset_id: int) -> None:
+    """Of held rows, earlier ones too, readers then see only the cells that were read."""
+    sql = "UPDATE forecasting.datasets SET hides_lines = true WHERE id = :id AND NOT hides_lines"
+    transaction.run(sql, id=dataset_id)
+
+
 def remember_options(transaction: Transaction, dataset_id: int, options: dict[str, Any]) -> None:
     transaction.run(
         "UPDATE forecasting.datasets SET options = options || CAST(:new AS jsonb) WHERE id = :id",
@@ -88,6 +99,19 @@ def request_reselection(
         """
         UPDATE forecasting.series SET reselect = true
         WHERE dataset_id = :id AND (CAST(:ids AS bigint[]) IS NULL OR id = ANY(:ids))
+        """,
+        id=dataset_id,
+        ids=series_ids,
+    )
+
+
+def let_go_of_others(transaction: Transaction, dataset_id: int, series_ids: list[int]) -> None:
+    """A series that has left the dataset is never fitted, so nothing may wait for its fit."""
+    transaction.run(
+        """
+        UPDATE forecasting.series SET reselect = false, track_alert = NULL
+        WHERE dataset_id = :id AND (reselect OR track_alert IS NOT NULL)
+          AND (retirement IS NOT NULL OR id NOT IN (SELECT unnest(CAST(:ids AS bigint[]))))
         """,
         id=dataset_id,
         ids=series_ids,

@@ -7,6 +7,7 @@ import pandas as pd
 from forecasting.quality.suites import Result
 from forecasting.store.bulk import copy_in, read_frame
 from forecasting.store.database import Transaction
+from forecasting.store.decisions import Decision
 
 _MOST_WARNINGS = 1000
 _ENTRY = [
@@ -60,7 +61,12 @@ def save_warnings(
 def add_entries(
     transaction: Transaction, dataset_id: int, batch_id: int, rows: pd.DataFrame
 ) -> None:
-    entries = rows[_ENTRY].assign(dataset_id=dataset_id, batch_id=batch_id, last_batch_id=batch_id)
+    entries = rows[_ENTRY].assign(
+        dataset_id=dataset_id,
+        batch_id=batch_id,
+        last_batch_id=batch_id,
+        batch_ids=f"{{{batch_id}}}",
+    )
     copy_in(transaction, "forecasting.quarantine", entries)
 
 
@@ -84,7 +90,7 @@ def entry_datasets(
         """
         SELECT q.id, d.name
         FROM forecasting.quarantine q JOIN forecasting.datasets d ON d.id = q.dataset_id
-        WHERE (q.id = ANY(:ids) OR :batch IN (batch_id, last_batch_id)) AND q.status = 'open'
+        WHERE (q.id = ANY(:ids) OR :batch = ANY(batch_ids)) AND q.status = 'open'
         """,
         ids=ids,
         batch=batch_id,
@@ -94,14 +100,18 @@ def entry_datasets(
 
 def note_repeats(transaction: Transaction, ids: list[int], batch_id: int) -> None:
     transaction.run(
-        "UPDATE forecasting.quarantine SET last_batch_id = :batch WHERE id = ANY(:ids)",
+        """
+        UPDATE forecasting.quarantine
+        SET last_batch_id = :batch, batch_ids = batch_ids || CAST(:batch AS bigint)
+        WHERE id = ANY(:ids) AND :batch <> ALL(batch_ids)
+        """,
         ids=ids,
         batch=batch_id,
     )
 
 
 def close_entries(
-    transaction: Transaction, ids: list[int], status: str, reason: str, by: str | None = None
+    transaction: Transaction, ids: list[int], status: str, reason: str | None, by: str | None = None
 ) -> None:
     transaction.run(
         """
@@ -113,4 +123,66 @@ def close_entries(
         status=status,
         reason=reason,
         by=by,
+    )
+
+
+def note_release(transaction: Transaction, entries: pd.DataFrame, batch_id: int) -> None:
+    """The entries take the spelling that their series were stored under."""
+    transaction.run(
+        """
+        UPDATE forecasting.quarantine q
+        SET release_batch_id = :batch, area = new.area, variable = new.variable
+        FROM unnest(CAST(:id AS bigint[]), CAST(:area AS text[]), CAST(:variable AS text[]))
+            AS new (id, area, variable)
+        WHERE q.id = new.id
+        """,
+        batch=batch_id,
+        **entries[["id", "area", "variable"]].to_dict("list"),
+    )
+
+
+def follow_withdrawals(
+    transaction: Transaction, dataset_id: int, batch_id: int, decision: Decision
+) -> list[int]:
+    """The batch's entries, open or released, stand while an accepted delivery that had them does.
+
+    Returns the batches that released any of them.
+    """
+    releases = transaction.run(
+        """
+        UPDATE forecasting.quarantine q
+        SET status = new.status, decided_by = :by, decision_reason = :reason, decided_at = now()
+        FROM (
+            SELECT e.id, CASE
+                WHEN bool_or(b.status = 'withdrawn')
+                     AND NOT bool_or(b.status IN ('accepted', 'partial')) THEN 'withdrawn'
+                WHEN e.release_batch_id IS NULL THEN 'open'
+                ELSE 'released'
+            END AS status
+            FROM forecasting.quarantine e JOIN forecasting.batches b ON b.id = ANY(e.batch_ids)
+            WHERE e.dataset_id = :id AND :batch = ANY(e.batch_ids)
+              AND e.status IN ('open', 'released', 'withdrawn')
+            GROUP BY e.id
+        ) new
+        WHERE q.id = new.id AND q.status <> new.status
+        RETURNING q.release_batch_id
+        """,
+        id=dataset_id,
+        batch=batch_id,
+        **vars(decision),
+    )
+    return sorted(set(filter(None, releases.scalars())))
+
+
+def load_withdrawn_releases(transaction: Transaction, dataset_id: int) -> pd.DataFrame:
+    """The released cells whose deliveries have been withdrawn, each with its release's batch."""
+    return read_frame(
+        transaction,
+        """
+        SELECT q.release_batch_id AS batch_id, s.id AS series, q.period
+        FROM forecasting.quarantine q JOIN forecasting.series s USING (dataset_id, area, variable)
+        WHERE q.dataset_id = %(id)s AND q.release_batch_id IS NOT NULL
+        GROUP BY 1, 2, 3 HAVING bool_and(q.status = 'withdrawn')
+        """,
+        id=dataset_id,
     )

@@ -3,6 +3,7 @@
 from forecasting.errors import ForecastingError
 from forecasting.resources import bundled
 from forecasting.store.database import Database, Lock, Transaction
+from forecasting.time_limits import DEFAULT_MINUTES, time_limit
 
 SCHEMA = "forecasting"
 _OLDEST_SERVER = 14
@@ -15,35 +16,48 @@ def known_revisions() -> list[str]:
 def is_current(database: Database) -> bool:
     """Whether there is nothing to migrate. Refuses a database of a later release."""
     with database.transaction() as transaction:
-        revision = _stored_revision(transaction)
-    known = known_revisions()
-    if revision is not None and revision not in known:
-        raise ForecastingError(
-            f"The database at {database.address} is newer than this release of forecasting: its "
-            f"schema is at revision {revision}, and this release knows up to {known[-1]}. "
-            "Upgrade the forecasting package. Nothing was changed."
-        )
-    return revision == known[-1]
+        return _is_current(transaction, f"The database at {database.address}")
 
 
-def migrate(database: Database, revision: str = "head") -> None:
+def migrate(database: Database) -> None:
     """Apply what is missing in one transaction, one process at a time."""
+    with (
+        time_limit(60 * DEFAULT_MINUTES),
+        database.lock(Lock.MIGRATION),
+        database.transaction() as transaction,
+    ):
+        create_schemas(transaction, database.address)
+        upgrade(transaction, f"The database at {database.address}")
+
+
+def create_schemas(transaction: Transaction, address: str) -> None:
+    _check_server(transaction, address)
+    for schema in (SCHEMA, "reporting"):
+        # IF NOT EXISTS would still need the right to create schemas.
+        if not transaction.run("SELECT to_regnamespace(:name)", name=schema).scalar():
+            transaction.run(f"CREATE SCHEMA {schema}")
+
+
+def upgrade(transaction: Transaction, what: str) -> None:
     from alembic import command
     from alembic.config import Config
 
-    with database.lock(Lock.MIGRATION):
-        if is_current(database):
-            return
-        with database.transaction() as transaction:
-            _check_server(transaction, database.address)
-            for schema in (SCHEMA, "reporting"):
-                # IF NOT EXISTS would still need the right to create schemas.
-                if not transaction.run("SELECT to_regnamespace(:name)", name=schema).scalar():
-                    transaction.run(f"CREATE SCHEMA {schema}")
-            config = Config(attributes={"connection": transaction.connection})
-            location = str(bundled("sql") / "alembic")
-            config.set_main_option("script_location", location.replace("%", "%%"))
-            command.upgrade(config, revision)
+    if not _is_current(transaction, what):
+        config = Config(attributes={"connection": transaction.connection})
+        location = str(bundled("sql") / "alembic")
+        config.set_main_option("script_location", location.replace("%", "%%"))
+        command.upgrade(config, "head")
+
+
+def _is_current(transaction: Transaction, what: str) -> bool:
+    revision, known = _stored_revision(transaction), known_revisions()
+    if revision is not None and revision not in known:
+        raise ForecastingError(
+            f"{what} is newer than this release of forecasting: its schema is at revision "
+            f"{revision}, and this release knows up to {known[-1]}. "
+            "Upgrade the forecasting package. Nothing was changed."
+        )
+    return revision == known[-1]
 
 
 def apply_sql(revision: str) -> None:

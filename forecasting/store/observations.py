@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from forecasting.engine.records import Series
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
-from forecasting.store.bulk import copy_in, read_frame
+from forecasting.store.bulk import copy_in, read_frame, read_table
 from forecasting.store.database import Transaction
 from forecasting.store.datasets import next_version
+from forecasting.store.series import HAS_DELIVERED
 
 _LATEST = 2**31 - 1
 
@@ -53,6 +55,68 @@ def standing(history: pd.DataFrame) -> pd.DataFrame:
     return history.drop_duplicates(["series", "period"], keep="last").dropna(subset="value")
 
 
+def delivered(history: pd.DataFrame) -> pd.DataFrame:
+    """The same, without what the service computed over it."""
+    return standing(history[~history["is_computed"]])
+
+
+def has_delivered(transaction: Transaction, dataset_id: int) -> bool:
+    sql = f"SELECT 1 FROM forecasting.series s WHERE dataset_id = :id AND {HAS_DELIVERED} LIMIT 1"
+    return bool(transaction.run(sql, id=dataset_id).scalar())
+
+
+def delivered_table(transaction: Transaction, dataset_id: int) -> pa.Table:
+    """As a file that can be delivered again."""
+    return read_table(
+        transaction,
+        """
+        SELECT area, variable, value, to_char(period, CASE frequency
+            WHEN 'yearly' THEN 'YYYY' WHEN 'quarterly' THEN 'YYYY-"Q"Q' ELSE 'YYYY-MM'
+        END) AS period
+        FROM (
+            SELECT DISTINCT ON (s.area, s.variable, o.period) s.*, o.period, o.value
+            FROM forecasting.named_series s JOIN forecasting.observations o ON o.series_id = s.id
+            WHERE s.dataset_id = %(id)s AND NOT o.is_computed
+            ORDER BY s.area, s.variable, o.period, o.version DESC
+        ) last
+        WHERE value IS NOT NULL
+        """,
+        {"id": dataset_id},
+    ).select(["area", "variable", "period", "value"])
+
+
+def count_standing(transaction: Transaction, dataset_id: int, batch_id: int) -> int:
+    """The values of the batch that nothing has revised."""
+    return transaction.run(
+        """
+        SELECT count(*) FROM forecasting.series s
+        JOIN forecasting.current_observations o ON o.series_id = s.id
+        WHERE s.dataset_id = :id AND o.batch_id = :batch
+        """,
+        id=dataset_id,
+        batch=batch_id,
+    ).scalar_one()
+
+
+def load_drops(transaction: Transaction, dataset_id: int) -> pd.DataFrame:
+    """`period` and `value` are empty where a whole series was dropped."""
+    return read_frame(
+        transaction,
+        """
+        SELECT d.batch_id, d.series_id AS series, d.period, d.value,
+               b.status = 'accepted' AND NOT d.restored AS stands
+        FROM forecasting.dropped d JOIN forecasting.batches b ON b.id = d.batch_id
+        WHERE b.dataset_id = %(id)s
+        """,
+        id=dataset_id,
+    )
+
+
+def wholly_dropped_by(transaction: Transaction, batch_id: int) -> list[int]:
+    sql = "SELECT series_id FROM forecasting.dropped WHERE batch_id = :id AND period IS NULL"
+    return list(transaction.run(sql, id=batch_id).scalars())
+
+
 def to_series(
     observations: pd.DataFrame, names: pd.DataFrame, frequency: Frequency
 ) -> dict[int, Series]:
@@ -80,7 +144,7 @@ def load_latest_periods(transaction: Transaction, dataset_id: int) -> pd.DataFra
             SELECT period FROM forecasting.current_observations
             WHERE series_id = s.id ORDER BY period DESC LIMIT 1
         ) latest
-        WHERE s.dataset_id = %(id)s ORDER BY s.area, s.variable
+        WHERE s.dataset_id = %(id)s AND s.retirement IS NULL ORDER BY s.area, s.variable
         """,
         id=dataset_id,
     ).set_index("id")
@@ -91,14 +155,16 @@ def append_observations(
     dataset_id: int,
     batch_id: int,
     rows: pd.DataFrame,
-    computed: bool = False,
 ) -> None:
-    """`rows` has area, variable, period, value, label and flag. Their series are created."""
+    """`rows` has area, variable and period, and any of value, label, flag and is_computed.
+
+    Their series are created. A row with no value empties its cell.
+    """
     if rows.empty:
         return
     version = next_version(transaction, dataset_id)
     names = ["area", "variable"]
-    rows = rows[[*names, "period", "value", "label", "flag"]].assign(is_computed=computed)
+    rows = rows.filter([*names, "period", "value", "label", "flag", "is_computed"])
     wanted = rows[names].drop_duplicates()
     known = load_series_names(transaction, dataset_id)
     new = wanted[wanted.merge(known, how="left", on=names)["series"].isna().to_numpy()]
@@ -110,7 +176,9 @@ def append_observations(
     rows = rows.merge(known.rename(columns={"series": "series_id"}), on=names).drop(columns=names)
     # In the index's order, which is the quickest to write and keeps a series' rows together.
     rows = rows.sort_values(["series_id", "period"])
-    rows = rows.assign(version=version, batch_id=batch_id, flag=rows["flag"].replace("", None))
+    if "flag" in rows:
+        rows["flag"] = rows["flag"].replace("", None)
+    rows = rows.assign(version=version, batch_id=batch_id)
     copy_in(transaction, "forecasting.observations", rows)
     refresh_statistics(transaction, len(rows), "series", "observations")
 

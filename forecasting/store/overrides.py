@@ -62,3 +62,37 @@ def forecast_periods(transaction: Transaction, series_id: int) -> list[date]:
         series=series_id,
     )
     return list(periods.scalars())
+
+
+def active_among(transaction: Transaction, series_ids: list[int]) -> list[int]:
+    ids = transaction.run(
+        """
+        SELECT DISTINCT series_id FROM forecasting.overrides o
+        WHERE series_id = ANY(:ids) AND cleared_at IS NULL AND period > ALL (
+            SELECT period FROM forecasting.current_observations WHERE series_id = o.series_id
+        )
+        """,
+        ids=series_ids,
+    )
+    return list(ids.scalars())
+
+
+def hand_over(transaction: Transaction, heirs: dict[int, int | None]) -> None:
+    """To the series that each has turned out to be, unless that has its own for the period."""
+    transaction.run(
+        """
+        UPDATE forecasting.overrides o SET series_id = moved.heir
+        FROM (
+            SELECT DISTINCT ON (heir, period) own.id, heir
+            FROM unnest(CAST(:ids AS bigint[]), CAST(:heirs AS bigint[])) AS pair (series_id, heir)
+            JOIN forecasting.overrides own USING (series_id)
+            WHERE cleared_at IS NULL AND NOT EXISTS (
+                SELECT FROM forecasting.overrides
+                WHERE series_id = heir AND period = own.period AND cleared_at IS NULL
+            )
+        ) moved
+        WHERE o.id = moved.id
+        """,
+        ids=list(heirs),
+        heirs=list(heirs.values()),
+    )

@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from psycopg2.extensions import encrypt_password, quote_ident
 from sqlalchemy import URL
 
+from forecasting.errors import ForecastingError
 from forecasting.secrets_file import new_password, read_secrets, write_secrets
 from forecasting.store.database import Database, Lock, Transaction
 
@@ -32,13 +34,30 @@ def set_up_reader(database: Database, home: Path) -> list[str]:
             ]
             if not _may_create_roles(transaction):
                 return [f"CREATE ROLE {role} LOGIN PASSWORD 'choose one';", *rest, *grants]
-            password = os.environ.get(PASSWORD_VARIABLE) or _save_password(database, home)
-            # Hashed here, so that the server's log cannot hold it.
-            verifier = encrypt_password(password, name, cursor, "scram-sha-256")
-            cursor.execute(f"CREATE ROLE {role} LOGIN PASSWORD '{verifier}'")
+            if not (password := os.environ.get(PASSWORD_VARIABLE)):
+                password = new_password()
+                _save_password(database, home, password)
+            cursor.execute(f"CREATE ROLE {role} LOGIN {_password_clause(cursor, name, password)}")
             cursor.execute("\n".join(rest))
         cursor.execute("\n".join(grants))
     return []
+
+
+def change_reader_password(database: Database, home: Path) -> None:
+    """To the one in the environment, or else to a new one."""
+    chosen = os.environ.get(PASSWORD_VARIABLE)
+    password = chosen or new_password()
+    with database.lock(Lock.MIGRATION):
+        with database.transaction() as transaction:
+            name, cursor = _role_name(transaction), transaction.cursor()
+            role = quote_ident(name, cursor)
+            if not (_exists(transaction, name) and _may_create_roles(transaction)):
+                raise ForecastingError(
+                    "This login may not change roles. An administrator can run: "
+                    f"ALTER ROLE {role} PASSWORD 'choose one';"
+                )
+            cursor.execute(f"ALTER ROLE {role} {_password_clause(cursor, name, password)}")
+        _save_password(database, home, None if chosen else password)
 
 
 def reader_url(database: Database, home: Path) -> URL | None:
@@ -51,6 +70,11 @@ def reader_url(database: Database, home: Path) -> URL | None:
     password = os.environ.get(PASSWORD_VARIABLE) or saved.get(_password_key(database))
     url = database.url.difference_update_query(["user", "password", "sslcert", "sslkey"])
     return URL.create(url.drivername, name, password, url.host, url.port, url.database, url.query)
+
+
+def _password_clause(cursor: Any, name: str, password: str) -> str:
+    # Hashed here, so that the server's log cannot hold it.
+    return f"PASSWORD '{encrypt_password(password, name, cursor, 'scram-sha-256')}'"
 
 
 def _role_name(transaction: Transaction) -> str:
@@ -80,11 +104,9 @@ def _may_create_roles(transaction: Transaction) -> bool:
     ).scalar_one()
 
 
-def _save_password(database: Database, home: Path) -> str:
-    password = new_password()
+def _save_password(database: Database, home: Path, password: str | None) -> None:
     path = _passwords(home)
     write_secrets(path, {**read_secrets(path), _password_key(database): password})
-    return password
 
 
 def _passwords(home: Path) -> Path:

@@ -39,7 +39,11 @@ def dataset_summaries(transaction: Transaction) -> list[dict[str, Any]]:
                (
                    SELECT count(*) FROM forecasting.quarantine q
                    WHERE q.dataset_id = d.id AND q.status = 'open'
-               ) AS quarantined_rows
+               ) AS quarantined_rows,
+               coalesce(d.published_run_id < (
+                   SELECT max(id) FROM forecasting.runs
+                   WHERE dataset_id = d.id AND status = 'published'
+               ), false) AS is_rolled_back
         FROM forecasting.datasets d
         LEFT JOIN forecasting.runs p ON p.id = d.published_run_id
         LEFT JOIN LATERAL (
@@ -86,10 +90,10 @@ def open_entries(transaction: Transaction, batch_id: int, limit: int) -> tuple[i
     """How many of the batch's rows are still in quarantine, and the first few."""
     rows = transaction.run(
         """
-        SELECT line, area, variable, period, reason, count(*) OVER () AS total
+        SELECT line, area, variable, period, reason, count(*) OVER () AS total,
+               bool_or(check_name = 'rebase') OVER () AS any_rebased
         FROM forecasting.quarantine
-        WHERE :id IN (batch_id, last_batch_id)
-          AND status = 'open'
+        WHERE :id IN (batch_id, last_batch_id) AND status = 'open'
         ORDER BY id LIMIT :limit
         """,
         id=batch_id,

@@ -1,6 +1,7 @@
 """Deletes what has expired. Never observations, what is published, or the track record."""
 
 from forecasting.store.database import Lock, Transaction
+from forecasting.store.outbox import NEWS_DAYS
 
 _EXPIRED = "now() - make_interval(days => :days)"
 _STEPS = {
@@ -10,7 +11,7 @@ _STEPS = {
             UPDATE forecasting.runs r SET pruned = true
             FROM forecasting.datasets d
             WHERE d.id = :id AND r.dataset_id = d.id AND r.status = 'published'
-              AND r.id <> d.published_run_id AND r.id NOT IN (
+              AND r.id IS DISTINCT FROM d.published_run_id AND r.id NOT IN (
                   SELECT coalesce(previous_run_id, 0) FROM forecasting.runs
                   WHERE id = d.published_run_id
               ) AND r.id NOT IN (
@@ -66,10 +67,16 @@ _STEPS = {
         WHERE dataset_id = :id AND status = 'corrected' AND decided_at < {_EXPIRED}
     """,
     "alerts": f"""
-        DELETE FROM forecasting.alerts a
-        WHERE dataset_id = :id AND cleared_at < {_EXPIRED} AND clear_routed AND NOT EXISTS (
-            SELECT FROM forecasting.outbox WHERE alert_id = a.id AND delivered_at IS NULL
-        )
+        DELETE FROM forecasting.alerts
+        WHERE coalesce(dataset_id, :id) = :id AND cleared_at < {_EXPIRED}
+          AND (cleared_at < now() - interval '{NEWS_DAYS} days' OR NOT EXISTS (
+              SELECT FROM forecasting.routes
+          ))
+    """,
+    "rejected deliveries": f"""
+        DELETE FROM forecasting.batch_frames f USING forecasting.batches b
+        WHERE b.id = f.batch_id AND b.dataset_id = :id AND f.part <> 'confirmed'
+          AND b.status <> 'staged' AND b.validated_at < {_EXPIRED}
     """,
 }
 

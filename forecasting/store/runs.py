@@ -30,6 +30,7 @@ class Run:
     started_at: datetime
     published_at: datetime | None
     pruned: bool
+    void: bool
 
     @property
     def is_complete(self) -> bool:
@@ -53,14 +54,18 @@ def latest_run(transaction: Transaction, dataset_id: int) -> Run | None:
 
 def latest_vintage(transaction: Transaction, dataset_id: int) -> Run | None:
     """The last run that published, whether or not it has been rolled back since."""
-    return _newest(transaction, "dataset_id = :id AND status = 'published'", id=dataset_id)
+    where = "dataset_id = :id AND status = 'published' AND NOT void"
+    return _newest(transaction, where, id=dataset_id)
 
 
 def may_write(transaction: Transaction, run: Run, *, shared: bool = False) -> bool:
     """Whether the run still has work to do. If so, that holds until the transaction ends."""
     transaction.lock(Lock.FENCE, run.dataset_id, shared=shared)
     latest = latest_run(transaction, run.dataset_id)
-    return latest is not None and latest.id == run.id and not latest.is_complete
+    if latest is None or latest.id != run.id or latest.is_complete:
+        return False
+    sql = "SELECT EXISTS (SELECT FROM forecasting.run_tasks WHERE run_id = :id)"
+    return transaction.run(sql, id=run.id).scalar_one()  # a superseded run has none
 
 
 def supersede_runs(transaction: Transaction, dataset_id: int) -> None:
@@ -68,7 +73,7 @@ def supersede_runs(transaction: Transaction, dataset_id: int) -> None:
         """
         UPDATE forecasting.runs
         SET status = 'superseded', finished_at = now(),
-            reason = 'It had not finished when a later run began, which took over its fits.'
+            reason = 'It was overtaken by a later run or decision. The next run uses its fits.'
         WHERE dataset_id = :id AND status = 'running';
         DELETE FROM forecasting.run_tasks t USING forecasting.runs r
         WHERE r.id = t.run_id AND r.dataset_id = :id
@@ -192,11 +197,57 @@ def point_to(transaction: Transaction, run: Run) -> None:
             SELECT published_run_id FROM forecasting.datasets WHERE id = :dataset
         )
         WHERE id = :run AND published_at IS NULL;
-        UPDATE forecasting.datasets SET published_run_id = :run WHERE id = :dataset
+        UPDATE forecasting.datasets
+        SET published_run_id = :run, unannounced = nextval('forecasting.publications')
+        WHERE id = :dataset
         """,
         run=run.id,
         dataset=run.dataset_id,
     )
+
+
+def unpublish(transaction: Transaction, dataset_id: int) -> None:
+    """Its vintages then count neither in the track record nor for a rollback."""
+    supersede_runs(transaction, dataset_id)
+    transaction.run(
+        """
+        UPDATE forecasting.runs SET void = true WHERE dataset_id = :id;
+        INSERT INTO forecasting.runs
+            (dataset_id, status, reason, snapshot, settings, code_version, inputs_hash, finished_at)
+        SELECT id, 'emptied', 'No observation is left, so nothing is published.', version, '{}',
+               :code_version, '', now()
+        FROM forecasting.datasets WHERE id = :id;
+        UPDATE forecasting.datasets
+        SET published_run_id = NULL, unannounced = nextval('forecasting.publications')
+        WHERE id = :id AND published_run_id IS NOT NULL;
+        UPDATE forecasting.series SET overdue_period = NULL, track_alert = NULL
+        WHERE dataset_id = :id
+        """,
+        id=dataset_id,
+        code_version=__version__,
+    )
+
+
+def count_again(transaction: Transaction, dataset_id: int) -> None:
+    """The vintages that the last emptying made void, now that it is undone."""
+    transaction.run(
+        """
+        UPDATE forecasting.runs SET void = false, vintage_hash = NULL
+        WHERE dataset_id = :id AND void AND id > coalesce((
+            SELECT id FROM forecasting.runs WHERE dataset_id = :id AND status = 'emptied'
+            ORDER BY id DESC OFFSET 1 LIMIT 1
+        ), 0)
+        """,
+        id=dataset_id,
+    )
+
+
+def rollback_in_force(transaction: Transaction, dataset_id: int) -> Run | None:
+    """The latest vintage, if readers have been sent back from it."""
+    latest = latest_vintage(transaction, dataset_id)
+    sql = "SELECT published_run_id FROM forecasting.datasets WHERE id = :id"
+    published = transaction.run(sql, id=dataset_id).scalar()
+    return latest if latest and published not in (None, latest.id) else None
 
 
 def record_rollback(
@@ -217,7 +268,7 @@ def previous_good_vintage(transaction: Transaction, dataset_id: int, before: int
     return _newest(
         transaction,
         """
-        dataset_id = :id AND status = 'published' AND id < :before AND NOT EXISTS (
+        dataset_id = :id AND status = 'published' AND NOT void AND id < :before AND NOT EXISTS (
             SELECT FROM forecasting.rollbacks WHERE from_run_id = runs.id AND to_run_id < runs.id
         )
         """,

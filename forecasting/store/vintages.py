@@ -62,6 +62,13 @@ def save_vintage(
         "scale",
     ]
     copy_in(transaction, "forecasting.vintage_series", members[columns].assign(run_id=run_id))
+    transaction.run(
+        """
+        UPDATE forecasting.vintage_series v SET parts = s.parts FROM forecasting.series s
+        WHERE v.run_id = :run AND s.id = v.series_id AND s.parts IS NOT NULL
+        """,
+        run=run_id,
+    )
     copy_in(transaction, "forecasting.forecasts", forecasts.assign(run_id=run_id))
     for scenario in scenarios:
         copy_in(transaction, "forecasting.scenario_forecasts", scenario.assign(run_id=run_id))

@@ -18,6 +18,7 @@ def fingerprint(series: Series, settings: Settings) -> str:
         f"{horizon}|{selection_key(series, settings)}|{natural_limits(series, settings)}|"
         f"{series.has_ended}|{series.ended_parts}|{series.common_moves}"
     )
+    facts += "|retired" * series.is_retired
     for driver in series.drivers:
         facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)

@@ -24,13 +24,22 @@ class Network:
     ) -> None:
         position, relations = {one.name: at for at, one in enumerate(series)}, dataset.relations
         ended = {one.name for one in dataset.series if one.has_ended}
+        retired = {one.name: one for one in dataset.series if one.is_retired}
         links = []
+        self._retired_parts: list[tuple[int, Series]] = []
         for total, parts in relations.sums.items() if method != "none" else ():
             living = [part for part in parts if part not in ended]
             if living and all(name in position for name in (total, *living)):
                 whole, members = series[position[total]], [series[position[n]] for n in living]
-                if not is_average(whole, members) and (living == parts or _adds_up(whole, members)):
+                gone = [retired[part] for part in parts if part in retired]
+                if not is_average(whole, members) and (
+                    living == parts or _adds_up(whole, members, gone)
+                ):
                     links += [(position[total], position[name]) for name in living]
+                    self._retired_parts += [(position[total], part) for part in gone]
+        # A total's own forecast would go on counting a part that its last value still has.
+        if any(part.end >= series[total].end for total, part in self._retired_parts):
+            method = "bottom_up"
         self._sums = Sums.of(len(series), links)
         # A stale fit's origin lies before the end of its history.
         self._observed, self._origins, self._method = Observed(series), origins, method
@@ -72,7 +81,7 @@ class Network:
         for origin, at_origin in _groups(self._origins[cases.series] - cases.back):
             # A member too short to have been backtested stands at its last value.
             standing = self._observed.last_known(origin)
-            for _, among in _groups(cases.step[at_origin]):
+            for step, among in _groups(cases.step[at_origin]):
                 rows = at_origin[among]
                 at, period = cases.series[rows], standing.copy()
                 period[at] = values[rows]
@@ -80,9 +89,20 @@ class Network:
                 present[at] = True
                 sums = self._sums.among(present)
                 period = self._reconcile(sums, period, at, cases.scale[rows])
+                if self._retired_parts and self._method == "bottom_up":
+                    period += self._retired_share(sums, origin + step)
                 self._derive(period)
                 result[rows] = period[at]
         return result
+
+    def _retired_share(self, sums: Sums, ordinal: int) -> Array:
+        """What retired parts then added to each total. Lacking it is no error of the others."""
+        share = np.zeros(len(sums.is_total))
+        for total, part in self._retired_parts:
+            share[total] += np.nan_to_num(span(part, ordinal, 1, 0.0)[0]) * sums.is_total[total]
+        for level in sums.levels():
+            share[level] += sums.parts[level] @ share
+        return share
 
     def _reconcile(self, sums: Sums, period: Array, at: Integers, scale: Array) -> Array:
         if self._method != "min_trace":
@@ -103,9 +123,11 @@ class Network:
         return done
 
 
-def _adds_up(total: Series, parts: Sequence[Series]) -> bool:
+def _adds_up(total: Series, parts: Sequence[Series], retired: Sequence[Series]) -> bool:
     """False if the total still counts a part that has merely stopped being delivered."""
     sums = np.sum([span(part, total.start, len(total.values), 0.0) for part in parts], axis=0)
+    for part in retired:
+        sums += np.nan_to_num(span(part, total.start, len(total.values), 0.0))
     both = np.flatnonzero(~np.isnan(sums + total.values))[-1:]
     return bool(np.allclose(sums[both], total.values[both], rtol=0.005))
 

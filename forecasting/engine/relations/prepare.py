@@ -1,6 +1,6 @@
 """Before fitting: computes the series that nobody delivers, and gives each what its fit needs."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,16 +32,23 @@ def prepare(delivered: Sequence[Series], settings: Settings) -> Connected:
 
 
 def complete(
-    delivered: Sequence[Series], settings: Settings, relations: Relations | None = None
+    delivered: Sequence[Series],
+    settings: Settings,
+    relations: Relations | None = None,
+    retired: Set[Name] = frozenset(),
 ) -> list[Series]:
     """The delivered series, then the computed ones. A delivered value is never replaced."""
     series = {one.name: one for one in delivered}
     relations = relations or _relations(delivered, settings)
     latest = latest_period(_witnesses(delivered, relations))
+    retired = _with_dependents(retired, relations)
     for name, parts in relations.sums.items():
         members = [series[part] for part in parts if part in series]
         if members and not (name in series and is_average(series[name], members)):
-            ended = [has_ended(member, latest, settings.ended_after) for member in members]
+            ended = [
+                member.name in retired or has_ended(member, latest, settings.ended_after)
+                for member in members
+            ]
             _fill(series, name, members, _sum(members, ended))
     for name, (formula, operands) in relations.derived.items():
         if all(operand in series for operand in operands):
@@ -57,6 +64,7 @@ def connect(
     settings: Settings,
     relations: Relations | None = None,
     surveyed: Survey | None = None,
+    retired: Set[Name] = frozenset(),
 ) -> Connected:
     """Gives each series its place in the dataset, its drivers, and the steps that others need.
 
@@ -67,10 +75,13 @@ def connect(
     terms = [term for _, own in relations.driven.values() for term in own]
     # A driver that is used some periods later may be that much older.
     lead = {term.source: term.lag for term in sorted(terms, key=lambda term: -term.lag)}
+    retired = _with_dependents(retired, relations)
     series = {
         one.name: replace(
             one,
-            has_ended=has_ended(one, surveyed.latest - lead.get(one.name, 0), settings.ended_after),
+            is_retired=one.name in retired,
+            has_ended=one.name in retired
+            or has_ended(one, surveyed.latest - lead.get(one.name, 0), settings.ended_after),
             common_moves=surveyed.moves_of(one),
         )
         for one in completed
@@ -102,6 +113,19 @@ def without_declared_outliers(series: Series, settings: Settings) -> Series:
 
 def _relations(series: Sequence[Series], settings: Settings) -> Relations:
     return relate((one.name for one in series if len(one.values)), settings)
+
+
+def _with_dependents(retired: Set[Name], relations: Relations) -> set[Name]:
+    """A total goes with the last of its parts, and a derived variable with any operand."""
+    found = set(retired)
+    if found:
+        for name, parts in relations.sums.items():
+            if found.issuperset(parts):
+                found.add(name)
+        for name, (_, operands) in relations.derived.items():
+            if not found.isdisjoint(operands):
+                found.add(name)
+    return found
 
 
 def _witnesses(series: Sequence[Series], relations: Relations) -> list[Series]:

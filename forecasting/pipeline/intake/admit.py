@@ -1,20 +1,25 @@
 """One staged batch becomes observations, quarantine entries and alerts, all or nothing."""
 
 from datetime import date
+from functools import partial
 
 import pandas as pd
 
-from forecasting.alerts.messages import LISTED, make_alert
+from forecasting.alerts.messages import LISTED, gist, make_alert
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.data_docs import keep_data_docs
+from forecasting.pipeline.intake import rejections
+from forecasting.pipeline.intake.screening import follow_renames, passed_over
+from forecasting.pipeline.observed.claims import KEY, is_among
+from forecasting.pipeline.observed.computed import merger_of, store_computed
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.vintages.snapshot import load_delivered
+from forecasting.quality.advice import after_a_rebase
 from forecasting.quality.corrections import corrected_entries
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge
-from forecasting.quality.suites import describe
-from forecasting.store import alerts, batches, datasets, findings, observations
+from forecasting.quality.suites import Result, describe
+from forecasting.store import alerts, batches, datasets, decisions, findings, observations, series
 from forecasting.store.batches import Batch
 from forecasting.store.bulk import pack, unpack
 from forecasting.store.database import Lock, Transaction
@@ -29,40 +34,70 @@ def admit(service: Service, dataset: Dataset, batch_id: int) -> None:
         batch = batches.find_batch(transaction, batch_id)
         if batch is None or batch.status != "staged":
             return
-        staged = batches.load_frame(transaction, batch.id, "rows")
-        if staged is None:
-            _reject(transaction, batch, str(batch.reason), pd.DataFrame(), {})
-            return
-        entries = findings.load_entries(transaction, dataset.id, "open", "discarded")
-        context = _context(transaction, service, dataset, batch)
-        discarded = entries[entries["status"] == "discarded"]
-        verdict = judge(unpack(staged), context, dataset.config.hierarchy, discarded)
-        findings.save_results(transaction, dataset.id, verdict.results, batch_id=batch.id)
-        held = verdict.rows[verdict.rows["outcome"] == "quarantined"]
-        newly_held = _quarantine(transaction, batch, held, entries)
-        if verdict.rejection:
-            _reject(transaction, batch, verdict.rejection, held, verdict.counts())
-        else:
-            _accept(transaction, batch, verdict, context.frequency, entries)
-            _alert_of_quarantine(transaction, batch, newly_held)
-        alerts.clear_settled_quarantine(transaction, dataset.id)
-    keep_data_docs(service, dataset, f"batch {batch.id}", verdict.results)
+        results = admit_in(transaction, service, dataset.renewed(transaction), batch)
+    if results:
+        keep_data_docs(service, dataset, f"batch {batch.id}", results)
 
 
-def _context(transaction: Transaction, service: Service, dataset: Dataset, batch: Batch) -> Context:
+def admit_in(
+    transaction: Transaction, service: Service, dataset: Dataset, batch: Batch
+) -> list[Result]:
+    """A batch that was rejected before is here by an operator's wish, and is not rejected again."""
+    staged = batches.load_frame(transaction, batch.id, "rows")
+    if staged is None:
+        _reject(transaction, batch, str(batch.reason), pd.DataFrame(), {})
+        return []
+    entries = findings.load_entries(transaction, dataset.id, "open", "discarded")
+    history = observations.load_history(transaction, dataset.id)
+    history = history[~history["is_computed"]]
+    context = _context(transaction, service, dataset, batch, history, entries)
+    rows = follow_renames(transaction, dataset.id, unpack(staged))
+    discarded = entries[entries["status"] == "discarded"]
+    screen = partial(passed_over, transaction, batch, history=history)
+    verdict = judge(rows, context, dataset.config.hierarchy, discarded, screen)
+    findings.save_results(transaction, dataset.id, verdict.results, batch_id=batch.id)
+    held = verdict.rows[verdict.rows["outcome"] == "quarantined"]
+    newly_held = _quarantine(transaction, batch, held, entries)
+    if verdict.rejection and batch.status == "staged":
+        _reject(transaction, batch, verdict.rejection, held, verdict.rejected().counts())
+    else:
+        batches.add_notes(transaction, batch.id, verdict.notes)
+        _accept(transaction, batch, verdict, context, history, entries)
+        _alert_of_quarantine(transaction, batch, newly_held)
+        if series.mergers(transaction, dataset.id):
+            store_computed(transaction, dataset.id, context.frequency, dataset.config)
+    rejections.clear_settled(transaction, dataset.id)
+    return verdict.results
+
+
+def _context(
+    transaction: Transaction,
+    service: Service,
+    dataset: Dataset,
+    batch: Batch,
+    history: pd.DataFrame,
+    entries: pd.DataFrame,
+) -> Context:
     known = datasets.ensure_dataset(transaction, dataset.name).frequency
     # With no readable period every row fails, whichever frequency it is judged by.
     frequency = known or Frequency(batch.frequency or Frequency.YEARLY)
-    stored = load_delivered(transaction, dataset.id)
-    quality = dataset.config.quality
+    stored, quality = observations.standing(history), dataset.config.quality
     suites = [service.config.path(path) for path in quality.suites]
+    names = observations.load_series_names(transaction, dataset.id)
+    merger = merger_of(transaction, dataset.id, history, dataset.config)
+    merged = merger.values()
+    rebased = entries[(entries["status"] == "open") & (entries["check_name"] == "rebase")]
     return Context(
         frequency,
-        observations.load_series_names(transaction, dataset.id),
+        names,
         stored.assign(ordinal=to_ordinals(stored["period"], frequency)),
         dataset.config.variables,
         quality.model_copy(update={"suites": suites}),
         date.today(),
+        merged=merged.assign(ordinal=to_ordinals(merged["period"], frequency)),
+        not_awaited={*merger.hidden, *series.retired(transaction, dataset.id)},
+        held_as_rebased=set(names.merge(rebased[["area", "variable"]])["series"]),
+        replaces=batch.replaces,
     )
 
 
@@ -85,40 +120,58 @@ def _accept(
     transaction: Transaction,
     batch: Batch,
     verdict: Verdict,
-    frequency: Frequency,
+    context: Context,
+    history: pd.DataFrame,
     entries: pd.DataFrame,
 ) -> None:
     rows, counts = verdict.rows, verdict.counts()
-    accepted = rows[rows["outcome"] == "accepted"].rename(columns={"period_text": "label"})
-    observations.append_observations(transaction, batch.dataset_id, batch.id, accepted)
-    if len(accepted):
-        datasets.set_frequency(transaction, batch.dataset_id, frequency)
-    confirmed = rows.loc[
-        (rows["outcome"] == "unchanged") & (rows["series"] > 0), ["series", "period"]
-    ]
+    changes = rows[rows["outcome"] == "accepted"].rename(columns={"period_text": "label"})
+    confirmed = rows.loc[(rows["outcome"] == "unchanged") & (rows["series"] > 0), KEY]
+    if batch.replaces:
+        lacking = history.drop_duplicates(KEY, keep="last")
+        lacking = lacking[~is_among(lacking, rows[~rows["missing"]], KEY)]
+        removed = lacking.dropna(subset="value")[KEY].merge(context.series, on="series")
+        # It vouches for the cells that are empty already, or a withdrawal could fill them again.
+        confirmed = pd.concat([confirmed, lacking.loc[lacking["value"].isna(), KEY]])
+        changes = pd.concat([changes, removed], ignore_index=True)
+        counts["removed"] = len(removed)
+        decision = decisions.Decision(str(batch.decided_by), batch.reason)
+        subject = f"batch {batch.id}, {batch.name}: {len(removed):,} value(s) withdrawn"
+        decisions.record(transaction, batch.dataset_id, "replace", subject, decision)
+    observations.append_observations(transaction, batch.dataset_id, batch.id, changes)
+    if counts["accepted"]:
+        datasets.set_frequency(transaction, batch.dataset_id, context.frequency)
     if len(confirmed):
         batches.save_frame(transaction, batch.id, "confirmed", pack(confirmed))
     findings.save_warnings(transaction, batch.dataset_id, batch.id, verdict.results)
     if len(still_open := entries[entries["status"] == "open"]):
         corrected = corrected_entries(still_open, rows)
+        if batch.replaces:
+            corrected += still_open["id"][
+                ~entry_keys(still_open).isin(
+                    set(entry_keys(rows[rows["outcome"] == "quarantined"]))
+                )
+            ].tolist()
         findings.close_entries(transaction, corrected, "corrected", f"Batch {batch.id} settled it.")
     status = "partial" if counts["quarantined"] else "accepted"
     batches.finish_batch(transaction, batch.id, status, counts)
-    alerts.clear_earlier_rejections(transaction, batch.dataset_id, batch.id)
+    rejections.clear_answered(transaction, batch, rows, context.frequency.value)
 
 
 def _reject(
     transaction: Transaction, batch: Batch, reason: str, held: pd.DataFrame, counts: dict[str, int]
 ) -> None:
     batches.finish_batch(transaction, batch.id, "rejected", counts, reason)
+    advice = "Deliver it again, corrected, under the same name."
     alert = make_alert(
         "rejected",
         str(batch.content_hash),
         "error",
         f"{batch.name} was rejected (batch {batch.id}). {reason}",
-        "Nothing from it was stored, and the forecasts stand. Deliver it again, corrected.",
+        f"Nothing from it was stored, and the forecasts stand. {_advice(batch, held) or advice}",
         map(describe, held[:LISTED].itertuples()),
         len(held),
+        cause=gist(reason),
     )
     alerts.raise_alert(transaction, batch.dataset_id, alert)
 
@@ -126,13 +179,18 @@ def _reject(
 def _alert_of_quarantine(transaction: Transaction, batch: Batch, held: pd.DataFrame) -> None:
     if held.empty:
         return
+    advice = "Deliver corrected rows, or see: forecasting quarantine list"
     alert = make_alert(
         "quarantined",
         str(batch.id),
         "warning",
         f"{len(held):,} value(s) of {batch.name} are in quarantine (batch {batch.id}).",
-        "The rest was stored. Deliver corrected rows, or see: forecasting quarantine list",
+        f"The rest was stored. {_advice(batch, held) or advice}",
         map(describe, held[:LISTED].itertuples()),
         len(held),
     )
     alerts.raise_alert(transaction, batch.dataset_id, alert)
+
+
+def _advice(batch: Batch, held: pd.DataFrame) -> str | None:
+    return after_a_rebase(batch.id) if len(held) and (held["check"] == "rebase").any() else None

@@ -2,9 +2,11 @@
 
 import os
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 _UNFINISHED_ENDINGS = (
     ".part",
@@ -18,6 +20,14 @@ _UNFINISHED_ENDINGS = (
 )
 _LITTER = ("thumbs.db", "desktop.ini")
 _LONGEST_NAME = 200  # bytes; leaves room for a time stamp and ".reason.txt" within 255
+_OUR_FOLDERS = ("processing", "archive", "rejected")
+
+
+class Waiting(NamedTuple):
+    name: str
+    written: datetime
+    arrived: datetime
+    is_delivery: bool  # False if no refresh will take it
 
 
 class Inbox:
@@ -40,6 +50,31 @@ class Inbox:
 
     def claimed(self) -> list[Path]:
         return sorted(self._processing.glob("*/*"))
+
+    def waiting(self, but: Collection[Path] = ()) -> list[Waiting]:
+        """Every file that has not been judged, apart from those in the folders `but`."""
+        paths = self.claimed()
+        for top, folders, names in os.walk(self.folder, onerror=_unless_absent):
+            folders[:] = [
+                name
+                for name in folders
+                if not (name.startswith(".") or name in _OUR_FOLDERS or Path(top, name) in but)
+            ]
+            paths += [Path(top, name) for name in sorted(names) if not _is_litter(name)]
+        found = []
+        for path in paths:
+            with suppress(FileNotFoundError):
+                status = path.lstat()
+                is_taken = path.parent == self.folder or path.parent.parent == self._processing
+                found.append(
+                    Waiting(
+                        str(path.relative_to(self.folder)),
+                        datetime.fromtimestamp(max(status.st_mtime, 0), UTC),
+                        datetime.fromtimestamp(status.st_ctime, UTC),
+                        is_taken and path.is_file() and not _is_unfinished(path.name),
+                    )
+                )
+        return found
 
     def archive(self, path: Path) -> None:
         self._move(path, self._destination(path, "archive"))
@@ -65,12 +100,7 @@ class Inbox:
     def _deliveries(self) -> dict[Path, tuple[int, int]]:
         found = {}
         for path in self.folder.iterdir():
-            name = path.name.lower()
-            if (
-                name.startswith((".", "~$"))
-                or name.endswith(_UNFINISHED_ENDINGS)
-                or name in _LITTER
-            ):
+            if _is_litter(path.name) or _is_unfinished(path.name):
                 continue
             with suppress(FileNotFoundError):  # renamed by its writer just now
                 if path.is_file():
@@ -87,6 +117,19 @@ class Inbox:
     def _move(self, path: Path, destination: Path) -> None:
         path.rename(destination)
         path.parent.rmdir()
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower() in _LITTER
+
+
+def _is_unfinished(name: str) -> bool:
+    return name.lower().endswith(_UNFINISHED_ENDINGS)
+
+
+def _unless_absent(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError):
+        raise error
 
 
 def _open_for_writing() -> set[str]:

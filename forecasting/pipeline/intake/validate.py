@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from forecasting.pipeline.intake.aliases import apply_aliases
 from forecasting.pipeline.intake.ingest import file_hash, inbox_of
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, batches, reporting
+from forecasting.store import alerts, batches, datasets, reporting
 from forecasting.store.batches import Batch
 from forecasting.store.database import Lock
 
@@ -28,9 +29,13 @@ class Outcome:
 
 def validate_staged(service: Service, dataset: Dataset) -> list[int]:
     """Judge each staged batch, in order and in a transaction of its own. Returns their ids."""
-    with service.lock(Lock.INTAKE, dataset):
+    with service.lock(Lock.INTAKE, dataset.id, dataset.name):
         with service.database.transaction() as transaction:
             staged = batches.batches_in(transaction, dataset.id, "staged")
+            aliases = dataset.config.read.aliases | batches.staged_aliases(transaction, dataset.id)
+            if dataset.config.read.ignore_columns:
+                datasets.hide_lines(transaction, dataset.id)
+        apply_aliases(service, dataset, aliases)
         for batch in staged:
             from forecasting.pipeline.intake.admit import admit  # slow to import
 
@@ -63,5 +68,5 @@ def _file_away(service: Service, dataset: Dataset) -> None:
         if batch and batch.status == "rejected":
             more = "\nSee `forecasting quarantine list`." if batch.rows_quarantined else ""
             inbox.reject(path, f"{batch.reason}{more}")
-        elif batch and batch.status in ("accepted", "partial"):
+        elif batch and batch.status != "staged":
             inbox.archive(path)

@@ -1,15 +1,14 @@
 """Checks and records overrides."""
 
-import difflib
 import math
 from datetime import date
 
 from forecasting.errors import UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
-from forecasting.periods.text import read_period
+from forecasting.pipeline.operators.finding import find_period, find_series
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, observations, overrides
+from forecasting.store import datasets, overrides, series
 from forecasting.store.database import Transaction
 
 
@@ -54,22 +53,9 @@ def _find_series(
     transaction: Transaction, dataset: Dataset, name: tuple[str | None, str | None]
 ) -> tuple[int, str]:
     """Its id and variable. An area or variable may be left out where there is only one."""
-    found = observations.load_series_names(transaction, dataset.id)
-    for column, wanted in zip(("area", "variable"), name, strict=True):
-        known = {name_key(each): each for each in found[column].unique()}
-        if wanted is None and len(known) == 1:
-            continue
-        if name_key(wanted or "") not in known:
-            near = (
-                difflib.get_close_matches(wanted or "", known.values(), n=3)
-                or [*known.values()][:8]
-            )
-            problem = f'has no {column} "{wanted}" there' if wanted else f"has several {column}s"
-            raise UsageError(
-                f"{dataset.name} {problem}. Give --{column}, such as: {', '.join(near)}"
-            )
-        found = found[found[column] == known[name_key(wanted or "")]]
-    return int(found["series"].iloc[0]), found["variable"].iloc[0]
+    among = [one for one in series.all_series(transaction, dataset.id) if not one.merged_into]
+    (found,) = find_series(among, dataset.name, *name, only_one=True)
+    return found.id, found.variable
 
 
 def _check_value(dataset: Dataset, variable: str, value: float) -> None:
@@ -88,7 +74,4 @@ def _check_value(dataset: Dataset, variable: str, value: float) -> None:
 
 def _period(transaction: Transaction, dataset: Dataset, text: str) -> tuple[Frequency, date]:
     frequency = datasets.ensure_dataset(transaction, dataset.name).frequency or Frequency.YEARLY
-    day, written_in = read_period(text)
-    if written_in not in (None, frequency):
-        raise UsageError(f"{text} is {written_in}, and {dataset.name} is {frequency}.")
-    return frequency, frequency.first_day(frequency.ordinal(day))
+    return frequency, find_period(text, dataset.name, frequency)

@@ -2,7 +2,6 @@
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Service
-from forecasting.store.alerts import clear_alert
 from forecasting.store.retention import prune
 
 
@@ -18,6 +17,4 @@ def prune_all(service: Service) -> dict[str, dict[str, int]]:
         keep = dataset.config.retention
         with service.database.transaction() as transaction:
             deleted[name] = prune(transaction, dataset.id, keep.vintages, keep.days)
-    with service.database.transaction() as transaction:
-        clear_alert(transaction, None, "run_failed", "prune")
     return deleted

@@ -2,15 +2,19 @@
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, runs
+from forecasting.store import datasets, decisions, runs
 from forecasting.store.database import Lock
+from forecasting.store.decisions import Decision
 
 
 def roll_back(
-    service: Service, dataset: Dataset, to_run_id: int | None, by: str, reason: str | None
+    service: Service, dataset: Dataset, to_run_id: int | None, decision: Decision
 ) -> runs.Run:
     """It stays until a run has something new: runs compare with the last vintage written."""
-    with service.lock(Lock.RUN, dataset), service.database.transaction() as transaction:
+    with (
+        service.lock(Lock.RUN, dataset.id, dataset.name),
+        service.database.transaction() as transaction,
+    ):
         transaction.lock(Lock.FENCE, dataset.id)
         current = datasets.ensure_dataset(transaction, dataset.name).published_run_id
         if current is None:
@@ -24,7 +28,11 @@ def roll_back(
             raise UsageError(f"{dataset.name} has no {wanted}. See `forecasting export runs`.")
         if target.pruned:
             raise UsageError(f"Vintage {target.id} has been pruned, and is no longer whole.")
+        if target.void:
+            raise UsageError(f"Vintage {target.id} was made from data that has all been withdrawn.")
         if target.id != current:
-            runs.record_rollback(transaction, current, target, by, reason)
+            runs.record_rollback(transaction, current, target, decision.by, decision.reason)
+            subject = f"from run {current} to run {target.id}"
+            decisions.record(transaction, dataset.id, "rollback", subject, decision)
             runs.point_to(transaction, target)
     return target

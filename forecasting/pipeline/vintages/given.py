@@ -3,7 +3,7 @@
 Each run keeps a copy, as rows of area, variable, period and value, so that it can be reproduced.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,11 @@ Rows = list[list[Any]]
 
 
 def read_assumptions(
-    home: Config, config: DatasetConfig, frequency: Frequency, series: Iterable[Series]
+    home: Config,
+    config: DatasetConfig,
+    frequency: Frequency,
+    series: Iterable[Series],
+    present_name: Callable[[str, str], tuple[str, str]] | None,
 ) -> dict[str, Any]:
     if not (config.assumptions or config.scenarios):
         return {}
@@ -29,6 +33,8 @@ def read_assumptions(
     def read(path: Path) -> Rows:
         path = home.path(path)
         rows = _read_rows(path, config, frequency)
+        if present_name:
+            rows = [[*present_name(area, variable), *rest] for area, variable, *rest in rows]
         for area, variable, *_ in rows:
             if name_key(variable) not in drivers:
                 raise UsageError(f'{path}: "{variable}" is not a driver of any variable.')

@@ -6,6 +6,7 @@ import time
 import pandas as pd
 
 from forecasting.alerts.messages import LISTED, make_alert
+from forecasting.engine.records import RETIRED
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
@@ -53,7 +54,13 @@ def _publish(
     }
     vintage_hash = _vintage_hash(run, members)
     latest = runs.latest_vintage(transaction, dataset.id)
-    if latest and latest.vintage_hash == vintage_hash:
+    # A reselection that was under way at a rollback does not end it.
+    turned_down = runs.rollback_in_force(transaction, dataset.id)
+    repeats = turned_down and (turned_down.snapshot, turned_down.inputs_hash) == (
+        run.snapshot,
+        run.inputs_hash,
+    )
+    if repeats or (latest and latest.vintage_hash == vintage_hash):
         runs.finish_run(transaction, run.id, "unchanged", counts)
         _settle_alerts(transaction, run, members)
         return []
@@ -113,6 +120,7 @@ def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) 
         "Readers still see the previous forecasts. See: forecasting export data_quality",
         map(describe, found[:LISTED].itertuples()),
         len(found),
+        cause=" ".join([*(result.check for result in failures), *found["area"].unique()[:LISTED]]),
     )
     alerts.raise_alert(transaction, run.dataset_id, alert)
 
@@ -125,7 +133,7 @@ def _alert_of_endings(
     if previous is None:
         return
     known = members["series_id"].isin(vintages.ended_in(transaction, previous.id))
-    ended = members[(members["status"] == "ended") & ~known]
+    ended = members[(members["status"] == "ended") & ~known & (members["reason"] != RETIRED)]
     if len(ended):
         alert = make_alert(
             "ended",
@@ -143,11 +151,12 @@ def _settle_alerts(transaction: Transaction, run: Run, members: pd.DataFrame) ->
     alerts.clear_alerts(transaction, run.dataset_id, "blocked")
     unfinished = members[members["unfinished"]]
     if unfinished.empty:
-        alerts.clear_alert(transaction, run.dataset_id, "run_failed", "run")
+        for key in ("run", "unfinished"):
+            alerts.clear_alert(transaction, run.dataset_id, "run_failed", key)
         return
     alert = make_alert(
         "run_failed",
-        "run",
+        "unfinished",
         "error",
         f"Run {run.id} did not finish fitting {len(unfinished):,} series.",
         "The others were published. The next run takes these up again.",

@@ -11,10 +11,11 @@ from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.models.arrays import without_trailing_gap
+from forecasting.pipeline.observed.computed import arrange, store_computed
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import to_given
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
-from forecasting.pipeline.vintages.snapshot import load_delivered, load_snapshot, store_computed
+from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.store import datasets, fits, observations, runs, vintages
 from forecasting.store.database import Lock
 
@@ -30,9 +31,8 @@ def replay_origins(
         store_computed(transaction, dataset.id, frequency, settings)  # their actuals, and ids
         snapshot = datasets.ensure_dataset(transaction, dataset.name).version
         names = observations.load_series_names(transaction, dataset.id)
-        delivered = observations.to_series(
-            load_delivered(transaction, dataset.id), names, frequency
-        )
+        history = observations.load_history(transaction, dataset.id)
+        delivered = arrange(transaction, dataset.id, history, frequency, settings).series
     ids = names.set_index(["area", "variable"])["series"].to_dict()
     last = max(one.end for one in delivered.values())
     first = min(one.start for one in delivered.values())

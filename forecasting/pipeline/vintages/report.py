@@ -23,6 +23,11 @@ def report(service: Service, name: str, folder: Path | None = None) -> Path:
         return write_report(folder, report_data.overview(transaction, name), pages)
 
 
+def is_reported(service: Service, dataset: Dataset) -> bool:
+    """Whether the home's report would go on showing forecasts that have been taken back."""
+    return dataset.config.report or (service.config.home / "reports/data" / dataset.name).is_dir()
+
+
 def report_after_publishing(service: Service, dataset: Dataset) -> Path:
     index = report(service, dataset.name)
     with service.database.transaction() as transaction:

@@ -5,11 +5,13 @@ import math
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.execution.fingerprint import fingerprint
 from forecasting.names import printable
+from forecasting.pipeline.intake.screening import present_names
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import read_assumptions
 from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.pipeline.vintages.track_record import review_track_record
 from forecasting.store import alerts, datasets, fits, overrides, runs
+from forecasting.store import series as stored_series
 from forecasting.store.database import Transaction
 
 _MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
@@ -18,14 +20,20 @@ _MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
 def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, run_id: int) -> int:
     """Returns their number."""
     config, frequency = dataset.config, datasets.frequency_of(transaction, dataset.name)
+    retired = stored_series.retired(transaction, dataset.id)
+    runs.save_given(transaction, run_id, {"retired": retired})
     snapshot = load_snapshot(transaction, runs.get_run(transaction, run_id), frequency, config)
     series = snapshot.by_id
     _check_declared_names(transaction, service, dataset, snapshot.dataset.relations.unknown)
-    given = read_assumptions(service.config, config, frequency, series.values())
+    _check_retired(transaction, dataset)
+    present = present_names(transaction, dataset.id)
+    given = read_assumptions(service.config, config, frequency, series.values(), present)
+    given["retired"] = retired
     given["overrides"] = overrides.active_overrides(transaction, dataset.name)
     given["survey"] = vars(snapshot.dataset.survey)
     runs.save_given(transaction, run_id, given)
 
+    datasets.let_go_of_others(transaction, dataset.id, list(series))
     reusable = fits.reusable_fingerprints(transaction, dataset.id)
     changed = [
         series_id
@@ -37,6 +45,24 @@ def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, ru
     dealt = {series_id: n * count // len(changed) for n, series_id in enumerate(changed)}
     fits.save_tasks(transaction, run_id, {series_id: dealt.get(series_id) for series_id in series})
     return count
+
+
+def _check_retired(transaction: Transaction, dataset: Dataset) -> None:
+    names = stored_series.delivered_since_retiring(transaction, dataset.id)
+    if not names:
+        alerts.clear_alert(transaction, dataset.id, "series", "retired")
+        return
+    alert = make_alert(
+        "series",
+        "retired",
+        "warning",
+        f"{len(names):,} retired series have been delivered new values.",
+        "They are stored, and not forecast. Restore the series, or drop the values.",
+        names[:LISTED],
+        len(names),
+        cause=" ".join(names),
+    )
+    alerts.raise_alert(transaction, dataset.id, alert)
 
 
 def _check_declared_names(
@@ -51,6 +77,13 @@ def _check_declared_names(
     service.reporter.say(summary)
     advice = "Totals, derived variables and regressions go on without them. Check the spelling."
     alert = make_alert(
-        "configuration", "", "warning", summary, advice, unknown[:LISTED], len(unknown)
+        "configuration",
+        "",
+        "warning",
+        summary,
+        advice,
+        unknown[:LISTED],
+        len(unknown),
+        cause=" ".join(unknown),
     )
     alerts.raise_alert(transaction, dataset.id, alert)

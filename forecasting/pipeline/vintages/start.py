@@ -24,28 +24,35 @@ def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan
     with service.database.transaction() as transaction:
         transaction.lock(Lock.FENCE, dataset.id)
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
-        state = datasets.ensure_dataset(transaction, dataset.name)
+        state, dataset = (
+            datasets.ensure_dataset(transaction, dataset.name),
+            dataset.renewed(transaction),
+        )
         if state.frequency is None:
+            if state.published_run_id:  # an earlier release left it so after a withdrawal
+                runs.unpublish(transaction, dataset.id)
             return None
         last = runs.latest_run(transaction, dataset.id)
         interrupted = last and last.kind == "reselect" and last.status in ("running", "failed")
         if reselect and not interrupted:
             datasets.request_reselection(transaction, dataset.id)
         runs.supersede_runs(transaction, dataset.id)
-        nothing_new = (
-            last is not None
-            and last.is_complete
-            and last.snapshot == state.version
-            and last.inputs_hash == _inputs_hash(transaction, service, dataset)
-            and not datasets.reselection_pending(transaction, dataset.id)
+        inputs = state.version, _inputs_hash(transaction, service, dataset)
+        # Under a rollback, a reselection waits: it would publish what was turned down.
+        turned_down = runs.rollback_in_force(transaction, dataset.id)
+        settled = [last if last and last.is_complete else None, turned_down]
+        same = next(
+            (run for run in settled if run and (run.snapshot, run.inputs_hash) == inputs), None
         )
-        if last and nothing_new:
+        if same and (turned_down or not datasets.reselection_pending(transaction, dataset.id)):
             plan = Plan(_create_run(transaction, service, dataset, reselect), 0)
-            _finish_unchanged(transaction, plan.run_id, last)
+            _finish_unchanged(
+                transaction, plan.run_id, same, state.published_run_id if turned_down else None
+            )
         else:
             # Imported here so that a run with nothing new never loads pandas.
+            from forecasting.pipeline.observed.computed import store_computed
             from forecasting.pipeline.vintages.shards import deal_shards
-            from forecasting.pipeline.vintages.snapshot import store_computed
 
             if dataset.config.relates_series or batches.has_computed(transaction, dataset.id):
                 store_computed(transaction, dataset.id, state.frequency, dataset.config)
@@ -80,12 +87,15 @@ def _inputs_hash(transaction: Transaction, service: Service, dataset: Dataset) -
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
-def _finish_unchanged(transaction: Transaction, run_id: int, last: runs.Run) -> None:
+def _finish_unchanged(
+    transaction: Transaction, run_id: int, last: runs.Run, rolled_back_to: int | None
+) -> None:
     counts = {
         "total": last.series_total,
         "fallback": last.series_fallback,
         "failed": last.series_failed,
         "ended": last.series_ended,
     }
-    runs.finish_run(transaction, run_id, "unchanged", counts)
+    reason = f"The rollback to run {rolled_back_to} holds until data or settings change."
+    runs.finish_run(transaction, run_id, "unchanged", counts, reason if rolled_back_to else None)
     alerts.clear_alert(transaction, last.dataset_id, "run_failed", "run")

@@ -1,32 +1,54 @@
-"""Gets alerts to people: through the outbox, or directly when the database is the problem."""
+"""Raises alerts about the service itself, for work that nobody is looking at."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from itertools import groupby
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
-from forecasting.alerts.channels import send
-from forecasting.alerts.messages import Alert, Notice, compose, make_alert
-from forecasting.alerts.routes import Route
+from forecasting.alerts.messages import Alert, gist, make_alert
 from forecasting.config import Config
-from forecasting.errors import ForecastingError
-from forecasting.names import printable
-from forecasting.pipeline.service import Service
+from forecasting.errors import DatabaseUnreachableError, TimeLimitError, UsageError, explain
+from forecasting.pipeline.service import Dataset, Reporter, Service, open_service
+from forecasting.pipeline.watching.delivery import deliver_alerts
+from forecasting.pipeline.watching.outage import alert_directly
 from forecasting.store import alerts, datasets, runs
-from forecasting.store.database import Lock
+
+WHOLE_FILE = ""  # the key of a mistake that belongs to no one dataset
 
 
-def deliver_alerts(service: Service, finished: str | None = None) -> int:
-    """Send what is in the outbox, one message per route and dataset. Returns how many failed."""
-    routes, failed = service.config.routes, 0
-    with service.database.lock(Lock.ALERTS):
-        with service.database.transaction() as transaction:
-            alerts.address_new_events(transaction, routes, finished)
-            pending = [(route, alerts.pending_notices(transaction, route.name)) for route in routes]
-        for route, notices in pending:
-            failed += _deliver(service, route, notices)
-    _announce_recovery(service.config)
-    return failed
+@contextmanager
+def unattended(
+    reporter: Reporter, config: Config, dataset: str | None = None, deliver: bool = True
+) -> Iterator[Service]:
+    """However the work ends, its alerts go out: by the outbox, or else directly."""
+    with ExitStack() as stack:
+        try:
+            service = stack.enter_context(open_service(reporter, config))
+        except Exception as error:
+            alert_directly(config, error, dataset)
+            raise
+        try:
+            try:
+                check_file(service)
+                yield service
+            finally:
+                if deliver:
+                    deliver_alerts(service)
+        except (DatabaseUnreachableError, TimeLimitError) as error:
+            alert_directly(config, error, dataset)
+            raise
+
+
+@contextmanager
+def upkeep(service: Service, step: str) -> Iterator[None]:
+    """Watching, pruning or backing up. A failure stands until that step next succeeds."""
+    try:
+        yield
+    except DatabaseUnreachableError:
+        raise
+    except Exception as error:
+        record_failure(service, None, step, error)
+        raise
+    with service.database.transaction() as transaction:
+        alerts.clear_alert(transaction, None, "run_failed", step)
 
 
 def record_failure(
@@ -35,79 +57,56 @@ def record_failure(
     step: str,
     error: BaseException | str,
     run_id: int | None = None,
+    place: str = "",
 ) -> None:
     """The alert clears when that `step` next succeeds.
 
-    A dataset's steps are ingest, validate, run and report. Watch and prune belong to none.
+    A dataset's steps are ingest, validate, run and report. The steps of upkeep belong to none.
     """
     cause = explain(error)
+    what = f"The refresh of {name}" if name else f"Upkeep ({step})"
     alert = make_alert(
         "run_failed",
         step,
         "error",
-        f"The refresh of {name} failed. {cause}" if name else f"Upkeep failed. {cause}",
+        f"{what} failed. {place}{cause}",
         "Readers still see the last published forecasts. The next run goes on from here.",
+        cause=gist(cause),
     )
     with service.database.transaction() as transaction:
-        dataset_id = datasets.ensure_dataset(transaction, name).id if name else None
-        alerts.raise_alert(transaction, dataset_id, alert)
+        dataset = datasets.find_dataset(transaction, name) if name else None
+        if name and not dataset and name in service.config.dataset_names():
+            dataset = datasets.ensure_dataset(transaction, name)
+        if dataset or not name:  # otherwise it was renamed or deleted meanwhile
+            alerts.raise_alert(transaction, dataset.id if dataset else None, alert)
         if run_id is not None:
             runs.fail_run(transaction, run_id, cause)
 
 
-def alert_directly(config: Config, error: BaseException | str, dataset: str | None = None) -> None:
-    """With no database to remember it, a file per route keeps the message from repeating."""
-    notice = Notice(0, None, False, _outage(explain(error)))
-    for route in config.routes:
-        marker = _marker(config, route)
-        if (
-            route.wants("error", dataset)
-            and not marker.exists()
-            and not send(route, compose([notice]))
-        ):
-            with suppress(OSError):  # the disk may be the problem: better repeated than lost
-                marker.parent.mkdir(parents=True, exist_ok=True)
-                marker.touch()
+def check_file(service: Service) -> None:
+    with service.database.transaction() as transaction:
+        if problem := service.config.problem:
+            alerts.raise_alert(transaction, None, configuration_alert(WHOLE_FILE, problem))
+        else:
+            alerts.clear_alert(transaction, None, "configuration", WHOLE_FILE)
 
 
-def explain(error: BaseException | str) -> str:
-    if isinstance(error, ForecastingError | str):
-        return printable(str(error))
-    if isinstance(error, OSError) and error.strerror:
-        return printable(
-            f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-        )
-    return printable(f"{type(error).__name__}: {error}")
+def load_or_alert(service: Service, name: str) -> Dataset:
+    """For unattended work, where nobody would read the error."""
+    check_file(service)
+    try:
+        dataset = service.dataset(name)
+    except UsageError as error:
+        if not service.config.problem:
+            with service.database.transaction() as transaction:
+                alerts.raise_alert(transaction, None, configuration_alert(name, str(error)))
+        raise
+    with service.database.transaction() as transaction:
+        alerts.clear_alert(transaction, None, "configuration", name)
+    return dataset
 
 
-def _deliver(service: Service, route: Route, notices: Sequence[Notice]) -> int:
-    failed = 0
-    by_dataset = sorted(notices, key=lambda notice: notice.dataset or "")
-    for _, group in groupby(by_dataset, key=lambda notice: notice.dataset):
-        grouped = list(group)
-        error = send(route, compose(grouped))
-        with service.database.transaction() as transaction:
-            alerts.record_attempt(transaction, [notice.id for notice in grouped], error)
-        if error:
-            failed += 1
-            service.reporter.say(
-                f"An alert to {route.name} did not go, and will be retried: {error}"
-            )
-    return failed
-
-
-def _announce_recovery(config: Config) -> None:
-    notice = Notice(0, None, True, _outage(""))
-    for route in config.routes:
-        marker = _marker(config, route)
-        if marker.exists() and not send(route, compose([notice])):
-            marker.unlink(missing_ok=True)
-
-
-def _outage(cause: str) -> Alert:
-    summary = f"The service cannot run. {cause}".strip()
-    return make_alert("outage", "", "error", summary, "No data is taken in until this is mended.")
-
-
-def _marker(config: Config, route: Route) -> Path:
-    return config.home / "outage" / f"{route.name}.told"
+def configuration_alert(key: str, problem: str) -> Alert:
+    what = "No dataset is" if key == WHOLE_FILE else f"{key} is not"
+    advice = f"{what} refreshed until this is mended."
+    return make_alert("configuration", key, "error", problem, advice, cause=problem)

@@ -1,88 +1,83 @@
-"""Looks for what no delivery reveals: overdue data, a run that never ended, a broken setting."""
+"""Looks for what no delivery reveals: whatever is late, and a broken setting."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
-from forecasting.alerts.messages import LISTED, make_alert
-from forecasting.errors import UsageError
+from forecasting.alerts.messages import Alert
+from forecasting.errors import DatabaseUnreachableError, UsageError
+from forecasting.pipeline.intake.ingest import give_inbox, inbox_of
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.watching.alerting import record_failure
-from forecasting.store import alerts, datasets, runs
+from forecasting.pipeline.watching import punctuality
+from forecasting.pipeline.watching.alerting import (
+    WHOLE_FILE,
+    check_file,
+    load_or_alert,
+    record_failure,
+    upkeep,
+)
+from forecasting.pipeline.watching.overdue import check_overdue
+from forecasting.store import alerts, runs, schedules
 from forecasting.store.database import Transaction
+from forecasting.time_limits import time_limit
 
 _LONGEST_RUN = timedelta(hours=12)
+_SECONDS_TO_WAIT = 600
 
 
 def watch(service: Service) -> None:
-    names = service.dataset_names()
-    for name in names:
-        try:
-            dataset = load_or_alert(service, name)
-        except UsageError:
-            continue
-        check_overdue(service, dataset)
+    with time_limit(_SECONDS_TO_WAIT), upkeep(service, "watch"):
+        check_file(service)
+        names, inboxes, failures = service.dataset_names(), [], []
+        for name in names:
+            try:
+                dataset = load_or_alert(service, name)
+            except UsageError:
+                continue
+            inboxes.append(inbox_of(service, dataset).folder)
+            try:
+                _watch_dataset(service, dataset)
+            except DatabaseUnreachableError:
+                raise
+            except Exception as error:  # the other datasets are still watched
+                failures.append(error)
+        found = [punctuality.missed_watch(service), punctuality.unclaimed_files(service, inboxes)]
         with service.database.transaction() as transaction:
-            run = runs.latest_run(transaction, dataset.id)
-        if run and run.status == "running" and datetime.now(UTC) - run.started_at > _LONGEST_RUN:
-            cause = f"Run {run.id} began on {run.started_at:%Y-%m-%d} and never finished."
-            record_failure(service, name, "run", cause, run.id)
+            _keep_exactly(transaction, None, [alert for alert in found if alert])
+            if not service.config.problem:
+                alerts.clear_alerts(transaction, None, "configuration", but=[WHOLE_FILE, *names])
+        if failures:
+            raise failures[0]
+
+
+def note_refresh(service: Service, dataset: Dataset, by_cron: bool = False) -> None:
+    """A refresh that read the sources has ended, well or badly."""
     with service.database.transaction() as transaction:
-        alerts.clear_alert(transaction, None, "run_failed", "watch")
-        alerts.clear_alerts(transaction, None, "configuration", but=names)
+        schedules.note_refresh(transaction, dataset.id, by_cron)
+    _check_lateness(service, dataset)
 
 
-def load_or_alert(service: Service, name: str) -> Dataset:
-    """For unattended work, where nobody would read the error."""
-    try:
-        dataset = service.dataset(name)
-    except UsageError as error:
-        alert = make_alert(
-            "configuration", name, "error", str(error), "It is not refreshed until this is mended."
-        )
-        with service.database.transaction() as transaction:
-            alerts.raise_alert(transaction, None, alert)
-        raise
+def _watch_dataset(service: Service, dataset: Dataset) -> None:
+    _check_lateness(service, dataset)
     with service.database.transaction() as transaction:
-        alerts.clear_alert(transaction, None, "configuration", name)
-    return dataset
+        run = runs.latest_run(transaction, dataset.id)
+    if run and run.status == "running" and datetime.now(UTC) - run.started_at > _LONGEST_RUN:
+        cause = f"Run {run.id} began on {run.started_at:%Y-%m-%d} and never finished."
+        record_failure(service, dataset.name, "run", cause, run.id)
+    check_overdue(service, dataset)
+    give_inbox(service.config, dataset.name)
 
 
-def check_overdue(service: Service, dataset: Dataset) -> None:
-    quality = dataset.config.quality
-    watched = any(
-        block.overdue_after_days is not None for block in (quality, *quality.variables.values())
-    )
+def _check_lateness(service: Service, dataset: Dataset) -> None:
+    found = punctuality.lateness(service, dataset)
     with service.database.transaction() as transaction:
-        if watched:
-            _mark_overdue(transaction, dataset)
-        else:
-            datasets.set_overdue(transaction, dataset.id, {})
-            alerts.clear_alerts(transaction, dataset.id, "overdue")
+        record = schedules.refresh_record(transaction, dataset.id)
+        since = punctuality.schedule_since(service, dataset, record)
+        schedules.note_schedule(transaction, dataset.id, dataset.config.schedule.refresh, since)
+        _keep_exactly(transaction, dataset.id, found)
 
 
-def _mark_overdue(transaction: Transaction, dataset: Dataset) -> None:
-    from forecasting.quality.freshness import check_freshness
-    from forecasting.store import findings, observations
-
-    frequency = datasets.ensure_dataset(transaction, dataset.name).frequency
-    if frequency is None:
-        return
-    latest = observations.load_latest_periods(transaction, dataset.id)
-    result = check_freshness(latest, frequency, dataset.config.quality, date.today())
-    late = result.findings
-    if datasets.set_overdue(transaction, dataset.id, late["period"].dt.date.to_dict()):
-        findings.save_results(transaction, dataset.id, [result])
-    labels = []
-    # One alert per period, so that a series that ended long ago hides no new delay.
-    for period, series in late[late["action"] == "fail"].groupby("period"):
-        labels.append(frequency.label(period))
-        alert = make_alert(
-            "overdue",
-            labels[-1],
-            "warning",
-            f"{labels[-1]} is overdue for {len(series):,} series of {dataset.name}.",
-            "Their forecasts rest on older data. Deliver the period, or raise overdue_after_days.",
-            (f"{row.area}, {row.variable}: {row.reason}" for row in series[:LISTED].itertuples()),
-            len(series),
-        )
-        alerts.raise_alert(transaction, dataset.id, alert)
-    alerts.clear_alerts(transaction, dataset.id, "overdue", but=labels)
+def _keep_exactly(transaction: Transaction, dataset_id: int | None, found: list[Alert]) -> None:
+    for alert in found:
+        alerts.raise_alert(transaction, dataset_id, alert)
+    for kind in ("missed", "waiting"):
+        keys = [alert.key for alert in found if alert.kind == kind]
+        alerts.clear_alerts(transaction, dataset_id, kind, but=keys)

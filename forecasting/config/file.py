@@ -1,22 +1,18 @@
-"""`forecasting.yml`. Imports nothing heavy and calls no database: DAG parsing loads it."""
+"""Reads the file, and says what is wrong with it."""
 
 import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 import yaml
-from croniter import croniter
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ValidationError
 
 from forecasting.alerts.routes import Route, environment_routes
-from forecasting.engine.settings import Settings
+from forecasting.config.blocks import DatasetConfig, File, Source, Upkeep
 from forecasting.errors import UsageError
-from forecasting.home import find_home
-from forecasting.quality.settings import QualitySettings
-from forecasting.sources.reading import Reading
 
 FILE_NAME = "forecasting.yml"
 # A dataset's name is also a folder's, and part of a DAG id.
@@ -24,103 +20,30 @@ _DATASET_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-def _check_cron(expression: str | None) -> str | None:
-    # Airflow would refuse the whole DAG file over it, and so hide every other dataset.
-    if expression is not None and not croniter.is_valid(expression):
-        raise ValueError('should be a cron expression such as "0 2 * * *", or null for none')
-    return expression
-
-
-Cron = Annotated[str | None, AfterValidator(_check_cron)]
-
-
-class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Query(_Block):
-    url_env: str = Field(pattern=r"^[A-Za-z_]\w*$")
-    sql: str
-
-
-class Source(_Block):
-    inbox: Path | None = None  # default: inbox/<dataset> in the home folder
-    settle_seconds: float = Field(default=5, ge=0, le=600)
-    query: Query | None = None
-
-
-class Schedule(_Block):
-    refresh: Cron = "0 2 * * *"
-    reselect: Cron = "0 4 15 1 *"
-    shard_size: int = Field(default=2000, ge=1)
-    fit_queue: str | None = None
-    retries: int = Field(default=2, ge=0)
-    retry_delay_seconds: int = Field(default=120, ge=0)
-    task_minutes: int = Field(default=120, ge=1)
-
-
-class Retention(_Block):
-    vintages: int = Field(default=10, ge=1)
-    days: int = Field(default=400, ge=0)
-
-
-class Upkeep(_Block):
-    watch: Cron = "*/15 * * * *"
-    prune: Cron = "0 5 * * 0"
-
-
-class DatasetConfig(Settings):
-    assumptions: Path | None = None
-    scenarios: dict[str, Path] = Field(default_factory=dict)
-    read: Reading = Reading()
-    source: Source = Source()
-    quality: QualitySettings = QualitySettings()
-    schedule: Schedule = Schedule()
-    retention: Retention = Retention()
-    report: bool = False
-
-    def forecast_settings(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(Settings.model_fields))
-
-
-class _File(_Block):
-    # Datasets are checked one by one, when used, so that a broken one stops no other.
-    defaults: dict[str, Any] = {}
-    datasets: dict[str, Any] = {}
-    alerts: list[Route] = []
-    upkeep: Upkeep = Upkeep()
-
-    @field_validator("alerts")
-    @classmethod
-    def _check_route_names(cls, routes: list[Route]) -> list[Route]:
-        if len({route.name for route in routes}) < len(routes):
-            raise ValueError("two routes have the same name")
-        return routes
-
-
 @dataclass(frozen=True)
 class Config:
     home: Path
-    _file: _File = field(default_factory=_File)
+    file: File = field(default_factory=File)
+    problem: str | None = None  # why the file is unusable; `file` is then what could be salvaged
 
     @property
     def routes(self) -> list[Route]:
-        named = {route.name: route for route in (*environment_routes(), *self._file.alerts)}
+        named = {route.name: route for route in (*environment_routes(), *self.file.alerts)}
         return list(named.values())
 
     @property
     def upkeep(self) -> Upkeep:
-        return self._file.upkeep
+        return self.file.upkeep
 
     def dataset_names(self) -> list[str]:
         """Those in the file, and those with an inbox: a first run gives a dataset one."""
         folders = (self.home / "inbox").glob("*/")
         with_inbox = {path.name for path in folders if is_dataset_name(path.name)}
-        return sorted(self._file.datasets.keys() | with_inbox)
+        return sorted(self.file.datasets.keys() | with_inbox)
 
     def written(self, name: str) -> dict[str, Any]:
         """The dataset's own block, as it stands in the file."""
-        block = self._file.datasets.get(name) or {}
+        block = self.file.datasets.get(name) or {}
         if not isinstance(block, dict):
             raise UsageError(
                 f"{self.home / FILE_NAME}: datasets.{name} must hold settings, such as horizon: 5"
@@ -134,13 +57,17 @@ class Config:
         given: Mapping[str, Any] | None = None,
     ) -> DatasetConfig:
         """Later layers win: defaults, remembered options, the dataset's block, those given."""
+        self.defaults()
         check_dataset_name(name)
-        path = self.home / FILE_NAME
-        _validate(DatasetConfig, self._file.defaults, f"{path}: defaults.")
         merged: dict[str, Any] = {}
-        for layer in (self._file.defaults, remembered, self.written(name), given):
-            merged = _merge(merged, layer or {})
-        return _validate(DatasetConfig, merged, f"{path}: datasets.{name}.")
+        for layer in (self.file.defaults, remembered, self.written(name), given):
+            merged = merge(merged, layer or {})
+        return _validate(DatasetConfig, merged, f"{self.home / FILE_NAME}: datasets.{name}.")
+
+    def defaults(self) -> DatasetConfig:
+        if self.problem:
+            raise UsageError(self.problem)
+        return _validate(DatasetConfig, self.file.defaults, f"{self.home / FILE_NAME}: defaults.")
 
     def inbox(self, name: str, source: Source) -> Path:
         return self.path(source.inbox or Path("inbox", name))
@@ -150,13 +77,18 @@ class Config:
         return self.home / written.expanduser()
 
 
-def load_config(home: Path | None = None) -> Config:
-    home = home or find_home()
+def read_config(home: Path) -> Config:
+    return Config(home, _validate(File, read_blocks(home), f"{home / FILE_NAME}: "))
+
+
+def read_blocks(home: Path) -> dict[str, Any]:
     path = home / FILE_NAME
     try:
-        content = yaml.load(path.read_bytes(), _Loader)
+        content = yaml.load(path.read_bytes(), Loader)
     except FileNotFoundError:
         content = None
+    except OSError as error:
+        raise UsageError(f"{path} cannot be opened: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
         # Not the library's own message: it quotes the line, which may hold a password.
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -164,12 +96,11 @@ def load_config(home: Path | None = None) -> Config:
             f"{path}, line {line}: {error.problem}. Check the indentation, and put quotes around "
             "values that start with * or hold a colon."
         ) from None
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise UsageError(f"{path} cannot be read ({error}). Save it as YAML in UTF-8.") from None
     if not isinstance(content, dict | None):
         raise UsageError(f"{path} must hold keys, such as datasets: and alerts:")
-    blocks = {key: value for key, value in (content or {}).items() if value is not None}
-    return Config(home, _validate(_File, blocks, f"{path}: "))
+    return {key: value for key, value in (content or {}).items() if value is not None}
 
 
 def check_options(given: Mapping[str, Any]) -> None:
@@ -193,7 +124,7 @@ def dataset_name_for(path: Path) -> str:
     return re.sub(r"[^\w-]+", "_", stem.lower()).strip("_-")[:60] or "data"
 
 
-class _Loader(yaml.SafeLoader):
+class Loader(yaml.SafeLoader):
     """Keeps keys as written (NO is Norway, 007 a code), and refuses one that is repeated."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
@@ -208,11 +139,11 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in over.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _merge(merged[key], value) if both else value
+        merged[key] = merge(merged[key], value) if both else value
     return merged
 
 

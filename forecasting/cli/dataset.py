@@ -1,0 +1,97 @@
+"""`dataset` and its subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from forecasting.cli import terminal
+from forecasting.cli.status import print_datasets
+from forecasting.cli.terminal import ByOption, OptionalReason
+from forecasting.errors import UsageError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    help="List, rename or delete datasets.\n\n\b\nExample:\n  forecasting dataset list",
+)
+
+
+@app.command("list")
+def list_datasets() -> None:
+    """List the datasets, with what each has published.
+
+    \b
+    Example:
+      forecasting dataset list
+    """
+    from forecasting.config.file import is_dataset_name
+    from forecasting.store import datasets, reporting
+
+    with terminal.service() as service:
+        names = service.dataset_names()
+        with service.database.transaction() as transaction:
+            for name in filter(is_dataset_name, names):
+                datasets.ensure_dataset(transaction, name)
+            print_datasets(reporting.dataset_summaries(transaction))
+
+
+@app.command()
+def rename(old: str, new: str, reason: OptionalReason = None, by: ByOption = None) -> None:
+    """Rename a dataset, with its inbox and its block in forecasting.yml.
+
+    \b
+    Example:
+      forecasting dataset rename pupils_final_v2 schools
+    """
+    from forecasting.pipeline.operators.datasets import rename_dataset
+    from forecasting.pipeline.vintages.report import report
+
+    with terminal.alerting_service() as service:
+        old = service.existing(old)
+        had_report = (service.config.home / "reports/data" / old).is_dir()
+        edited = rename_dataset(service, old, new, terminal.decision(by, reason))
+    if had_report:
+        with terminal.service() as service:
+            report(service, new)
+    print(f"{old} is now {new}{', also in forecasting.yml' * edited}.")
+    if (inbox := service.config.home / "inbox" / new).is_dir():
+        print(f"Its folder for deliveries is now {inbox}")
+    print(
+        f"Its DAGs and its asset are named after it: forecasting_refresh_{new}, forecasting_{new}. "
+        f"Change the cron lines, BI filters and DAGs that name {old}."
+    )
+
+
+@app.command()
+def delete(
+    name: str,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
+    reason: OptionalReason = None,
+    by: ByOption = None,
+) -> None:
+    """Delete a dataset from the database. Its files and its latest values are kept in deleted/.
+
+    \b
+    Example:
+      forecasting dataset delete trial --yes
+    """
+    from forecasting.pipeline.operators.datasets import delete_dataset
+    from forecasting.store import datasets, removal
+
+    with terminal.alerting_service() as service:
+        name = service.existing(name)
+        with service.database.transaction() as transaction:
+            counts = removal.count_contents(
+                transaction, datasets.ensure_dataset(transaction, name).id
+            )
+        listed = ", ".join(f"{count:,} {what}" for what, count in counts.items())
+        if not yes:
+            print(f"This would delete {name}: {listed}, its track record and its settings.")
+            try:
+                agreed = input("Delete it? [y/N] ").strip().lower() in ("y", "yes")
+            except EOFError:
+                agreed = False
+            if not agreed:
+                raise UsageError("Nothing was deleted. Give --yes to delete without being asked.")
+        kept = delete_dataset(service, name, terminal.decision(by, reason))
+    print(f"Deleted {name}: {listed}.")
+    print(f"Its files, its settings and its latest values are in {kept}")

@@ -1,0 +1,99 @@
+"""The keys of `forecasting.yml`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from croniter import CroniterError, croniter
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+
+from forecasting.alerts.routes import Route
+from forecasting.engine.settings import Settings
+from forecasting.quality.settings import QualitySettings
+from forecasting.sources.reading import Reading
+from forecasting.time_limits import DEFAULT_MINUTES
+
+_MOST_LISTED = 60  # Airflow keeps a cron line in words, and has room for 1,000 characters
+
+
+def _check_cron(expression: str | None) -> str | None:
+    if expression is None:
+        return None
+    if not croniter.is_valid(expression):
+        raise ValueError('should be a cron expression such as "0 2 * * *", or null for none')
+    if expression.count(",") > _MOST_LISTED:
+        raise ValueError("lists too many values for Airflow. Write ranges, such as 0-30/5")
+    try:
+        croniter(expression, datetime.now(UTC)).get_next()
+    except CroniterError:
+        raise ValueError("names a day that never comes. For no schedule, write null") from None
+    return expression
+
+
+Cron = Annotated[str | None, AfterValidator(_check_cron)]
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Query(_Block):
+    url_env: str = Field(pattern=r"^[A-Za-z_]\w*$")
+    sql: str
+
+
+class Source(_Block):
+    inbox: Path | None = None  # default: inbox/<dataset> in the home folder
+    settle_seconds: float = Field(default=5, ge=0, le=600)
+    query: Query | None = None
+    timeout_seconds: float | None = Field(default=None, gt=0)  # default: schedule.task_minutes
+
+
+class Schedule(_Block):
+    refresh: Cron = "0 2 * * *"
+    reselect: Cron = "0 4 15 1 *"
+    shard_size: int = Field(default=2000, ge=1)
+    fit_queue: str | None = Field(default=None, max_length=256, pattern=r"^[^\x00]*$")
+    retries: int = Field(default=2, ge=0)
+    retry_delay_seconds: int = Field(default=120, ge=0)
+    task_minutes: int = Field(default=DEFAULT_MINUTES, ge=1)
+
+
+class Retention(_Block):
+    vintages: int = Field(default=10, ge=1)
+    days: int = Field(default=400, ge=0)
+
+
+class Upkeep(_Block):
+    watch: Cron = "*/15 * * * *"
+    prune: Cron = "0 5 * * 0"
+    airflow_days: int = Field(default=30, ge=1, le=36500)
+
+
+class DatasetConfig(Settings):
+    assumptions: Path | None = None
+    scenarios: dict[str, Path] = Field(default_factory=dict)
+    read: Reading = Reading()
+    source: Source = Source()
+    quality: QualitySettings = QualitySettings()
+    schedule: Schedule = Schedule()
+    retention: Retention = Retention()
+    report: bool = False
+
+    def forecast_settings(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", include=set(Settings.model_fields))
+
+
+class File(_Block):
+    # Datasets are checked one by one, when used, so that a broken one stops no other.
+    defaults: dict[str, Any] = {}
+    datasets: dict[str, Any] = {}
+    alerts: list[Route] = []
+    upkeep: Upkeep = Upkeep()
+
+    @field_validator("alerts")
+    @classmethod
+    def _check_route_names(cls, routes: list[Route]) -> list[Route]:
+        if len({route.name for route in routes}) < len(routes):
+            raise ValueError("two routes have the same name")
+        return routes

@@ -1,0 +1,1 @@
+"""What the observations are, given the deliveries and what operators have decided."""

@@ -1,0 +1,118 @@
+"""Carries a dataset's settings over to the names that its series have been renamed or merged to."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from forecasting.config import DatasetConfig
+from forecasting.errors import UsageError
+from forecasting.names import name_key
+from forecasting.store import series
+from forecasting.store.database import Transaction
+
+
+class Successors:
+    """Of areas, or of variables."""
+
+    def __init__(self, moves: Iterable[Any]) -> None:
+        self._moves: dict[str, list[Any]] = {}
+        for move in moves:
+            if name_key(move.old) != name_key(move.new):
+                self._moves.setdefault(name_key(move.old), []).append(move)
+
+    def __bool__(self) -> bool:
+        return bool(self._moves)
+
+    def of(self, name: str, mergers: bool = False, seen: tuple[str, ...] = ()) -> list[str]:
+        """The names that now stand for it. Its own comes first, if a series still has it."""
+        moves = [m for m in self._moves.get(name_key(name), []) if mergers or m.is_rename]
+        if name_key(name) in seen or not moves:
+            return [name]
+        later = [self.of(move.new, mergers, (*seen, name_key(name))) for move in moves]
+        own = [name] if moves[0].still_used else []
+        return list(dict.fromkeys([*own, *(each for names in later for each in names)]))
+
+    def one(self, name: str) -> str:
+        return self.of(name)[0]
+
+    def keys(self, blocks: Mapping[str, Any]) -> dict[str, Any]:
+        """A name's own block wins over one that it would inherit."""
+        declared = set(map(name_key, blocks))
+        found = {}
+        for name, block in blocks.items():
+            for new in self.of(name):
+                if new == name or name_key(new) not in declared:
+                    declared.add(name_key(new))
+                    found[new] = block
+        return found
+
+    def sums(self, sums: Mapping[str, list[str]]) -> dict[str, list[str]]:
+        """A successor takes its predecessor's place, unless it has been given one of its own."""
+        renamed = {name_key(self.one(part)) for parts in sums.values() for part in parts}
+        found = {}
+        for total, parts in sums.items():
+            own: dict[str, str] = {}
+            for part in parts:
+                for new in self.of(part, mergers=True):
+                    stays = name_key(new) == name_key(self.one(part))
+                    if stays or name_key(new) not in renamed:
+                        own.setdefault(name_key(new), new)
+            found[self.one(total)] = list(own.values())
+        while empty := {name_key(total) for total, parts in found.items() if not parts}:
+            found = {
+                total: [part for part in parts if name_key(part) not in empty]
+                for total, parts in found.items()
+                if parts
+            }
+        return found
+
+
+def current_settings(
+    transaction: Transaction, dataset_id: int, written: DatasetConfig
+) -> DatasetConfig:
+    areas = Successors(series.successions(transaction, dataset_id, "area"))
+    variables = Successors(series.successions(transaction, dataset_id, "variable"))
+    if not (areas or variables):
+        return written
+    old = written.model_dump(exclude_unset=True)
+    hierarchy = written.hierarchy
+    rates = hierarchy.rates and [new for name in hierarchy.rates for new in variables.of(name)]
+    new = old | {
+        "hierarchy": {
+            "areas": areas.sums(hierarchy.areas),
+            "variables": variables.sums(hierarchy.variables),
+            "rates": rates,
+            "method": hierarchy.method,
+        },
+        "variables": variables.keys(written.variables),
+        "quality": old.get("quality", {})
+        | {"variables": variables.keys(written.quality.variables)},
+        "derived": {
+            variables.one(name): {
+                key: list(map(variables.one, value)) if isinstance(value, tuple) else value
+                for key, value in formula.items()
+            }
+            for name, formula in old.get("derived", {}).items()
+        },
+        "drivers": {
+            name: own | {"lags": {variables.one(k): lags for k, lags in own["lags"].items()}}
+            for name, own in variables.keys(old.get("drivers", {})).items()
+        },
+        "anomalies": [
+            anomaly.model_copy(update={"area": area, "variable": variable})
+            for anomaly in written.anomalies
+            for area in (areas.of(anomaly.area) if anomaly.area else [anomaly.area])
+            for variable in (
+                variables.of(anomaly.variable) if anomaly.variable else [anomaly.variable]
+            )
+        ],
+    }
+    try:
+        return DatasetConfig.model_validate(new)
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise UsageError(
+            f"With its series renamed and merged, the dataset's settings do not hold: {problem}. "
+            "Give the new name one place in the hierarchy, in forecasting.yml."
+        ) from None

@@ -1,0 +1,9 @@
+"""What to do about a finding, where its reason does not say. Imports nothing heavy."""
+
+
+def after_a_rebase(batch_id: int) -> str:
+    return (
+        "Deliver the whole history on the new base. Or scale the stored history to it: forecasting "
+        f"quarantine release --batch {batch_id} --rescale --reason TEXT. Or keep only what the "
+        "file has: forecasting run FILE --replace."
+    )
