@@ -14,7 +14,7 @@ _MARKUP = re.compile(
 )
 _FULL_WIDTH = 0xFEE0
 _PASSING = re.compile(
-    r"\b(run|batch|pid|process|transaction|within):? \d+|0x[0-9a-f]+|\d[\d:.T-]{7,}",
+    r"\b(run|batch|pid|process|transaction|within):? \d+|(0x)?[0-9a-f]{8,}|\d[\d:.T-]{7,}",
     re.IGNORECASE,
 )
 _CUT_SHORT = "- the rest: forecasting export alerts"

@@ -35,7 +35,8 @@ def assemble(
     if not read:
         types = {"series": "int64", "period": "datetime64[s]", "step": "int64"}
         empty = pd.DataFrame(columns=["series", *FORECAST_COLUMNS])
-        return Vintage(empty.astype(types | dict.fromkeys(_VALUES, "float64")), weights)
+        numbers = dict.fromkeys([*_VALUES, "unreconciled", "statistical", "override"], "float64")
+        return Vintage(empty.astype(types | numbers), weights)
     # Sums over series are taken in one fixed order, so not even rounding depends on the caller's.
     positions = sorted(
         read, key=lambda at: (bytes(states[at]), dataset.series[at].name if dataset else ())

@@ -44,4 +44,6 @@ def check_vintage(
         failed_limit=max(allowed, 1) if allowed and not failed[living].all() else 0,
         failure=members["reason"],
     )
-    return [*run_suite("vintage_series", counted, quality), *run_suite("vintage", named, quality)]
+    results = run_suite("vintage_series", counted, quality)
+    # With every series retired, no forecast is the right one.
+    return [*results, *run_suite("vintage", named, quality)] if living.any() else results

@@ -16,14 +16,15 @@ def trim_logs(folder: Path) -> None:
 
 
 def remove_old_logs(folder: Path, days: int) -> None:
-    logs, now = folder / "logs", time.time()
-    for top, _, names in os.walk(logs, topdown=False):
-        of_parsing = Path(top).is_relative_to(logs / "dag_processor")
+    logs, now, emptied = folder / "logs", time.time(), set[Path]()
+    for name, _, files in os.walk(logs, topdown=False):
+        top = Path(name)
+        of_parsing = top.is_relative_to(logs / "dag_processor")
         oldest = now - 86400 * (min(days, _DAYS_OF_PARSING) if of_parsing else days)
         with suppress(OSError):  # a folder that still holds something stays
-            old = [Path(top, name) for name in names if Path(top, name).lstat().st_mtime < oldest]
+            old = [top / file for file in files if (top / file).lstat().st_mtime < oldest]
             for path in old:
                 path.unlink()
-            # A new and empty one is about to get a task's log.
-            if top != str(logs) and (old or Path(top).stat().st_mtime < now - 3600):
-                Path(top).rmdir()
+            if top != logs and (old or top in emptied):  # a new, empty one is about to get a log
+                top.rmdir()
+                emptied.add(top.parent)

@@ -1,6 +1,7 @@
 """Reads the result of a SQL query against another database."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote, quote_plus
@@ -50,6 +51,8 @@ def read_query(
         ) from None
     except (SQLAlchemyError, ValueError, TypeError, OSError) as error:
         reason = _without_secrets(str(getattr(error, "orig", None) or error), address)
+        # Postgres quotes the statement, which begins with our cursor and its random name.
+        reason = re.sub(r"(?m)^LINE \d+:.*\n\s*\^$", "", reason)
         raise ForecastingError(f"{name}: The query failed: {' '.join(reason.split())}") from None
     with errors_naming(name):
         columns = list(zip(*rows, strict=True)) if rows else [() for _ in names]

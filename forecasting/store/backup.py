@@ -51,9 +51,9 @@ def back_up(database: Database, path: Path) -> list[str]:
                     suitable[0][1],
                     *("--no-password", f"--dbname={plain_url(address)}", "--format=custom"),
                     *("--schema=forecasting", "--schema=reporting", "--lock-wait-timeout=600000"),
+                    f"--file={draft.name}",
                     *(f'--exclude-table=reporting."{name}"' for name in quoted),
                 ],
-                stdout=draft,
                 stderr=subprocess.PIPE,
                 # In the environment, because any user can read a process's arguments.
                 env={

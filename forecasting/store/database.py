@@ -12,7 +12,12 @@ from psycopg2.extensions import quote_ident
 from sqlalchemy import URL, Connection, CursorResult, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
+from forecasting.errors import (
+    DatabaseUnreachableError,
+    ForecastingError,
+    TimeLimitError,
+    UsageError,
+)
 from forecasting.time_limits import hang_up, seconds_left, time_limit, too_long
 
 # The keepalives let the server drop a vanished client, and its locks, within two minutes.
@@ -157,10 +162,14 @@ class Database:
         threading.Thread(target=watch, daemon=True).start()
         try:
             yield
-        except DatabaseUnreachableError:
-            if cut.is_set():
-                raise too_long(what or f"Work in the database at {self.address}", seconds) from None
-            raise
+        except DatabaseUnreachableError as error:
+            if not cut.is_set():
+                raise
+            inner: BaseException | None = error
+            while inner and not isinstance(inner, TimeLimitError):  # which would name the real wait
+                inner = inner.__context__
+            what = what or f"Work in the database at {self.address}"
+            raise inner or too_long(what, seconds) from None
         finally:
             ended.set()
 

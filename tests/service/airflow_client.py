@@ -29,13 +29,19 @@ class Airflow:
         wait_for(lambda: query(self.metadata, parsed, dag), dag)
         self.post(f"/api/v2/dags/{dag}/dagRuns", {"logical_date": None})
 
-    def first_run(self, dag):
+    def run(self, dag):
+        """Triggers it, and gives what `first_run` does."""
+        before = len(query(self.metadata, "SELECT 1 FROM dag_run WHERE dag_id = %s", dag))
+        self.trigger(dag)
+        return self.first_run(dag, before)
+
+    def first_run(self, dag, skip=0):
         """Waits for it to end. Gives its state and type, and the states of its tasks."""
         ended = """
             SELECT state, run_type, run_id FROM dag_run
             WHERE dag_id = %s AND state IN ('success', 'failed') ORDER BY id
         """
-        *run, run_id = wait_for(lambda: query(self.metadata, ended, dag), dag, 600)[0]
+        *run, run_id = wait_for(lambda: query(self.metadata, ended, dag)[skip:], dag, 600)[0]
         tasks = """
             SELECT task_id, string_agg(state, ' ' ORDER BY map_index) FROM task_instance
             WHERE dag_id = %s AND run_id = %s GROUP BY 1

@@ -1,15 +1,28 @@
-import email
-import email.policy
+import io
 import json
 import os
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import shutil
+import subprocess
+import sys
+import tarfile
 
 import pytest
-from aiosmtpd.controller import Controller
 
-from forecasting.store.embedded import free_port
-from tests.service.support import Site
+from tests.conftest import skip_or_fail
+from tests.service.receivers import Mailbox, Webhook
+from tests.service.support import DISTRICT, ROOT, Site, panel
+
+RELEASED = "614df37"
+RUN_EACH = """
+import json, sys
+from forecasting.cli.main import main
+for command in json.loads(sys.argv[1]):
+    sys.argv[1:] = command
+    try:
+        main()
+    except SystemExit as stop:
+        assert stop.code in (None, 0, 3), command
+"""
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -24,12 +37,68 @@ def _no_outside_settings():
 
 @pytest.fixture(scope="session")
 def new_site(tmp_path_factory, new_database):
-    return lambda: Site(tmp_path_factory.mktemp("home"), new_database())
+    """Call it for an empty site, or for a copy of one that has been prepared."""
+
+    def create(like=None):
+        site = Site(tmp_path_factory.mktemp("home"), new_database(like and like.url))
+        if like:
+            shutil.copytree(like.home, site.home, dirs_exist_ok=True)
+            site.run("db", "upgrade")  # each database has a read-only role of its own
+        return site
+
+    return create
+
+
+@pytest.fixture(scope="session")
+def migrated(new_site):
+    site = new_site()
+    site.run("db", "upgrade")
+    return site
 
 
 @pytest.fixture
-def site(new_site):
+def site(new_site, migrated):
+    return new_site(migrated)
+
+
+@pytest.fixture
+def bare_site(new_site):
     return new_site()
+
+
+@pytest.fixture(scope="session")
+def _district(new_site):
+    site = new_site()
+    site.settings(**DISTRICT)
+    site.refresh(panel())
+    return site
+
+
+@pytest.fixture
+def district(new_site, _district, webhook):
+    """Three areas and their total, published as run 1, with alerts going to the webhook."""
+    site = new_site(_district)
+    site.environment["FORECASTING_ALERT_URL"] = webhook.url
+    return site
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """Call it to run a command of the first release on a site."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], capture_output=True)
+    if archive.returncode:
+        skip_or_fail(f"this checkout does not have commit {RELEASED}")
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder)
+
+    def run(site, *commands):
+        """In one process, which saves starting Great Expectations for each."""
+        words = json.dumps([list(map(str, command)) for command in commands])
+        script = [sys.executable, "-c", RUN_EACH, words]
+        subprocess.run(script, cwd=folder, env=os.environ | site.environment, check=True)
+
+    return run
 
 
 @pytest.fixture
@@ -39,53 +108,10 @@ def embedded_site(open_folder):
     site.run("db", "stop")
 
 
-class Mailbox:
-    def __init__(self):
-        self.port = free_port()
-        self.url = f"mailto://127.0.0.1:{self.port}?from=forecasts@example.org&to=ops@example.org"
-        self.messages = []
-
-    async def handle_DATA(self, server, session, envelope):
-        self.messages.append(
-            email.message_from_bytes(envelope.content, policy=email.policy.default)
-        )
-        return "250 OK"
-
-
 @pytest.fixture
 def mailbox():
-    box = Mailbox()
-    server = Controller(box, hostname="127.0.0.1", port=box.port, ready_timeout=60)
-    server.start()
-    yield box
-    server.stop()
-
-
-class Webhook:
-    def __init__(self):
-        self.port = free_port()
-        self.url = f"json://hook:s3cret-word@127.0.0.1:{self.port}/s3cret-path"
-        self.messages = []
-        self._server = None
-
-    def start(self):
-        messages = self.messages
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_POST(self):
-                messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-                self.send_response(200)
-                self.end_headers()
-
-            def log_message(self, *_):
-                pass
-
-        self._server = HTTPServer(("127.0.0.1", self.port), Handler)
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
-
-    def stop(self):
-        self._server.shutdown()
-        self._server.server_close()
+    with Mailbox().serving() as box:
+        yield box
 
 
 @pytest.fixture

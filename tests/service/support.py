@@ -8,11 +8,13 @@ import sys
 import time
 from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import psycopg2
+import time_machine
 import yaml
 
 from forecasting.cli.main import main
@@ -20,6 +22,13 @@ from forecasting.cli.main import main
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
 HEADER = ("area", "variable", "period", "value")
+DISTRICT = {
+    "horizon": 1,
+    "model": "naive",
+    "hierarchy": {"areas": {"All": ["Area 0", "Area 1", "Area 2"]}},
+    "source": {"settle_seconds": 0},
+    "quality": {"keep_data_docs": 0},
+}
 
 
 @dataclass
@@ -119,6 +128,15 @@ class Site:
             dataset,
         )
 
+    def next_values(self):
+        """The first forecast of each area."""
+        return {row[0]: row[3] for row in reversed(self.forecasts())}
+
+    def decisions(self):
+        return self.query(
+            "SELECT action, decided_by, reason FROM reporting.decisions ORDER BY decision_id"
+        )
+
     def standing_alerts(self):
         return self.column("SELECT kind FROM reporting.alerts WHERE cleared_at IS NULL ORDER BY 1")
 
@@ -147,6 +165,11 @@ def wait_for(condition, what, seconds=240):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.1)
     return found
+
+
+def later(**length):
+    """Moves this process's clock on. The database and the files keep the real time."""
+    return time_machine.travel(time.time() + timedelta(**length).total_seconds())
 
 
 def chromium_options(path):

@@ -20,10 +20,6 @@ def site(site, webhook):
     return site
 
 
-def titles(webhook):
-    return [message["title"] for message in webhook.messages]
-
-
 def test_one_bad_file_is_one_message_naming_the_rows_then_one_notice(site, webhook, mailbox):
     site.configure(alerts=[{"name": "mail", "url": mailbox.url}])
     site.refresh(BAD, code=3)
@@ -49,7 +45,7 @@ def test_one_bad_file_is_one_message_naming_the_rows_then_one_notice(site, webho
 def test_all_problems_of_a_run_are_one_message(site, webhook):
     files = [site.write(BAD, "bad.csv"), site.write([], "empty.csv")]
     site.run("run", *files, "-d", "d", code=3)
-    assert titles(webhook) == ["forecasting d, error: quarantined, rejected"]
+    assert webhook.titles() == ["forecasting d, error: quarantined, rejected"]
 
 
 def test_a_message_waits_for_a_receiver_that_is_down(site, webhook):
@@ -69,7 +65,7 @@ def test_a_message_waits_for_a_receiver_that_is_down(site, webhook):
     webhook.start()
     site.run("alerts", "check")
     site.run("alerts", "check")
-    assert titles(webhook) == ["forecasting d, warning: quarantined"]
+    assert webhook.titles() == ["forecasting d, warning: quarantined"]
     assert site.query("SELECT delivered, pending FROM reporting.alerts") == [(1, 0)]
 
 
@@ -85,7 +81,7 @@ def test_routes_choose_by_severity_and_dataset(site, webhook, mailbox):
     site.ingest(BAD, code=3)
     assert webhook.messages == []
     site.ingest([], code=3)
-    assert titles(webhook) == ["forecasting d, error: rejected"]
+    assert webhook.titles() == ["forecasting d, error: rejected"]
     assert mailbox.messages == []
     assert site.run("alerts", "test").out == "pager: sent\nother team: sent\n"
     assert len(mailbox.messages) == 1
@@ -111,7 +107,7 @@ def test_with_the_database_unreachable_the_alert_goes_directly_once(site, webhoo
     assert "Cannot reach the database" in message["message"] and "s3cret" not in message["message"]
     site.environment["FORECASTING_DATABASE_URL"] = site.url
     site.run("run")
-    assert titles(webhook) == ["forecasting, error: outage", "forecasting, cleared: outage"]
+    assert webhook.titles() == ["forecasting, error: outage", "forecasting, cleared: outage"]
 
 
 def test_overdue_data_alerts_when_no_file_comes(site, webhook):
@@ -122,13 +118,13 @@ def test_overdue_data_alerts_when_no_file_comes(site, webhook):
     site.settings(quality={"overdue_after_days": waited - 2})
     site.run("alerts", "check")
     site.run("alerts", "check")
-    assert titles(webhook) == ["forecasting d, warning: overdue"]
+    assert webhook.titles() == ["forecasting d, warning: overdue"]
     assert "2014 is overdue for 5 series" in webhook.messages[0]["message"]
     assert set(site.column("SELECT status FROM reporting.series_status")) == {"overdue"}
     site.run("status", code=3)
 
     site.refresh(NEXT)
-    assert titles(webhook)[1:] == ["forecasting d, cleared: overdue"]
+    assert webhook.titles()[1:] == ["forecasting d, cleared: overdue"]
     site.run("status")
 
 
@@ -157,12 +153,12 @@ def test_a_faulty_vintage_is_not_published(site, webhook, monkeypatch, spoil, ch
         assert "not published (blocked)" in site.refresh(NEXT, code=1).out
         site.run("run", code=1)
     assert site.forecasts() == before
-    assert titles(webhook) == ["forecasting d, error: blocked"]
+    assert webhook.titles() == ["forecasting d, error: blocked"]
     assert check.replace("_", "") in webhook.messages[0]["message"].replace("_", "")
     site.run("status", code=1)
 
     site.run("run")
-    assert titles(webhook)[1:] == ["forecasting d, cleared: blocked"]
+    assert webhook.titles()[1:] == ["forecasting d, cleared: blocked"]
 
 
 @pytest.mark.parametrize(("failing", "code"), [(1, 0), (2, 1)])
@@ -191,6 +187,6 @@ def test_a_run_that_died_long_ago_is_noticed(site, webhook):
         "UPDATE forecasting.runs SET status = 'running', started_at = now() - interval '13h'"
     )
     site.run("alerts", "check")
-    assert titles(webhook) == ["forecasting d, error: run failed"]
+    assert webhook.titles() == ["forecasting d, error: run failed"]
     site.run("alerts", "clear", 1)
     assert site.standing_alerts() == []

@@ -108,6 +108,11 @@ def test_file_is_valid_private_and_has_no_default_secret(dot_env):
         assert re.search(r":\d+\.\d+", service["image"])
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert "healthcheck" in service or name == "migrate"
+    builders = [name for name, service in SERVICES.items() if "build" in service]
+    assert builders == ["migrate"]
+    for name, service in SERVICES.items():
+        if name != "migrate" and service["image"] == SERVICES["migrate"]["image"]:
+            assert service["pull_policy"] == "never"
     used = re.findall(
         r"\$\{(\w*(?:PASSWORD|KEY|SECRET)):(.)", (ROOT / "docker-compose.yml").read_text()
     )

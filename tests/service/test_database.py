@@ -50,7 +50,8 @@ def test_a_home_that_only_its_owner_can_enter_stays_that_way(tmp_path):
         shutil.rmtree((site.home / "postgres/cluster").resolve())
 
 
-def test_reader_sees_our_reporting_views_and_nothing_else(site):
+def test_reader_sees_our_reporting_views_and_nothing_else(bare_site):
+    site = bare_site
     site.query("CREATE SCHEMA reporting; CREATE TABLE reporting.payroll (salary int)")
     site.query("CREATE TABLE public.alembic_version (version_num text)")
     site.refresh(panel())
@@ -70,7 +71,8 @@ def test_reader_sees_our_reporting_views_and_nothing_else(site):
     assert site.query("SELECT * FROM public.alembic_version") == []
 
 
-def test_a_login_that_may_not_create_roles_gets_grants_that_work(site, tmp_path):
+def test_a_login_that_may_not_create_roles_gets_grants_that_work(bare_site, tmp_path):
+    site = bare_site
     url, login = make_url(site.url), f"plain_{uuid.uuid4().hex[:8]}"
     site.query(f"CREATE ROLE {login} LOGIN PASSWORD 'p%w'")
     site.query(f"GRANT CREATE ON DATABASE {url.database} TO {login}")
@@ -91,7 +93,8 @@ def test_a_newer_database_is_refused(site):
     assert "newer than this release" in site.run("status", code=1).err
 
 
-def test_migrations_started_at_once_apply_once(site):
+def test_migrations_started_at_once_apply_once(bare_site):
+    site = bare_site
     upgrades = [site.start("db", "upgrade") for _ in range(3)]
     outputs = [upgrade.communicate()[0] for upgrade in upgrades]
     assert [upgrade.returncode for upgrade in upgrades] == [0, 0, 0], outputs
@@ -144,22 +147,3 @@ def test_a_bad_url_is_explained_without_its_password(tmp_path, url, code, said):
     assert said in output.err
     assert "s3cret" not in output.err + output.out
     assert not (tmp_path / "postgres").exists()
-
-
-def test_a_backup_restores_whole_and_never_over_data(embedded_site, open_folder, tmp_path):
-    site, restored = embedded_site, Site(open_folder())
-    site.refresh(panel())
-    site.refresh([("Area 0", "pupils", 2013, 1270), ("Area 1", "pupils", 2014, "1o0")], code=3)
-    dump = tmp_path / "backup.dump"
-    site.run("db", "backup", dump)
-    assert "holds datasets already" in site.run("db", "restore", dump, code=2).err
-
-    restored.run("db", "start")
-    restored.run("db", "restore", dump)
-    for view in site.column("SELECT name FROM forecasting.reporting_views"):
-        assert restored.run("export", view).out == site.run("export", view).out
-    reader = restored.run("db", "url", "--reader").out.strip()
-    assert query(reader, "SELECT count(*) FROM reporting.forecast_history") == [(60,)]
-    assert "nothing changed" in restored.run("run").out
-    assert "1 fitted" in restored.refresh([("Area 1", "pupils", 2014, 1380)]).out
-    restored.run("db", "stop")

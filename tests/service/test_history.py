@@ -1,20 +1,11 @@
 """Shocks, ended series and seasons never observed, from delivery to the reporting views."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import forecasting
-from tests.conftest import skip_or_fail
-from tests.service.support import EXAMPLES, HEADER, ROOT, panel
-
-RELEASED = "614df37"
+from tests.service.support import HEADER, panel
 
 
 def test_a_series_that_ends_is_announced_once_and_its_total_goes_on(site):
@@ -54,35 +45,3 @@ def test_shards_see_the_whole_dataset_s_shock_as_the_python_call_does(site):
     assert len(direct) == 6 * 11
     assert [row[3] for row in site.forecasts()] == pytest.approx(direct.forecast.tolist())
     site.run("replay", "--run", 1)
-
-
-def test_a_home_written_by_the_first_release_opens_and_publishes(embedded_site, tmp_path):
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], capture_output=True)
-    if archive.returncode:
-        skip_or_fail(f"this checkout does not have commit {RELEASED}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path)
-    site = embedded_site
-    site.settings(horizon=5, anomalies=[{"period": 1995, "kind": "outlier"}])
-    command = [
-        sys.executable,
-        "-m",
-        "forecasting",
-        "run",
-        EXAMPLES / "mali_unemployment.csv",
-        "-d",
-        "d",
-    ]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | site.environment, check=True)
-    assert site.value("SELECT code_version FROM reporting.runs") == "0.1.0"
-
-    assert "published run 2" in site.run("run").out
-    assert site.column("SELECT DISTINCT run_id FROM reporting.forecast_history ORDER BY 1") == [
-        1,
-        2,
-    ]
-    assert site.value("SELECT count(*) FROM reporting.observations") == 27
-    site.run("rollback", "-d", "d")
-    assert site.query("SELECT run_id, until FROM reporting.anomalies WHERE declared") == [(1, None)]
-    assert len(site.forecasts()) == 5
-    site.run("report")

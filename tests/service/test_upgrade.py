@@ -1,0 +1,88 @@
+"""What the first release stored opens whole: a home, and a backup."""
+
+import pandas as pd
+import pytest
+
+from forecasting.store.embedded import EmbeddedServer
+from tests.service.support import EXAMPLES, Site, panel
+
+pytestmark = pytest.mark.xdist_group("released")
+PHONE = "555-0147"
+
+
+def views(site):
+    names = site.column("SELECT name FROM forecasting.reporting_views")
+    rows = "SELECT row_to_json(v) FROM reporting.{} v"
+    return {name: pd.DataFrame(site.column(rows.format(name))) for name in names}
+
+
+def assert_has_all_of(before, after):
+    for name, old in before.items():
+        assert len(old) == len(after[name]), name
+        kept = [column for column in old if column != "raw_text"]
+        as_rows = [sorted(map(str, v[kept].to_numpy().tolist())) for v in (old, after[name])]
+        assert as_rows[0] == as_rows[1], name
+
+
+@pytest.fixture(scope="module")
+def old(released, open_folder):
+    """A used home, its backup, and its views as the first release showed them."""
+    site = Site(open_folder())
+    site.configure(
+        datasets={
+            "mali": {"horizon": 5, "anomalies": [{"period": 1995, "kind": "outlier"}]},
+            "d": {"horizon": 1, "model": "naive", "read": {"ignore_columns": "phone"}},
+        }
+    )
+    header = ("area", "variable", "period", "value", "phone")
+    first = site.write([(*row, PHONE) for row in panel()], "first.csv", header)
+    rows = [("Area 0", "pupils", 2014, 12800), *panel(years=[2014])[1:]]
+    second = site.write([(*row, PHONE) for row in rows], "second.csv", header)
+    released(
+        site,
+        ["run", first, "-d", "d"],
+        ["ingest", second, "-d", "d"],
+        ["quarantine", "release", 1, "--by", "planning", "--reason", "Real"],
+        ["run", "-d", "d"],
+        ["rollback", "-d", "d", "--by", "ops", "--reason", "Too early"],
+        ["run", EXAMPLES / "mali_unemployment.csv", "-d", "mali"],
+        ["run", first, "-d", "gone", "--model", "naive", "-r", "ignore_columns=phone"],
+        ["withdraw", 5, "--by", "ops", "--reason", "Wrong"],
+        ["db", "backup", site.home / "old.dump"],
+    )
+    site.url = EmbeddedServer(site.home).url().render_as_string(hide_password=False)
+    assert site.value("SELECT * FROM forecasting.alembic_version") == "0006"
+    assert PHONE in site.value("SELECT raw_text FROM reporting.quarantine")
+    return site, views(site)
+
+
+def test_its_backup_restores_whole(old, bare_site):
+    site, before = old
+    (bare_site.home / "forecasting.yml").write_text((site.home / "forecasting.yml").read_text())
+    assert "Warning" not in bare_site.run("db", "restore", site.home / "old.dump").err
+    assert_has_all_of(before, views(bare_site))
+    assert (bare_site.home / "inbox/gone").is_dir()
+
+
+def test_its_home_opens_whole_and_goes_on(old):
+    site, before = old
+    site.run("db", "upgrade")
+    assert_has_all_of(before, views(site))
+    assert site.value("SELECT raw_text FROM reporting.quarantine") == "Area 0, pupils, 2014, 12800"
+    assert site.decisions() == [
+        ("release", "planning", "Real"),
+        ("rollback", "ops", "Too early"),
+        ("withdraw", "ops", "Wrong"),
+    ]
+
+    site.run("withdraw", 2, "--reason", "The released value goes with it")
+    site.run("run")
+    assert site.forecasts("gone") == []
+    latest = "SELECT max(period)::text FROM reporting.observations WHERE dataset = 'd'"
+    assert site.value(latest) == "2013-01-01"
+    vintages = "SELECT DISTINCT run_id FROM reporting.forecast_history WHERE dataset = 'mali'"
+    assert len(site.column(vintages)) == 2
+    site.run("rollback", "-d", "mali")
+    assert site.query("SELECT run_id, until FROM reporting.anomalies WHERE declared") == [(3, None)]
+    assert len(site.forecasts("mali")) == 5
+    site.run("report")
