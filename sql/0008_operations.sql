@@ -170,7 +170,7 @@ JOIN forecasting.datasets d ON d.id = b.dataset_id;
 
 CALL forecasting.describe('batches', '{dataset,batch_id}',
     'One row per delivery, and per other change to the observations.', '{
-    "kind": "file, query, release (from quarantine), rescale, drop, withdrawal or computed.",
+    "kind": "file, url, query, release (from quarantine), rescale, drop, withdrawal or computed.",
     "rows_unchanged": "Equal to what was stored or to an earlier row of the batch, or passed over.",
     "rows_passed_over": "The unchanged rows that repeat what an operator dropped or withdrew.",
     "rows_removed": "Stored values that it withdrew, because it was loaded with --replace."

@@ -1,11 +1,12 @@
 """The keys of `forecasting.yml`."""
 
+import re
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from croniter import CroniterError, croniter
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from forecasting.alerts.routes import Route
 from forecasting.engine.settings import Settings
@@ -13,6 +14,7 @@ from forecasting.quality.settings import QualitySettings
 from forecasting.sources.reading import Reading
 from forecasting.time_limits import DEFAULT_MINUTES
 
+_VARIABLE = r"^[A-Za-z_]\w*$"
 _MOST_LISTED = 60  # Airflow keeps a cron line in words, and has room for 1,000 characters
 
 
@@ -38,15 +40,46 @@ class _Block(BaseModel):
 
 
 class Query(_Block):
-    url_env: str = Field(pattern=r"^[A-Za-z_]\w*$")
+    url_env: str = Field(pattern=_VARIABLE)
     sql: str
 
 
 class Source(_Block):
-    inbox: Path | None = None  # default: inbox/<dataset> in the home folder
+    inbox: str | None = None  # a folder, or an s3:// or sftp:// address. Default: inbox/<dataset>
     settle_seconds: float = Field(default=5, ge=0, le=600)
+    url: str | None = Field(default=None, pattern=r"^https?://\S+$")
+    url_env: str | None = Field(default=None, pattern=_VARIABLE)
     query: Query | None = None
+    credentials_env: str | None = Field(default=None, pattern=_VARIABLE)  # how their names begin
     timeout_seconds: float | None = Field(default=None, gt=0)  # default: schedule.task_minutes
+    max_megabytes: float = Field(default=2000, gt=0, le=2000)
+
+    @field_validator("inbox", "url")
+    @classmethod
+    def _holds_no_password(cls, address: str | None) -> str | None:
+        if re.match(r"\w+://[^/]*:[^/]*@", address or ""):
+            raise ValueError(
+                "must hold no password. Give it in the environment: see credentials_env"
+            )
+        return address
+
+    @model_validator(mode="after")
+    def _check_places(self) -> Self:
+        if self.url and self.url_env:
+            raise ValueError("give either url or url_env")
+        if self.inbox_scheme not in ("", "s3", "sftp"):
+            raise ValueError("inbox is a folder, s3://bucket/prefix or sftp://user@host/folder")
+        return self
+
+    @property
+    def inbox_scheme(self) -> str:
+        """Empty for a folder on this machine."""
+        found = re.match(r"(\w+)://", self.inbox or "")
+        return found[1] if found else ""
+
+    @property
+    def most_bytes(self) -> int:
+        return int(self.max_megabytes * 1e6)
 
 
 class Schedule(_Block):

@@ -70,7 +70,8 @@ class Config:
         return _validate(DatasetConfig, self.file.defaults, f"{self.home / FILE_NAME}: defaults.")
 
     def inbox(self, name: str, source: Source) -> Path:
-        return self.path(source.inbox or Path("inbox", name))
+        """Of a dataset whose inbox is on this machine."""
+        return self.path(Path(source.inbox or Path("inbox", name)))
 
     def path(self, written: Path) -> Path:
         """Paths in the file are relative to the home folder."""
@@ -163,6 +164,8 @@ def _validate(model: type[_Model], content: Mapping[str, Any], prefix: str) -> _
         problem = "should be text. Put quotes around it"
     elif mistake["type"] == "string_pattern_mismatch" and place[-1] == "url_env":
         problem = "should be the name of an environment variable, not the address itself"
+    elif mistake["type"] == "string_pattern_mismatch" and place[-1] == "url":
+        problem = "should be an address that starts with https:// or http://"
     raise UsageError(f"{prefix}{'.'.join(place)}".rstrip(".") + f": {problem}")
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, explain
-from forecasting.pipeline.intake.ingest import inbox_of, ingest_files, ingest_sources
-from forecasting.pipeline.intake.validate import Outcome, outcomes, validate_staged
+from forecasting.pipeline.intake.ingest import ingest_files, ingest_sources
+from forecasting.pipeline.intake.validate import Outcome, file_away, outcomes, validate_staged
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.report import is_reported, report_after_publishing
 from forecasting.pipeline.vintages.start import plan_run
@@ -87,13 +87,16 @@ def _take_in(
     delivered: list[int] = []
     with _step(service, dataset, "ingest", done):
         if paths:
-            inbox_of(service, dataset).folder.mkdir(parents=True, exist_ok=True)
             delivered = ingest_files(service, dataset, paths, reading, replacing)
         else:
             delivered = ingest_sources(service, dataset, reading)
     with _step(service, dataset, "validate", done):
         done.batches = outcomes(service, delivered, validate_staged(service, dataset))
         check_overdue(service, dataset)
+    # An inbox elsewhere that could not be reached has been told of once, which is enough.
+    if not (dataset.config.source.inbox_scheme and (paths or done.errors)):
+        with _step(service, dataset, "archive", done):
+            file_away(service, dataset)
 
 
 def _forecast(

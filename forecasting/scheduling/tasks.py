@@ -9,9 +9,9 @@ from airflow.sdk import Connection, conf, get_current_context
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException, AirflowTaskTimeout
 
 from forecasting.config import usable_config
-from forecasting.errors import UsageError, explain
+from forecasting.errors import ForecastingError, UsageError, explain
 from forecasting.pipeline.intake.ingest import ingest_sources
-from forecasting.pipeline.intake.validate import outcomes, validate_staged
+from forecasting.pipeline.intake.validate import file_away, outcomes, validate_staged
 from forecasting.pipeline.operators.prune import prune_all
 from forecasting.pipeline.service import Dataset, Service, open_service
 from forecasting.pipeline.vintages.report import report_after_publishing
@@ -42,6 +42,10 @@ def validate(name: str) -> list[int]:
         dataset = _dataset(service, name)
         judged = validate_staged(service, dataset)
         check_overdue(service, dataset)
+        try:
+            file_away(service, dataset)
+        except (ForecastingError, OSError) as error:  # what is stored is sound, so the run goes on
+            alerting.record_failure(service, name, "archive", error)
     return judged
 
 

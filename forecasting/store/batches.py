@@ -37,7 +37,7 @@ class Batch:
     @property
     def is_fetched(self) -> bool:
         """Whether the service asked for it, and will ask again at the next refresh."""
-        return self.kind == "query"
+        return self.kind in ("query", "url")
 
 
 _SELECT = f"SELECT {', '.join(field.name for field in fields(Batch))} FROM forecasting.batches"

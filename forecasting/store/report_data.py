@@ -22,7 +22,7 @@ _LISTS = {
         SELECT area, variable, period, check_name, reason FROM reporting.warnings
         WHERE batch_id = (
             SELECT max(batch_id) FROM reporting.batches
-            WHERE dataset = :dataset AND kind IN ('file', 'query')
+            WHERE dataset = :dataset AND kind IN ('file', 'url', 'query')
               AND status IN ('accepted', 'partial')
         )
         ORDER BY check_name <> 'total', check_name = 'gap', period DESC, line

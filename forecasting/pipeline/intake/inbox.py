@@ -1,145 +1,130 @@
 """A drop folder. Files move to processing/, then to archive/ or rejected/; none is deleted."""
 
+import hashlib
 import os
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import TypeVar
+
+from forecasting.config import Config
+from forecasting.config.blocks import Source
+from forecasting.sources.places.credentials import Credentials
+from forecasting.sources.places.folder import Entry, Folder, LocalFolder
+from forecasting.sources.places.s3 import S3Folder
+from forecasting.sources.places.sftp import SftpFolder
+from forecasting.time_limits import within
 
 _UNFINISHED_ENDINGS = (
-    ".part",
-    ".partial",
-    ".filepart",
-    ".tmp",
-    ".temp",
-    ".crdownload",
-    ".swp",
-    "~",
-)
+    ".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".swp", "~",
+)  # fmt: skip
 _LITTER = ("thumbs.db", "desktop.ini")
 _LONGEST_NAME = 200  # bytes; leaves room for a time stamp and ".reason.txt" within 255
-_OUR_FOLDERS = ("processing", "archive", "rejected")
+_PROCESSING = "processing/"
+_Result = TypeVar("_Result")
 
 
-class Waiting(NamedTuple):
-    name: str
-    written: datetime
-    arrived: datetime
-    is_delivery: bool  # False if no refresh will take it
+@contextmanager
+def open_inbox(config: Config, name: str, source: Source) -> Iterator["Inbox"]:
+    scheme = source.inbox_scheme
+    credentials = Credentials(source.credentials_env or {"s3": "AWS", "sftp": "SFTP"}.get(scheme))
+    folder: Folder
+    if scheme:
+        folder = (S3Folder if scheme == "s3" else SftpFolder)(str(source.inbox), credentials)
+    else:
+        folder = LocalFolder(config.inbox(name, source))
+    with closing(folder):
+        yield Inbox(folder, source, credentials)
 
 
 class Inbox:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._processing = folder / "processing"
+    def __init__(self, folder: Folder, source: Source, credentials: Credentials) -> None:
+        self.address = folder.address
+        self._folder, self._source, self._credentials = folder, source, credentials
 
-    def claim(self, settle_seconds: float) -> list[Path]:
+    def claim(self) -> list[Entry]:
         """Take the files that are complete, oldest first, after any that a dead run had taken.
 
         Once moved, a file cannot be replaced by the next delivery while it is being read.
         """
-        self.folder.mkdir(parents=True, exist_ok=True)
-        for path in self._settled(settle_seconds):
-            # A folder each, so that the file keeps its name and the order is on disk.
-            holder = self._processing / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
-            holder.mkdir(parents=True)
-            path.rename(holder / path.name)
+        for entry in self._settled():
+            # A folder each, so that the file keeps its name and the order is on record.
+            self._do(self._folder.move, entry, f"{_PROCESSING}{self._holder(entry)}/{entry.name}")
         return self.claimed()
 
-    def claimed(self) -> list[Path]:
-        return sorted(self._processing.glob("*/*"))
+    def claimed(self) -> list[Entry]:
+        found = self._do(self._folder.files, _PROCESSING, lambda name: name.count("/") == 1)
+        held = [entry for entry in found if entry.name.count("/") == 2]
+        if self._source.inbox_scheme == "s3":  # which knows no finer time than the second
+            return sorted(held, key=lambda entry: (entry.name.split(".")[0], _short_name(entry)))
+        return sorted(held)
 
-    def waiting(self, but: Collection[Path] = ()) -> list[Waiting]:
-        """Every file that has not been judged, apart from those in the folders `but`."""
-        paths = self.claimed()
-        for top, folders, names in os.walk(self.folder, onerror=_unless_absent):
-            folders[:] = [
-                name
-                for name in folders
-                if not (name.startswith(".") or name in _OUR_FOLDERS or Path(top, name) in but)
-            ]
-            paths += [Path(top, name) for name in sorted(names) if not _is_litter(name)]
-        found = []
-        for path in paths:
-            with suppress(FileNotFoundError):
-                status = path.lstat()
-                is_taken = path.parent == self.folder or path.parent.parent == self._processing
-                found.append(
-                    Waiting(
-                        str(path.relative_to(self.folder)),
-                        datetime.fromtimestamp(max(status.st_mtime, 0), UTC),
-                        datetime.fromtimestamp(status.st_ctime, UTC),
-                        is_taken and path.is_file() and not _is_unfinished(path.name),
-                    )
-                )
-        return found
+    def waiting(self, but: Collection[str] = ()) -> list[Entry]:
+        """Every file that has not been judged, apart from those in the subfolders `but`."""
+        closed = {"archive", "rejected", *but}
+        found = self._do(self._folder.files, "", lambda n: not (n in closed or _is_litter(n)))
+        return sorted(entry for entry in found if not _is_litter(entry.name))
 
-    def archive(self, path: Path) -> None:
-        self._move(path, self._destination(path, "archive"))
+    def local_copy(self, entry: Entry, scratch: Path) -> Path:
+        """The file itself if it is on this machine, or else a copy in the folder `scratch`."""
+        own = scratch / hashlib.sha256(os.fsencode(entry.name)).hexdigest()[:16]
+        own.mkdir(exist_ok=True)
+        return self._do(self._folder.local_copy, entry, own / _short_name(entry))
 
-    def reject(self, path: Path, reason: str) -> None:
-        destination = self._destination(path, "rejected")
-        destination.with_name(f"{destination.name}.reason.txt").write_text(
-            f"{reason}\n", encoding="utf-8"
-        )
-        self._move(path, destination)
+    def archive(self, entry: Entry) -> None:
+        self._do(self._folder.move, entry, _destination(entry, "archive"))
 
-    def _settled(self, settle_seconds: float) -> list[Path]:
-        before = self._deliveries()
-        if not before:
-            return []
-        newest = max(changed for _, changed in before.values()) / 1e9
-        time.sleep(min(max(newest + settle_seconds - time.time(), 0), settle_seconds))
-        after, open_now = self._deliveries(), _open_for_writing()
-        still = [path for path in before if after.get(path) == before[path]]
-        complete = [path for path in still if str(path.resolve()) not in open_now]
-        return sorted(complete, key=lambda path: (before[path][0], path.name))
+    def reject(self, entry: Entry, reason: str) -> None:
+        destination = _destination(entry, "rejected")
+        self._do(self._folder.write, f"{destination}.reason.txt", f"{reason}\n")
+        self._do(self._folder.move, entry, destination)
 
-    def _deliveries(self) -> dict[Path, tuple[int, int]]:
-        found = {}
-        for path in self.folder.iterdir():
-            if _is_litter(path.name) or _is_unfinished(path.name):
-                continue
-            with suppress(FileNotFoundError):  # renamed by its writer just now
-                if path.is_file():
-                    status = path.stat()
-                    # The change time, unlike the modification time, cannot be set by a copy.
-                    found[path] = (status.st_mtime_ns, status.st_ctime_ns)
-        return found
+    def _settled(self) -> list[Entry]:
+        found = self._deliveries()
+        pause = self._folder.seconds_to_watch(found, self._source.settle_seconds) if found else None
+        if pause is not None:
+            time.sleep(pause)
+            after, open_now = set(self._deliveries()), self._do(self._folder.open_for_writing)
+            found = [entry for entry in found if entry in after and entry.name not in open_now]
+        return sorted(found, key=lambda entry: (entry.written, entry.name))
 
-    def _destination(self, path: Path, folder: str) -> Path:
-        (self.folder / folder).mkdir(exist_ok=True)
-        name = os.fsencode(path.name)[-_LONGEST_NAME:].decode(errors="ignore")
-        return self.folder / folder / f"{path.parent.name}_{name}"
+    def _deliveries(self) -> list[Entry]:
+        return [e for e in self._do(self._folder.files, "", lambda _: False) if is_delivery(e)]
 
-    def _move(self, path: Path, destination: Path) -> None:
-        path.rename(destination)
-        path.parent.rmdir()
+    def _holder(self, entry: Entry) -> str:
+        if self._source.inbox_scheme != "s3":
+            return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
+        # There a move is a copy and a deletion. One that died between them is done over, in place.
+        tag = hashlib.sha256(entry.state.encode()).hexdigest()[:6]
+        return f"{datetime.fromtimestamp(entry.written, UTC):%Y%m%dT%H%M%S}.{tag}"
+
+    def _do(self, work: Callable[..., _Result], *arguments: object) -> _Result:
+        what, limit = f"Work in the inbox {self.address}", self._source.timeout_seconds
+        if not self._source.inbox_scheme:
+            return within(what, lambda: work(*arguments), limit)
+        with self._credentials.explaining(f"The inbox {self.address}", self._source.inbox_scheme):
+            return within(what, lambda: work(*arguments), limit, abandon=self._folder.close)
+
+
+def is_delivery(entry: Entry) -> bool:
+    """Whether a refresh will take it, or has."""
+    if entry.name.startswith(_PROCESSING):
+        return entry.name.count("/") == 2
+    unfinished = entry.name.lower().endswith(_UNFINISHED_ENDINGS)
+    return not ("/" in entry.name or unfinished or _is_litter(entry.name))
 
 
 def _is_litter(name: str) -> bool:
-    return name.startswith((".", "~$")) or name.lower() in _LITTER
+    own = name.rpartition("/")[2]
+    return own.startswith((".", "~$")) or own.lower() in _LITTER
 
 
-def _is_unfinished(name: str) -> bool:
-    return name.lower().endswith(_UNFINISHED_ENDINGS)
+def _short_name(entry: Entry) -> str:
+    name = os.fsencode(entry.name.rpartition("/")[2].replace("\0", ""))
+    return name[-_LONGEST_NAME:].decode(errors="ignore")
 
 
-def _unless_absent(error: OSError) -> None:
-    if not isinstance(error, FileNotFoundError):
-        raise error
-
-
-def _open_for_writing() -> set[str]:
-    """Catches a stalled writer on this machine, which no waiting would."""
-    import psutil
-
-    paths = set()
-    for process in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            paths |= {
-                file.path for file in process.open_files() if getattr(file, "mode", "r") != "r"
-            }
-    return paths
+def _destination(entry: Entry, folder: str) -> str:
+    return f"{folder}/{entry.name.split('/')[1]}_{_short_name(entry)}"

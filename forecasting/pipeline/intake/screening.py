@@ -62,7 +62,7 @@ def passed_over(
         found[why] = whole | is_among(rows, drops.dropna(), _VALUE)
     if batch.is_fetched:
         for other in batches.batches_in(transaction, batch.dataset_id, "withdrawn"):
-            if other.is_fetched:
+            if other.kind == batch.kind:
                 why = f"repeat the withdrawn batch {other.id}; `withdraw --undo` lets them in"
                 found[why] = _repeats_withdrawn(transaction, other, rows, history)
     if batch.status == "rejected":

@@ -1,11 +1,14 @@
 """Puts staged batches through the gate, and reports what became of them."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from forecasting.pipeline.intake.aliases import apply_aliases
-from forecasting.pipeline.intake.ingest import file_hash, inbox_of
+from forecasting.pipeline.intake.inbox import open_inbox
+from forecasting.pipeline.intake.ingest import receive
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, datasets, reporting
 from forecasting.store.batches import Batch
@@ -43,7 +46,6 @@ def validate_staged(service: Service, dataset: Dataset) -> list[int]:
             admit(service, dataset, batch.id)
         with service.database.transaction() as transaction:
             alerts.clear_alert(transaction, dataset.id, "run_failed", "validate")
-        _file_away(service, dataset)
     return [batch.id for batch in staged]
 
 
@@ -59,14 +61,21 @@ def outcomes(service: Service, delivered: Sequence[int], judged: Sequence[int]) 
     return found
 
 
-def _file_away(service: Service, dataset: Dataset) -> None:
-    """Works from the database alone, so it can finish what a dead run began."""
-    inbox = inbox_of(service, dataset)
-    for path in inbox.claimed():
-        with service.database.transaction() as transaction:
-            batch = batches.latest_with_hash(transaction, dataset.id, file_hash(path))
-        if batch and batch.status == "rejected":
-            more = "\nSee `forecasting quarantine list`." if batch.rows_quarantined else ""
-            inbox.reject(path, f"{batch.reason}{more}")
-        elif batch and batch.status != "staged":
-            inbox.archive(path)
+def file_away(service: Service, dataset: Dataset) -> None:
+    """Works from the database and the inbox alone, so it can finish what a dead run began."""
+    with (
+        service.lock(Lock.INTAKE, dataset.id, dataset.name),
+        open_inbox(service.config, dataset.name, dataset.config.source) as inbox,
+    ):
+        for entry in inbox.claimed():
+            with tempfile.TemporaryDirectory() as scratch:
+                content_hash = receive(dataset, inbox, entry, Path(scratch)).content_hash
+            with service.database.transaction() as transaction:
+                batch = batches.latest_with_hash(transaction, dataset.id, content_hash)
+            if batch and batch.status == "rejected":
+                more = "\nSee `forecasting quarantine list`." if batch.rows_quarantined else ""
+                inbox.reject(entry, f"{batch.reason}{more}")
+            elif batch and batch.status != "staged":
+                inbox.archive(entry)
+    with service.database.transaction() as transaction:
+        alerts.clear_alert(transaction, dataset.id, "run_failed", "archive")

@@ -61,7 +61,7 @@ def record_failure(
 ) -> None:
     """The alert clears when that `step` next succeeds.
 
-    A dataset's steps are ingest, validate, run and report. The steps of upkeep belong to none.
+    A dataset's steps are ingest, validate, archive, run and report. Upkeep belongs to none.
     """
     cause = explain(error)
     what = f"The refresh of {name}" if name else f"Upkeep ({step})"

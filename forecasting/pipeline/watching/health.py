@@ -6,7 +6,6 @@ from typing import Any
 from forecasting.alerts.channels import ping
 from forecasting.alerts.messages import Alert
 from forecasting.errors import UsageError
-from forecasting.pipeline.intake.ingest import inbox_of
 from forecasting.pipeline.service import Service
 from forecasting.pipeline.watching.alerting import configuration_alert
 from forecasting.pipeline.watching.punctuality import lateness, missed_watch, unclaimed_files
@@ -78,6 +77,6 @@ def _look(service: Service, only: str | None) -> Found:
             found.append((None, configuration_alert(name, str(error))))
         else:
             found += [(name, alert) for alert in lateness(service, dataset)]
-            inboxes.append(inbox_of(service, dataset).folder)
+            inboxes.append(service.config.inbox(name, dataset.config.source))
     general = [missed_watch(service), None if only else unclaimed_files(service, inboxes)]
     return [*found, *((None, alert) for alert in general if alert)]

@@ -9,12 +9,13 @@ from croniter import croniter
 
 from forecasting.alerts.messages import LISTED, Alert, make_alert
 from forecasting.config import FILE_NAME
-from forecasting.errors import TimeLimitError
-from forecasting.pipeline.intake.inbox import Inbox, Waiting
-from forecasting.pipeline.intake.ingest import inbox_of
+from forecasting.config.blocks import Source
+from forecasting.errors import ForecastingError, explain
+from forecasting.pipeline.intake.inbox import is_delivery, open_inbox
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.sources.places.folder import Entry
 from forecasting.store import schedules
-from forecasting.time_limits import within
+from forecasting.time_limits import time_limit
 
 # A start may be late by the schedule's own interval, within these bounds.
 _LEAST_GRACE, _MOST_GRACE = timedelta(minutes=5), timedelta(hours=2)
@@ -52,11 +53,12 @@ def missed_watch(service: Service) -> Alert | None:
 def unclaimed_files(service: Service, inboxes: list[Path]) -> Alert | None:
     """In `inbox/` itself, or in a folder there that is no dataset's."""
     root = service.config.home / "inbox"
-    claimed = {*inboxes, *(root / name for name in service.config.dataset_names())}
-    if root in claimed:
+    if root in inboxes:
         return None
-    files = Inbox(root).waiting(but=claimed)
-    return _never_read(root, files, "Move them into a dataset's folder, inbox/DATASET.")
+    claimed = {str(path.relative_to(root)) for path in inboxes if path.is_relative_to(root)}
+    with open_inbox(service.config, "", Source(inbox=str(root))) as inbox:
+        files = inbox.waiting(but={*claimed, *service.config.dataset_names()})
+    return _never_read(str(root), files, "Move them into a dataset's folder, inbox/DATASET.")
 
 
 def schedule_since(service: Service, dataset: Dataset, record: Any) -> datetime | None:
@@ -98,30 +100,39 @@ def _expected(dataset: Dataset, record: Any, after: datetime) -> tuple[datetime,
 
 
 def _waiting_files(service: Service, dataset: Dataset, record: Any) -> list[Alert | None]:
-    inbox, now = inbox_of(service, dataset), datetime.now(UTC)
+    source, now = dataset.config.source, datetime.now(UTC)
     try:
-        files = within(f"Listing {inbox.folder}", inbox.waiting, _SECONDS_TO_LIST)
-    except (OSError, TimeLimitError) as error:
-        summary = f"The inbox of {dataset.name} cannot be listed: {error}"
+        with (
+            time_limit(_SECONDS_TO_LIST),
+            open_inbox(service.config, dataset.name, source) as inbox,
+        ):
+            files = inbox.waiting()
+    except (OSError, ForecastingError) as error:
+        if source.inbox_scheme:  # this shell may merely lack the login, and a refresh will tell
+            return []
+        summary = f"The inbox of {dataset.name} cannot be listed. {explain(error)}"
         return [make_alert("waiting", "listing", "error", summary, "Check its rights and mount.")]
 
-    def is_late(file: Waiting) -> bool:
-        # A copy keeps the time of writing, which counts only where no scheduler was ever seen.
-        arrived = file.arrived if record.scheduler else min(file.arrived, file.written)
+    def is_late(file: Entry) -> bool:
+        arrived = _moment(file.arrived or file.written)
+        if not record.scheduler:  # a copy keeps the time of writing, so only here does it count
+            arrived = min(arrived, _moment(file.written))
+        elif file.arrived is None:
+            arrived = max(arrived, record.refreshed_at or arrived)
         arrived = max(arrived, schedule_since(service, dataset, record) or arrived)
-        settled = arrived + timedelta(seconds=dataset.config.source.settle_seconds)
+        settled = arrived + timedelta(seconds=source.settle_seconds)
         return now > (_expected(dataset, record, settled) or (None, arrived + _DAY))[1]
 
     advice = "Only finished files directly in the folder are read. Rename, move or remove them."
-    found = [_never_read(inbox.folder, [file for file in files if not file.is_delivery], advice)]
-    late = [file for file in files if file.is_delivery and is_late(file)]
+    found = [_never_read(inbox.address, [file for file in files if not is_delivery(file)], advice)]
+    late = [file for file in files if is_delivery(file) and is_late(file)]
     if late and not record.is_running:
         found.append(
             make_alert(
                 "waiting",
                 "deliveries",
                 "error",
-                f"{len(late):,} file(s) have waited too long in {inbox.folder}.",
+                f"{len(late):,} file(s) have waited too long in {inbox.address}.",
                 f"See that its refresh runs, or take them in: forecasting run -d {dataset.name}",
                 (file.name for file in late[:LISTED]),
                 len(late),
@@ -130,8 +141,12 @@ def _waiting_files(service: Service, dataset: Dataset, record: Any) -> list[Aler
     return found
 
 
-def _never_read(folder: Path, files: list[Waiting], advice: str) -> Alert | None:
-    names = [file.name for file in files if datetime.now(UTC) - file.arrived > _DAY]
+def _never_read(folder: str, files: list[Entry], advice: str) -> Alert | None:
+    names = [
+        file.name
+        for file in files
+        if datetime.now(UTC) - _moment(file.arrived or file.written) > _DAY
+    ]
     if not names:
         return None
     summary = f"{len(names):,} file(s) have been in {folder} for over a day, and will not be read."
@@ -159,6 +174,10 @@ def _settings_changed(service: Service) -> datetime | None:
         return datetime.fromtimestamp((service.config.home / FILE_NAME).stat().st_mtime, UTC)
     except OSError:
         return None
+
+
+def _moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(max(seconds, 0), UTC)
 
 
 def _shown(moment: datetime) -> str:

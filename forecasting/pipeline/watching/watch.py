@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from forecasting.alerts.messages import Alert
 from forecasting.errors import DatabaseUnreachableError, UsageError
-from forecasting.pipeline.intake.ingest import give_inbox, inbox_of
+from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching import punctuality
 from forecasting.pipeline.watching.alerting import (
@@ -32,7 +32,7 @@ def watch(service: Service) -> None:
                 dataset = load_or_alert(service, name)
             except UsageError:
                 continue
-            inboxes.append(inbox_of(service, dataset).folder)
+            inboxes.append(service.config.inbox(name, dataset.config.source))
             try:
                 _watch_dataset(service, dataset)
             except DatabaseUnreachableError:

@@ -1,0 +1,114 @@
+"""Reads deliveries and stages them in the database, where they wait for validation."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from forecasting.errors import UnreadableError
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.sources.reading import Reading, overlay
+from forecasting.store import batches, datasets
+from forecasting.store.decisions import Decision
+from forecasting.version import __version__
+
+if TYPE_CHECKING:
+    from forecasting.sources.delivery import Delivery
+
+
+class Stager:
+    """For the deliveries of one kind: file, url or query."""
+
+    def __init__(
+        self,
+        service: Service,
+        dataset: Dataset,
+        kind: str,
+        options: Reading | None,
+        replacing: Decision | None = None,
+    ) -> None:
+        self.service, self.dataset = service, dataset
+        self.options = overlay(dataset.config.read, options or Reading())
+        self._kind, self._replacing = kind, replacing
+
+    @cached_property
+    def remembered(self) -> Reading | None:
+        with self.service.database.transaction() as transaction:
+            frequency = datasets.ensure_dataset(transaction, self.dataset.name).frequency
+            saved = batches.remembered_reading(transaction, self.dataset.id, self._kind)
+        if saved is None:
+            return None
+        return Reading.model_validate({**saved, "frequency": frequency or saved.get("frequency")})
+
+    def repeat_of(self, content_hash: str, following: Sequence[str]) -> int | None:
+        """The same content again changes nothing, unless it now takes back a later delivery."""
+        with self.service.database.transaction() as transaction:
+            earlier = batches.latest_with_hash(transaction, self.dataset.id, content_hash)
+            if (
+                earlier is None
+                or earlier.status not in ("staged", "accepted", "partial")
+                or (self._replacing and not earlier.replaces)
+                or earlier.settings_hash != self._settings_hash()
+                or batches.held_rows_now_due(transaction, earlier.id)
+                or batches.overtaken(transaction, earlier, following)
+            ):
+                return None
+        return earlier.id
+
+    def stage(self, name: str, content_hash: str, read: Callable[[], "Delivery"]) -> int:
+        self.service.reporter.say(f"{self.dataset.name}: reading {name}")
+        started = time.perf_counter()
+        details: dict[str, Any] = {}
+        if self._replacing:
+            details = {"decided_by": self._replacing.by, "reason": self._replacing.reason}
+        frames, private = {}, False
+        try:
+            delivery = read()
+        except UnreadableError as error:
+            # Staged all the same: validation rejects it, as it would any other bad batch.
+            details["reason"] = str(error)
+        else:
+            # A column may be ignored because it is private, and then the line is not kept.
+            private = bool(delivery.reading.ignore_columns or self.options.ignore_columns)
+            frames = _frames(delivery, keep_lines=not private)
+            details |= {
+                "frequency": delivery.frequency,
+                "reading": delivery.reading.model_dump(mode="json", exclude_defaults=True),
+                "notes": "\n".join(delivery.notes) or None,
+            }
+        with self.service.database.transaction() as transaction:
+            if private:
+                datasets.hide_lines(transaction, self.dataset.id)
+            batch_id = batches.create_batch(
+                transaction,
+                self.dataset.id,
+                self._kind,
+                name,
+                content_hash=content_hash,
+                settings_hash=self._settings_hash(),
+                read_seconds=time.perf_counter() - started,
+                replaces=bool(self._replacing),
+                **details,
+            )
+            for part, parquet in frames.items():
+                batches.save_frame(transaction, batch_id, part, parquet)
+        return batch_id
+
+    def _settings_hash(self) -> str:
+        """Under other settings, or another release, the same content may give other rows."""
+        keys = {"quality", "variables", "hierarchy"}
+        checks = self.dataset.config.model_dump(mode="json", include=keys)
+        judged_by = [self.options.model_dump(mode="json"), checks, __version__]
+        return hashlib.sha256(json.dumps(judged_by, sort_keys=True).encode()).hexdigest()
+
+
+def _frames(delivery: "Delivery", keep_lines: bool) -> dict[str, bytes]:
+    import pandas as pd
+
+    from forecasting.store.bulk import pack
+
+    lines = delivery.rows["line"].unique().tolist()
+    raw = pd.DataFrame({"line": lines, "raw_text": delivery.raw_text(lines) if keep_lines else ""})
+    return {"rows": pack(delivery.rows), "lines": pack(raw)}

@@ -1,0 +1,93 @@
+"""What an inbox needs of a folder, wherever that is. Names are relative, with / between parts."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+Enters = Callable[[str], bool]  # whether to look into a subfolder
+
+
+class Entry(NamedTuple):
+    name: str
+    size: int
+    written: float
+    arrived: float | None  # None where only the writer's word for it is known
+    state: str  # differs once the file has been written to again
+
+
+class Folder(Protocol):
+    address: str  # fit to show
+
+    def files(self, top: str, enters: Enters) -> list[Entry]:
+        """In `top`, which is empty or ends in /. One that does not exist holds none."""
+
+    def seconds_to_watch(self, entries: list[Entry], settle_seconds: float) -> float | None:
+        """Before they count as finished. None if a file appears only once it is whole."""
+
+    def open_for_writing(self) -> set[str]: ...
+
+    def move(self, entry: Entry, name: str) -> None:
+        """Leaves the file where it is if it has changed since it was listed."""
+
+    def local_copy(self, entry: Entry, scratch: Path) -> Path: ...
+
+    def write(self, name: str, text: str) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class LocalFolder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.address = path, str(path)
+
+    def files(self, top: str, enters: Enters) -> list[Entry]:
+        return list(self._walk(top, enters))
+
+    def seconds_to_watch(self, entries: list[Entry], settle_seconds: float) -> float | None:
+        newest = max(entry.arrived or 0 for entry in entries)
+        return min(max(newest + settle_seconds - time.time(), 0), settle_seconds)
+
+    def open_for_writing(self) -> set[str]:
+        """Catches a stalled writer on this machine, which no waiting would."""
+        import psutil
+
+        paths = set()
+        for process in psutil.process_iter():
+            with suppress(psutil.Error, OSError):
+                files = process.open_files()
+                paths |= {file.path for file in files if getattr(file, "mode", "r") != "r"}
+        return {path.name for path in self.path.iterdir() if str(path.resolve()) in paths}
+
+    def move(self, entry: Entry, name: str) -> None:
+        source, target = self.path / entry.name, self.path / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.rename(target)
+        if entry.name.count("/") > 1:
+            with suppress(OSError):
+                source.parent.rmdir()
+
+    def local_copy(self, entry: Entry, scratch: Path) -> Path:
+        return self.path / entry.name
+
+    def write(self, name: str, text: str) -> None:
+        (self.path / name).parent.mkdir(exist_ok=True)
+        (self.path / name).write_text(text, encoding="utf-8")
+
+    def close(self) -> None:
+        pass
+
+    def _walk(self, top: str, enters: Enters) -> Iterator[Entry]:
+        with suppress(FileNotFoundError), os.scandir(self.path / top) as found:
+            for item in found:
+                name = top + item.name
+                if item.is_dir(follow_symlinks=False):
+                    yield from self._walk(f"{name}/", enters) if enters(name) else ()
+                elif item.is_file():
+                    with suppress(FileNotFoundError):  # renamed by its writer just now
+                        status = item.stat()
+                        # The change time, unlike the modification time, cannot be set by a copy.
+                        state = f"{status.st_mtime_ns} {status.st_ctime_ns}"
+                        yield Entry(name, status.st_size, status.st_mtime, status.st_ctime, state)
