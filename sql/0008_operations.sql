@@ -59,7 +59,7 @@ ALTER TABLE forecasting.series
     ADD COLUMN retired_after date,  -- its last period when it was retired
     ADD COLUMN retirement text,  -- by whom, and why
     ADD COLUMN merged_into bigint,
-    ADD COLUMN merged_as text CHECK (merged_as IN ('part', 'same')),
+    ADD COLUMN merged_as text CHECK (merged_as IN ('same', 'part', 'predecessor')),
     ADD COLUMN parts bigint[];  -- the series whose values are added to its own
 CREATE INDEX ON forecasting.series (dataset_id) WHERE merged_into IS NOT NULL;
 ALTER TABLE forecasting.vintage_series ADD COLUMN parts bigint[];
@@ -86,7 +86,7 @@ ALTER TABLE forecasting.batches
     ADD COLUMN replaces boolean NOT NULL DEFAULT false,
     ADD COLUMN rows_removed integer NOT NULL DEFAULT 0,
     ADD COLUMN rows_passed_over integer NOT NULL DEFAULT 0,
-    ADD COLUMN follows_batch_id bigint,  -- it is withdrawn with that one
+    ADD COLUMN follows bigint[] NOT NULL DEFAULT '{}',  -- it is withdrawn with any of these
     ADD COLUMN status_before text,  -- of a withdrawn batch
     ADD COLUMN reason_before text;
 

@@ -54,7 +54,7 @@ def rename(old: str, new: str, reason: OptionalReason = None, by: ByOption = Non
             report(service, new)
     print(f"{old} is now {new}{', also in forecasting.yml' * edited}.")
     if (inbox := service.config.home / "inbox" / new).is_dir():
-        print(f"Its folder for deliveries is now {inbox}")
+        print(f"Its folder for deliveries is now {inbox}. The old one leads there.")
     print(
         f"Its DAGs and its asset are named after it: forecasting_refresh_{new}, forecasting_{new}. "
         f"Change the cron lines, BI filters and DAGs that name {old}."

@@ -62,6 +62,8 @@ def release(
         print(
             f"Batch {batch_id} is no longer rejected: all of it that passes the checks is stored."
         )
+    if undoing := done.admitted or done.releases:
+        print(f"To undo this: forecasting withdraw {', then '.join(map(str, undoing))}")
     for left in done.left:
         print(f"Deliver {left.name} again to store its other {left.rows_rejected:,} value(s).")
 
@@ -103,12 +105,13 @@ def withdraw(
     with terminal.alerting_service() as service:
         done = withdraw_batch(service, batch, terminal.decision(by, reason), undo)
         what = f"Batch {batch} stands again" if undo else f"Withdrew batch {batch}"
+        how = "changed" if undo else "went back"
         then = (
             "It has no observations left, so nothing is published."
             if done.is_empty
             else "The next run uses that."
         )
-        print(f"{what}: {done.changed:,} value(s) of {done.dataset} went back. {then}")
+        print(f"{what}: {done.changed:,} value(s) of {done.dataset} {how}. {then}")
         if done.still_standing:
             print(
                 f"{done.still_standing:,} of its values stay, because another delivery has them "

@@ -16,7 +16,7 @@ Edit = tuple[int, int, str]  # from, to, and the new text
 
 def with_dataset_renamed(home: Path, old: str, new: str) -> str | None:
     """The file's new text, or None if it does not name the dataset."""
-    before = read_blocks(home)
+    before = read_blocks(home) or {}
     wanted = deepcopy(before)
     blocks = wanted.get("datasets", {})
     if old in blocks and new in blocks:
@@ -46,7 +46,7 @@ def with_dataset_renamed(home: Path, old: str, new: str) -> str | None:
 
 
 def without_dataset(home: Path, name: str) -> str | None:
-    wanted = read_blocks(home)
+    wanted = read_blocks(home) or {}
     if name not in wanted.get("datasets", {}):
         return None
     del wanted["datasets"][name]

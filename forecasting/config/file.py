@@ -25,6 +25,7 @@ class Config:
     home: Path
     file: File = field(default_factory=File)
     problem: str | None = None  # why the file is unusable; `file` is then what could be salvaged
+    is_written: bool = False
 
     @property
     def routes(self) -> list[Route]:
@@ -38,7 +39,7 @@ class Config:
     def dataset_names(self) -> list[str]:
         """Those in the file, and those with an inbox: a first run gives a dataset one."""
         folders = (self.home / "inbox").glob("*/")
-        with_inbox = {path.name for path in folders if is_dataset_name(path.name)}
+        with_inbox = {p.name for p in folders if is_dataset_name(p.name) and not forwards(p)}
         return sorted(self.file.datasets.keys() | with_inbox)
 
     def written(self, name: str) -> dict[str, Any]:
@@ -79,10 +80,13 @@ class Config:
 
 
 def read_config(home: Path) -> Config:
-    return Config(home, _validate(File, read_blocks(home), f"{home / FILE_NAME}: "))
+    blocks = read_blocks(home)
+    file = _validate(File, blocks or {}, f"{home / FILE_NAME}: ")
+    return Config(home, file, is_written=blocks is not None)
 
 
-def read_blocks(home: Path) -> dict[str, Any]:
+def read_blocks(home: Path) -> dict[str, Any] | None:
+    """None if there is no file, or nothing in it."""
     path = home / FILE_NAME
     try:
         content = yaml.load(path.read_bytes(), Loader)
@@ -101,7 +105,12 @@ def read_blocks(home: Path) -> dict[str, Any]:
         raise UsageError(f"{path} cannot be read ({error}). Save it as YAML in UTF-8.") from None
     if not isinstance(content, dict | None):
         raise UsageError(f"{path} must hold keys, such as datasets: and alerts:")
-    return {key: value for key, value in (content or {}).items() if value is not None}
+    return content and {key: value for key, value in content.items() if value is not None}
+
+
+def forwards(folder: Path) -> bool:
+    """Whether this is the link that a renamed dataset leaves in `inbox/`, for its suppliers."""
+    return folder.is_symlink() and len(folder.readlink().parts) == 1
 
 
 def check_options(given: Mapping[str, Any]) -> None:

@@ -18,6 +18,12 @@ def remember(config: Config) -> None:
     before = _kept(config.home)
     if not before and not (config.home / FILE_NAME).exists():
         return
+    had_settings = before.get("alerts") or len(before.get("datasets", [])) > 1
+    if had_settings and not config.is_written:  # as a full disk or a failed deployment leaves it
+        raise UsageError(
+            f"{config.home / FILE_NAME} is missing or empty, and had settings before. Put it back, "
+            "or write `datasets: {}` in it to go on without any."
+        )
     datasets = {}
     for name in (_ANY_OTHER, *config.file.datasets):
         try:
@@ -40,7 +46,7 @@ def salvage(home: Path, problem: str) -> Config:
     """What was last good, or else each part of the file that is good by itself."""
     kept, written = _kept(home), {}
     with suppress(UsageError):
-        written = read_blocks(home)
+        written = read_blocks(home) or {}
     routes = {}
     for listed in (kept.get("alerts"), written.get("alerts")):
         for route in listed if isinstance(listed, list) else []:

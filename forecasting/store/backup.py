@@ -22,6 +22,8 @@ def back_up(database: Database, path: Path) -> list[str]:
 
     Returns the tables and views in `reporting` that are someone else's, and were left out.
     """
+    if not path.parent.is_dir():
+        raise ForecastingError(f"There is no folder {path.parent} for the backup.")
     with database.transaction() as transaction:
         major = int(transaction.run("SHOW server_version_num").scalar_one()) // 10_000
         foreign = transaction.run(

@@ -31,7 +31,7 @@ class Batch:
     rows_rejected: int
     rows_removed: int
     replaces: bool
-    follows_batch_id: int | None
+    follows: list[int]
     decided_by: str | None
 
     @property
@@ -58,13 +58,13 @@ def create_batch(
     decided_by: str | None = None,
     read_seconds: float | None = None,
     replaces: bool = False,
-    follows_batch_id: int | None = None,
+    follows: Collection[int] = (),
 ) -> int:
     return transaction.run(
         """
         INSERT INTO forecasting.batches (dataset_id, kind, name, content_hash, settings_hash,
                                          frequency, reading, notes, reason, decided_by,
-                                         read_seconds, replaces, follows_batch_id)
+                                         read_seconds, replaces, follows)
         VALUES (:dataset_id, :kind, :name, :content_hash, :settings_hash,
                 coalesce(:frequency, (
                     SELECT frequency FROM forecasting.datasets WHERE id = :dataset_id
@@ -84,7 +84,7 @@ def create_batch(
         decided_by=decided_by,
         read_seconds=read_seconds,
         replaces=replaces,
-        follows=follows_batch_id,
+        follows=list(follows),
     ).scalar_one()
 
 
@@ -163,7 +163,7 @@ def mark_released(transaction: Transaction, batch_id: int, decision: Decision) -
 
 
 def followers(transaction: Transaction, batch_id: int) -> list[int]:
-    return [batch.id for batch in _select(transaction, "follows_batch_id = :id", id=batch_id)]
+    return [batch.id for batch in _select(transaction, ":id = ANY(follows)", id=batch_id)]
 
 
 def with_open_entries(transaction: Transaction, dataset_id: int) -> tuple[set[int], set[int]]:

@@ -112,6 +112,25 @@ def load_drops(transaction: Transaction, dataset_id: int) -> pd.DataFrame:
     )
 
 
+def unknown_cells(transaction: Transaction, dataset_id: int) -> pd.DataFrame:
+    """`series`, `period` and `is_held` where a value was dropped or is held. None is a zero."""
+    return read_frame(
+        transaction,
+        """
+        SELECT d.series_id AS series, d.period, false AS is_held
+        FROM forecasting.dropped d JOIN forecasting.batches b ON b.id = d.batch_id
+        WHERE b.dataset_id = %(id)s AND b.status = 'accepted' AND NOT d.restored
+          AND d.period IS NOT NULL
+        UNION
+        SELECT s.id, q.period, true
+        FROM forecasting.quarantine q JOIN forecasting.series s USING (dataset_id, area, variable)
+        WHERE dataset_id = %(id)s AND q.status = 'open' AND q.period <= current_date
+          AND q.fault IS DISTINCT FROM 'period'
+        """,
+        id=dataset_id,
+    )
+
+
 def wholly_dropped_by(transaction: Transaction, batch_id: int) -> list[int]:
     sql = "SELECT series_id FROM forecasting.dropped WHERE batch_id = :id AND period IS NULL"
     return list(transaction.run(sql, id=batch_id).scalars())

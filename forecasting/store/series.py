@@ -155,11 +155,12 @@ def successions(transaction: Transaction, dataset_id: int, column: str) -> list[
 
 
 def mergers(transaction: Transaction, dataset_id: int) -> list[Any]:
-    """Each series that is merged: `id`, `merged_into`, and `merged_as` ('part' or 'same')."""
+    """Each series that is merged: `id`, `merged_into`, `merged_as` and `is_retired`."""
     return list(
         transaction.run(
             """
-            SELECT id, merged_into, merged_as FROM forecasting.series
+            SELECT id, merged_into, merged_as, retirement IS NOT NULL AS is_retired
+            FROM forecasting.series
             WHERE dataset_id = :id AND merged_into IS NOT NULL ORDER BY id
             """,
             id=dataset_id,
@@ -185,7 +186,7 @@ def set_mergers(
             FROM below JOIN forecasting.series s ON s.id = below.top AND s.merged_into IS NOT NULL
         )
         UPDATE forecasting.series s SET parts = found.ids FROM (
-            SELECT top, array_agg(id ORDER BY id) AS ids FROM below WHERE merged_as = 'part'
+            SELECT top, array_agg(id ORDER BY id) AS ids FROM below WHERE merged_as <> 'same'
             GROUP BY top
         ) found
         WHERE s.id = found.top
@@ -220,7 +221,7 @@ def delivered_since_retiring(transaction: Transaction, dataset_id: int) -> list[
     names = transaction.run(
         """
         SELECT area || ', ' || variable FROM forecasting.series s
-        WHERE dataset_id = :id AND retirement IS NOT NULL AND EXISTS (
+        WHERE dataset_id = :id AND retirement IS NOT NULL AND merged_into IS NULL AND EXISTS (
             SELECT FROM forecasting.current_observations
             WHERE series_id = s.id AND period > s.retired_after AND value <> 0 AND NOT is_computed
         )

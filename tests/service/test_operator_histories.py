@@ -4,6 +4,7 @@ Set OPERATOR_HISTORIES to play more seeds than the usual two.
 """
 
 import json
+import math
 import os
 import random
 import shutil
@@ -58,6 +59,7 @@ class Model:
     merged_into: dict = field(default_factory=dict)
     retired: set = field(default_factory=set)
     dropped: list = field(default_factory=list)  # cell, value and event
+    held: list = field(default_factory=list)  # cell, value and delivery
     published: dict = field(default_factory=dict)
 
     def delivered(self):
@@ -71,13 +73,18 @@ class Model:
 
     def series(self, area):
         own = {year: value for (a, year), value in self.delivered().items() if a == area}
+        unknown = [cell for cell, _, event in self.dropped if event.stands]
+        if area in {*self.merged_into, *self.merged_into.values()}:
+            unknown += [cell for cell, _, delivery in self.held if delivery.stands]
+        own = {year: math.nan for a, year in unknown if a == area} | own
         members = [self.series(part) for part, to in self.merged_into.items() if to == area]
         return add([(member, True) for member in [own, *members] if member])
 
     def shown(self):
-        found = {a: self.series(a) for a in AREAS if a not in self.merged_into and self.series(a)}
-        total = add([(values, area in self.retired) for area, values in found.items()])
-        return found | ({"All": total} if total else {})
+        found = {a: self.series(a) for a in AREAS if a not in self.merged_into}
+        found = {area: values for area, values in found.items() if known(values)}
+        found["All"] = add([(values, area in self.retired) for area, values in found.items()])
+        return {area: known(values) for area, values in found.items() if known(values)}
 
     def forecasts(self):
         shown = self.shown()
@@ -85,8 +92,9 @@ class Model:
         found = {(area, max(values) + 1): values[max(values)] for area, values in living.items()}
         if living and "All" in shown:
             year = max(shown["All"]) + 1
-            known = ([v for at, v in sorted(own.items()) if at <= year] for own in living.values())
-            found["All", year] = sum(values[-1] for values in known if values)
+            so_far = ([v for at, v in sorted(own.items()) if at <= year] for own in living.values())
+            found["All", year] = sum(values[-1] for values in so_far if values)
+            found["All", year] += sum(shown.get(a, {}).get(year, 0) for a in self.retired)
         return found
 
 
@@ -97,9 +105,13 @@ def add(members):
         due = [own for own, ends in members if min(own) <= year and not (ends and year > max(own))]
         started = any(min(own) <= year for own, _ in members)
         goes_on = any(max(own) >= year for own, _ in members)
-        if started and goes_on and all(year in own for own in due):
-            total[year] = sum(own[year] for own in due)
+        if started and goes_on:
+            total[year] = sum(own.get(year, math.nan) for own in due)
     return total
+
+
+def known(values):
+    return {year: value for year, value in values.items() if not math.isnan(value)}
 
 
 class NothingToDo(Exception):
@@ -114,7 +126,6 @@ class Operator:
             random.Random(seed),
             Model(),
         )
-        self.held = []  # cell, value and delivery
         self.vintages = {}  # by run
         self.is_rolled_back = False
         site.settings(**SETTINGS)
@@ -124,13 +135,15 @@ class Operator:
         model, pick = self.model, self.random
         stored, first = model.delivered(), pick.choice(YEARS[:3])
         areas = pick.sample(AREAS, pick.randint(2, 4))
-        waiting = {cell for cell, _, _ in self.held}
+        waiting = {cell for cell, _, _ in self.model.held}
         earlier = {cell: value for cell, value, _ in model.dropped}
         cells = {}
         for cell in [(a, y) for a in areas for y in range(first, pick.choice(YEARS[3:]) + 1)]:
             repeat = (stored | earlier).get(cell) if pick.random() < 0.6 else None
             if cell not in waiting:
-                cells[cell] = repeat if repeat and repeat < HELD_ABOVE else pick.randrange(100, 999)
+                cells[cell] = (
+                    repeat if repeat and repeat < HELD_ABOVE else pick.randrange(1000, 1499)
+                )
         odd = {pick.choice(list(cells)): pick.randrange(6000, 9999)} if pick.random() < 0.5 else {}
         spelling = {area: pick.choice([area, model.names[area]]) for area in AREAS}
         rows = [(spelling[a], "pupils", y, value) for (a, y), value in (cells | odd).items()]
@@ -151,7 +164,9 @@ class Operator:
         }
         batch = self.site.value("SELECT max(batch_id) FROM reporting.batches WHERE kind = 'file'")
         model.events.append(Event(taken, set(cells) if replace else None, batch=batch))
-        self.held = self.held * (not replace) + [(*item, model.events[-1]) for item in odd.items()]
+        self.model.held = self.model.held * (not replace) + [
+            (*item, model.events[-1]) for item in odd.items()
+        ]
 
     def replace(self):
         self.deliver(replace=True)
@@ -166,8 +181,8 @@ class Operator:
 
     def release(self):
         is_open = "SELECT entry_id FROM reporting.quarantine WHERE status = 'open' AND value = %s"
-        item = self.any(item for item in self.held if item[2].stands)
-        self.held.remove(item)
+        item = self.any(item for item in self.model.held if item[2].stands)
+        self.model.held.remove(item)
         cell, value, delivery = item
         self.site.run("quarantine", "release", self.site.value(is_open, value), "--reason", "x")
         self.model.events.append(Event({cell: value}, source=delivery))

@@ -158,6 +158,38 @@ def test_a_merger_into_a_new_name_takes_the_place_of_its_members(district):
     )
 
 
+def test_what_is_delivered_for_a_merged_district_is_never_counted_twice(district):
+    site, both = district, NEW["Area 0"] + NEW["Area 1"]
+    series(site, "merge", "--area", "Area 0", "--area", "Area 1", "--to", "New", "--later")
+    site.ingest([*NEXT, ("New", "pupils", 2014, both), ("New", "pupils", 2013, 2600)])
+    assert [history(site, "New")[year] for year in (2013, 2014)] == [2600, both]
+
+    series(site, "restore", "--area", "Area 0", "--later")
+    series(site, "merge", "--area", "Area 0", "--to", "Area 2", "--later")
+    whole = history(site, "Area 2")[2014]
+    for value in (whole, whole + 60):  # restated to include it, and then revised
+        site.ingest([("Area 2", "pupils", 2014, value)])
+        assert history(site, "Area 2")[2014] == value
+
+
+def test_a_value_that_is_held_or_dropped_is_no_zero_in_a_sum(district):
+    site = district
+    series(site, "drop", "--area", "Area 2", "--period", 2000, "--later")
+    assert min(history(site, "All")) == 2001
+    series(site, "merge", "--area", "Area 0", "--to", "Area 1", "--later")
+    site.ingest([("Area 0", "pupils", 2014, 12800), *NEXT[1:]], code=3)
+    assert max(history(site, "Area 1")) == 2013
+
+
+def test_a_retired_series_last_value_counts_while_its_total_waits_for_another(district):
+    district.ingest(NEXT[1:])
+    series(district, "retire", "--area", "Area 2")
+    assert district.next_values()["All"] == LAST["Area 0"] + NEW["Area 1"] + NEW["Area 2"]
+    assert (
+        "is retired" in series(district, "merge", "--area", "Area 0", "--to", "Area 2", code=2).err
+    )
+
+
 def test_a_merged_series_that_lacks_a_late_member_alerts(district, webhook):
     series(district, "merge", "--area", "Area 0", "--to", "Area 1", "--later")
     district.ingest(NEXT[1:])
@@ -214,6 +246,7 @@ def test_what_cannot_be_done_is_refused_with_the_reason(district):
         ("is a total", "merge", "--area", "Area 0", "--to", "All"),
         ("is a total", "rename", "--area", "Area 0", "--to", "All"),
         ("nothing to merge", "merge", "--area", "Area 0", "--to", "AREA 0"),
+        ("hierarchy.rates", "rename", "--variable", "pupils", "--to", "pupils per school"),
         ("1 to 250", "rename", "--area", "Area 0", "--to", " "),
     ]:
         assert said in series(district, *command, code=2).err, command
@@ -246,6 +279,7 @@ def test_a_dataset_is_renamed_with_its_settings_inbox_and_report(district):
     assert path.read_text() == SETTINGS.replace("  d:", "  '2024':").replace(", d]", ", '2024']")
     assert site.forecasts("2024") == before
     assert [folder.name for folder in site.home.glob("reports/data/*/")] == ["2024"]
+    site.write(panel(years=[2014]), "inbox/d/by the old name.csv")
     site.run("run")
     assert [line.split()[0] for line in site.run("dataset", "list").out.splitlines()[1:]] == [
         "2024",

@@ -33,14 +33,14 @@ def kill_postgres(site):
     return pid_file, lines
 
 
-@pytest.mark.parametrize("mistake", ["\tx: 1\n", "upkeep: {}\n", "alert: []\n"])
+@pytest.mark.parametrize("mistake", ["\tx: 1\n", "upkeep: {}\n", "alert: []\n", None])
 def test_a_broken_settings_file_alerts_by_the_last_good_routes(district, webhook, mailbox, mistake):
     site, path = district, district.home / "forecasting.yml"
     routes = [{"name": "mail", "url": mailbox.url}]
     site.configure(datasets={"d": DISTRICT}, alerts=routes, upkeep={"prune": None})
     site.run("status")
     good = path.read_text()
-    path.write_text(good + mistake)
+    path.write_text(good + mistake if mistake else "")
     for command in (["run"], ["alerts", "check"], ["db", "prune"]):
         site.run(*command, code=2)
     site.run("db", "backup", site.home / "still.dump")

@@ -101,6 +101,14 @@ def test_a_change_of_base_is_held_and_the_history_can_be_scaled_to_it(district, 
     assert delivered(site) == cells(panel())
 
 
+def test_the_undoing_that_a_release_prints_takes_its_rescaling_back_too(district):
+    site = district
+    site.ingest(rebased(panel()), code=3)
+    said = site.run("quarantine", "release", "--batch", 3, "--rescale", *WHY).out
+    site.run(*said.split("forecasting ")[-1].split(), *WHY)
+    assert delivered(site) == cells(panel())
+
+
 def test_values_that_follow_a_held_change_of_base_wait_with_it_until_a_replacement(district):
     site = district
     site.ingest(rebased(panel(years=range(2010, 2014))), code=3)

@@ -69,6 +69,8 @@ class Network:
             period = self._reconcile(sums, period, at, cases.scale[rows])
             fixed[at] = overrides[rows]
             period = settle(period, fixed, sums, limits)
+            if self._retired_parts:  # what they delivered before closing still counts
+                period += np.where(np.isnan(fixed), self._retired_share(sums, ordinal), 0)
             derived[rows] = self._derive(period, limits)[at]
             result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
         return result, derived
@@ -96,7 +98,7 @@ class Network:
         return result
 
     def _retired_share(self, sums: Sums, ordinal: int) -> Array:
-        """What retired parts then added to each total. Lacking it is no error of the others."""
+        """What retired parts add to each total in a period that they have a value for."""
         share = np.zeros(len(sums.is_total))
         for total, part in self._retired_parts:
             share[total] += np.nan_to_num(span(part, ordinal, 1, 0.0)[0]) * sums.is_total[total]

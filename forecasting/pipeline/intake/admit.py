@@ -85,7 +85,7 @@ def _context(
     suites = [service.config.path(path) for path in quality.suites]
     names = observations.load_series_names(transaction, dataset.id)
     merger = merger_of(transaction, dataset.id, history, dataset.config)
-    merged = merger.values()
+    merged = merger.values().dropna()
     rebased = entries[(entries["status"] == "open") & (entries["check_name"] == "rebase")]
     return Context(
         frequency,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from forecasting.config import Config
-from forecasting.config.file import is_dataset_name
+from forecasting.config.file import forwards, is_dataset_name
 from forecasting.errors import (
     DatabaseUnreachableError,
     ForecastingError,
@@ -82,7 +82,7 @@ def ingest_sources(service: Service, dataset: Dataset, options: Reading | None =
 def give_inbox(config: Config, name: str) -> None:
     """Airflow learns of a dataset that the settings do not name from its folder."""
     if name not in config.dataset_names() and is_dataset_name(name):
-        (config.home / "inbox" / name).mkdir(parents=True, exist_ok=True)
+        _make_folder(config.home / "inbox" / name)
 
 
 def receive(dataset: Dataset, inbox: Inbox, entry: Entry, scratch: Path) -> Received:
@@ -112,7 +112,13 @@ def _hash(text: str) -> str:
 
 def _make_local_inbox(service: Service, dataset: Dataset) -> None:
     if not dataset.config.source.inbox_scheme:
-        service.config.inbox(dataset.name, dataset.config.source).mkdir(parents=True, exist_ok=True)
+        _make_folder(service.config.inbox(dataset.name, dataset.config.source))
+
+
+def _make_folder(folder: Path) -> None:
+    if folder.parent.name == "inbox" and forwards(folder):  # the name is in use again
+        folder.unlink()
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def _from_inbox(stager: Stager) -> list[int]:

@@ -38,7 +38,7 @@ def reconsider(
     standing = [
         _claims(transaction, history, batch)
         for batch in every
-        if batch.kind not in _DERIVATIVE and not withdrawn & {batch.id, batch.follows_batch_id}
+        if batch.kind not in _DERIVATIVE and not withdrawn & {batch.id, *batch.follows}
     ]
     claims = pd.concat([history[:0], *standing]).sort_values("version", kind="stable")
     claims = claims[~_is_void(transaction, dataset_id, claims)]
@@ -59,7 +59,7 @@ def append_batch(
     name: str,
     rows: pd.DataFrame,
     decision: Decision,
-    follows: int | None = None,
+    follows: Collection[int] = (),
 ) -> int:
     batch_id = batches.create_batch(
         transaction,
@@ -68,7 +68,7 @@ def append_batch(
         name,
         reason=decision.reason,
         decided_by=decision.by,
-        follows_batch_id=follows,
+        follows=follows,
     )
     observations.append_observations(transaction, dataset_id, batch_id, rows)
     counts = {"read": len(rows), "accepted": len(rows)}

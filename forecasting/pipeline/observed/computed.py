@@ -17,6 +17,7 @@ from forecasting.engine.settings import Settings
 from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
+from forecasting.pipeline.observed.claims import KEY
 from forecasting.pipeline.observed.merging import Merger
 from forecasting.store import alerts, batches, observations, series
 from forecasting.store.database import Transaction
@@ -42,7 +43,13 @@ def merger_of(
     adds_up = cache(
         lambda name: not (settings.hierarchy.is_rate(name) or name_key(name) in derived)
     )
-    return Merger(history[~history["is_computed"]], links, lambda one: adds_up(variables[one]))
+    unknown = observations.unknown_cells(transaction, dataset_id)
+    return Merger(
+        history[~history["is_computed"]],
+        links,
+        lambda one: adds_up(variables[one]),
+        list(zip(unknown["series"], unknown["period"], strict=True)),
+    )
 
 
 def arrange(
@@ -51,13 +58,23 @@ def arrange(
     history: pd.DataFrame,
     frequency: Frequency,
     settings: Settings,
+    *,
+    padded: bool = False,
 ) -> Arranged:
+    """If `padded`, a series reaches to its dropped values, so that a total has no zero for them."""
     names = observations.load_series_names(transaction, dataset_id)
     cells = observations.delivered(history)
     merger = merger_of(transaction, dataset_id, history, settings)
     if merger.links:
         alone = cells.loc[~cells["series"].isin(merger.involved), ["series", "period", "value"]]
         cells = pd.concat([alone, merger.values()]).sort_values(["series", "period"])
+    if padded:
+        unknown = observations.unknown_cells(transaction, dataset_id)
+        dropped = unknown[~unknown["is_held"] & unknown["series"].isin(cells["series"])]
+        if len(dropped):
+            cells = pd.concat([cells, dropped[KEY]]).drop_duplicates(KEY).sort_values(KEY)
+    valued = cells.dropna(subset="value")
+    cells = cells[cells["series"].isin(valued["series"])] if padded else valued
     found = observations.to_series(cells, names, frequency)
     retired = names[names["series"].isin(series.retired(transaction, dataset_id))]
     return Arranged(
@@ -77,7 +94,7 @@ def store_computed(
     """Bring the computed observations up to date, by appending as any delivery would."""
     history = observations.load_history(transaction, dataset_id)
     names = observations.load_series_names(transaction, dataset_id)
-    arranged = arrange(transaction, dataset_id, history, frequency, settings)
+    arranged = arrange(transaction, dataset_id, history, frequency, settings, padded=True)
     wanted = _cells(complete(list(arranged.series.values()), settings, retired=arranged.retired))
     shown = observations.standing(history).merge(names, on="series")
     own = observations.delivered(history).merge(names, on="series")
@@ -122,7 +139,7 @@ def _alert_of_short(transaction: Transaction, dataset_id: int, short: list[str])
         "merged",
         "warning",
         f"{len(short):,} merged series fell in a period that one of their members lacks.",
-        "The member counts as zero there. Deliver its value, or 0 if it has closed.",
+        "The member counts as zero there. Deliver its value, or retire it if it has closed.",
         short[:LISTED],
         len(short),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from forecasting.config import FILE_NAME, load_config
 from forecasting.config.editing import with_dataset_renamed, without_dataset
-from forecasting.config.file import check_dataset_name
+from forecasting.config.file import check_dataset_name, forwards
 from forecasting.errors import UsageError
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Service
@@ -40,6 +40,8 @@ def rename_dataset(service: Service, old: str, new: str, decision: Decision) -> 
             _move(home / folder / old, home / folder / new, undo)
         _rewrite(home, text, undo)
     give_inbox(load_config(home), new)
+    if (home / "inbox" / new).is_dir():  # a supplier who goes on using it must not start a dataset
+        (home / "inbox" / old).symlink_to(new)
     remove_from_report(home / "reports", old)
     return text is not None
 
@@ -86,6 +88,8 @@ def _alone(service: Service, name: str) -> Iterator[tuple[Transaction, int, Exit
 def _move(source: Path, target: Path, undo: ExitStack) -> None:
     if not (source.exists() or source.is_symlink()):
         return
+    if forwards(target):
+        target.unlink()
     if target.is_dir() and not target.is_symlink() and not any(target.iterdir()):
         target.rmdir()
     if target.exists():

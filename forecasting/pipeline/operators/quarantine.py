@@ -25,6 +25,7 @@ _NAMED = 10
 class Decided:
     entries: int = 0
     rescaled: int = 0
+    releases: list[int] = field(default_factory=list)
     admitted: list[int] = field(default_factory=list)  # rejected batches that are now stored
     left: list[Batch] = field(default_factory=list)  # rejected batches whose other rows are not
 
@@ -59,7 +60,9 @@ def decide_entries(
             status = "released" if release else "discarded"
             _close(transaction, picked, status, decision.reason, decision)
             if release and len(picked):
-                done.rescaled += _release(transaction, dataset, picked, decision, rescale)
+                made, rescaled = _release(transaction, dataset, picked, decision, rescale)
+                done.releases.append(made)
+                done.rescaled += rescaled
                 rivals = entries.merge(picked[_CELL], on=_CELL)
                 why = "Another value was released for its period."
                 _close(transaction, rivals, "discarded", why, decision)
@@ -74,8 +77,7 @@ def decide_entries(
                 elif batch.rows_rejected:
                     done.left.append(batch)
             rejections.clear_settled(transaction, dataset.id)
-            if release:
-                follow_change(transaction, service, name)
+            follow_change(transaction, service, name)
     return done
 
 
@@ -118,8 +120,8 @@ def _release(
     entries: pd.DataFrame,
     decision: Decision,
     rescale: bool,
-) -> int:
-    """Returns the number of stored values that were rescaled."""
+) -> tuple[int, int]:
+    """Returns the release's batch, and the number of stored values that were rescaled."""
     unfit = entries[entries["fault"].isin(["area", "variable", "period", "value"])]
     if len(unfit):
         first = unfit.iloc[0]
@@ -149,11 +151,13 @@ def _release(
     batch_id = append_batch(transaction, dataset.id, "release", name, rows, decision)
     findings.note_release(transaction, respelled, batch_id)
     if linked is None:
-        return 0
+        return batch_id, 0
     source = int(entries["last_batch_id"].max())
     name = f"rescaling to the base of batch {source}"
-    append_batch(transaction, dataset.id, "rescale", name, linked, decision, follows=source)
-    return len(linked)
+    append_batch(
+        transaction, dataset.id, "rescale", name, linked, decision, follows=[source, batch_id]
+    )
+    return batch_id, len(linked)
 
 
 def _on_the_new_base(

@@ -1,10 +1,13 @@
 """Renames and merges series."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
+
+import pandas as pd
 
 from forecasting.errors import UsageError
 from forecasting.names import name_key, tidy_name
+from forecasting.pipeline.observed.merging import is_successor
 from forecasting.pipeline.operators.change import Change, Choice
 from forecasting.store import observations, overrides, series
 
@@ -43,6 +46,7 @@ def rename(
             f"{choice} has that name already, or is a total that another name has too."
         )
     _check_alike(change, joined)
+    _check_rates(change, [one for one in found if one.has_data], targets)
     transaction, dataset_id = change.transaction, change.dataset.id
     series.rename(transaction, dataset_id, renamed, remember)
     _free(change, list(targets.values()))
@@ -87,7 +91,11 @@ def merge(change: Change, choice: Choice, to: tuple[str | None, str | None]) -> 
             "series. Clear it first, with `forecasting override clear`."
         )
     _free(change, list(targets.values()))
-    series.set_mergers(transaction, dataset.id, into, "part")
+    _check_rates(change, found, targets)
+    successors = _successors(change, into)
+    for how, chosen in (("predecessor", True), ("part", False)):
+        links = {one: target for one, target in into.items() if (target in successors) == chosen}
+        series.set_mergers(transaction, dataset.id, links, how)
     change.record("series merge", f"{choice} into {', '.join(filter(None, to))}")
     derived = set(map(name_key, settings.derived))
     variables = sorted({targets[one.id][1] for one in found})
@@ -120,8 +128,40 @@ def _check_target(change: Change, target: Any) -> None:
             f"{name} is merged into {change.named(target.merged_into)}. Give that name, or undo "
             "the merger with `forecasting series restore`."
         )
+    if target.retirement:
+        raise UsageError(f"{name} is retired. Restore it first, with `forecasting series restore`.")
     if target.is_shown and not target.has_data:
         raise UsageError(f"{name} is a total or a derived variable, which the service computes.")
+
+
+def _check_rates(change: Change, found: list[Any], targets: dict[int, Name]) -> None:
+    """Unless they are listed, rates are told by their names, which must go on agreeing."""
+    transaction, dataset = change.transaction, change.dataset
+    hierarchy = change.service.dataset_in(transaction, dataset.name).config.hierarchy
+    if hierarchy.rates is None and (hierarchy.areas or series.mergers(transaction, dataset.id)):
+        for old, new in sorted({(one.variable, targets[one.id][1]) for one in found}):
+            if hierarchy.is_rate(old) != hierarchy.is_rate(new):
+                rate, count = (old, new) if hierarchy.is_rate(old) else (new, old)
+                raise UsageError(
+                    f'By their names, "{rate}" is a rate, and "{count}" would be added up over '
+                    "areas. First list the rates under hierarchy.rates in forecasting.yml."
+                )
+
+
+def _successors(change: Change, into: dict[int, int | None]) -> set[int]:
+    """The targets that stand for the whole of their members, and are not one more to add."""
+    targets = set(filter(None, into.values()))
+    ids = [*into, *targets]
+    history = observations.load_history(change.transaction, change.dataset.id, series_ids=ids)
+    values = {
+        one: rows.set_index("period")["value"]
+        for one, rows in observations.standing(history).groupby("series")
+    }
+    members: dict[int | None, dict[int, pd.Series]] = defaultdict(dict)
+    for one in values.keys() & into.keys():
+        members[into[one]][one] = values[one]
+    nothing = pd.Series(dtype=float)
+    return {t for t in targets if is_successor(values.get(t, nothing), pd.DataFrame(members[t]))}
 
 
 def _check_alike(change: Change, joined: dict[int, int | None]) -> None:

@@ -15,9 +15,9 @@ from forecasting.store import findings, observations, series
 def retire(change: Change, choice: Choice) -> int:
     """Returns the number of series."""
     found = change.find(choice)
-    chosen = [one.id for one in found if one.is_shown and not one.retirement]
+    chosen = [one.id for one in found if (one.is_shown or one.has_data) and not one.retirement]
     if not chosen:
-        raise UsageError(f"There is nothing to retire: {choice} {_state(change, found[0])}.")
+        raise UsageError(f"There is nothing to retire: {choice} {_state(found[0])}.")
     note = f"Retired by {change.decision.by}: {change.decision.reason}"
     series.set_retirement(change.transaction, chosen, note)
     change.record("series retire", str(choice))
@@ -76,6 +76,9 @@ def restore(change: Change, choice: Choice, period: str | None) -> Counter[str]:
     if not day and (retired := [one.id for one in found if one.retirement]):
         series.set_retirement(transaction, retired, None)
         undone["retired"] = len(retired)
+    members = [f"{one.area}, {one.variable}" for one in change.series if one.merged_into in ids]
+    if members and not (undone or day):
+        raise UsageError(f"To undo a merger, restore its members, such as {members[0]}.")
     if not undone:
         raise UsageError(
             f"No value of {choice} was dropped for {period}."
@@ -94,7 +97,5 @@ def _with_members(change: Change, ids: list[int]) -> list[int]:
     return sorted(found)
 
 
-def _state(change: Change, one: Any) -> str:
-    if one.merged_into:
-        return f"is merged into {change.named(one.merged_into)}"
+def _state(one: Any) -> str:
     return "is retired already" if one.retirement else "has no values"

@@ -70,7 +70,9 @@ def record_failure(
         step,
         "error",
         f"{what} failed. {place}{cause}",
-        "Readers still see the last published forecasts. The next run goes on from here.",
+        "Readers still see the last published forecasts. The next run goes on from here."
+        if name
+        else "The forecasts are not affected.",
         cause=gist(cause),
     )
     with service.database.transaction() as transaction:
