@@ -1,5 +1,6 @@
 """When two spellings name the same area or variable."""
 
+import re
 import unicodedata
 
 # Zero-width and direction marks, which spreadsheets leave around right-to-left text.
@@ -16,11 +17,15 @@ _INVISIBLE = dict.fromkeys(
         0xFEFF,
     ]
 )
+_LEADERS = re.compile(r"(?:\.[. ]*\.|[. ]*…)[.… ]*")  # matched from the name's end
 
 
 def tidy_name(name: str) -> str:
-    """The name as it is shown: composed, trimmed, with single spaces."""
-    return " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+    """The name as it is shown: composed, trimmed, with single spaces and no dot leaders."""
+    name = " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+    if name.endswith((".", "…")) and (leaders := _LEADERS.match(name[::-1])):
+        return name[: -leaders.end()] or name
+    return name
 
 
 def name_key(name: str) -> str:

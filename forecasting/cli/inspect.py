@@ -61,6 +61,8 @@ def inspect(
     if (faults != "").any():
         print(_harmless(_fault_list(delivery, faults[faults != ""])), file=sys.stderr)
         raise typer.Exit(UnreadableError.exit_code)
+    if csv and delivery.rows.empty:
+        raise UnreadableError(f"{delivery.name}: It has a header, but no rows.")
 
 
 def _harmless(text: str) -> str:
@@ -131,6 +133,8 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
     if delivery.notes:
         lines += ["", "Notes:", *(f"  {note}" for note in delivery.notes)]
     block = {"read": delivery.reading.model_dump(mode="json", exclude_defaults=True)}
+    if delivery.totals:
+        block["hierarchy"] = {"areas": delivery.totals}
     config = {"datasets": {dataset or dataset_name_for(Path(delivery.name)): block}}
     pinned = yaml.safe_dump(config, allow_unicode=True, sort_keys=False, width=100)
     return "\n".join(

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from forecasting.errors import UnreadableError
-from forecasting.sources.reading import Reading, option, overlay
+from forecasting.sources.reading import LAYOUT, PLACE, SPELLING, Choice, Reading, overlay, without
+
+ONE_PERIOD = "period=2024"  # tried for a file that names no year
 
 
 @dataclass
@@ -23,6 +25,11 @@ class Context:
         """Whether earlier deliveries set a layout that this one has to fit."""
         return self.remembered.layout is not None
 
+    def with_options(self, said: Reading) -> "Context":
+        """A copy for one more attempt."""
+        kept = without(self.remembered, *LAYOUT, *SPELLING, *PLACE) if said.afresh else None
+        return Context(said, kept or self.remembered, list(self.notes), dict(self.pins))
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
@@ -31,16 +38,25 @@ class Context:
         self.pins.update(guesses)
 
 
-class NoTableError(UnreadableError):
+class Doubt(UnreadableError):
+    """A refusal with the options that may settle it. They are tried before any is shown."""
+
+    def __init__(self, cause: str, *choices: Choice | str) -> None:
+        super().__init__(cause)
+        self.choices = [(one,) if isinstance(one, str) else one for one in choices]
+
+
+class NoTableError(Doubt):
     """There is nothing like a table of periods and values, as on a sheet of notes."""
 
 
-def misfit(difference: str, way_out: str = "") -> UnreadableError:
+def misfit(difference: str, *choices: Choice | str) -> Doubt:
     """The error for a delivery that differs from the earlier ones of its dataset."""
-    first = f"{way_out}. Otherwise load" if way_out else "Load"
-    return UnreadableError(
-        f"It does not fit this dataset's earlier deliveries: {difference}. {first} it into "
-        f"another dataset, or add {option('afresh', 'true')} if the layout has changed for good."
+    return Doubt(
+        f"It does not fit this dataset's earlier deliveries: {difference}. If these are other "
+        "series, load it into another dataset.",
+        *choices,
+        "afresh=true",
     )
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecasting.errors import UnreadableError
 from forecasting.sources.arrays import as_numpy, holds, matches
-from forecasting.sources.context import Context, misfit, quoted
+from forecasting.sources.context import Context, Doubt, misfit, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.reading import option
 
@@ -50,13 +49,13 @@ def decimal_mark(
         row, column = np.argwhere(np.isin(cells, numbers.ids[where]))[0]
         return f"{quoted(grid.texts[cells[row, column]].as_py())} on line {lines[row]}"
 
-    choice = f"{option('decimal', 'point')} or {option('decimal', 'comma')}"
+    choices = ("decimal=point", "decimal=comma")
     if known and (best == known or not votes[best]):
         return known
     if against > 1 and against * 4 > votes[best]:
-        raise UnreadableError(
-            f"It has both decimal marks: {example(proves['.'])} and {example(proves[','])}. "
-            f"Make them alike, or say which is right with {choice}."
+        raise Doubt(
+            f"It has both decimal marks: {example(proves['.'])} and {example(proves[','])}.",
+            *choices,
         )
     if not in_doubt.any():
         if votes[best] > against:
@@ -65,7 +64,7 @@ def decimal_mark(
     if known:
         raise misfit(
             f"their decimal mark was a {_NAME[known]}, but here stands {example(proves[best])}",
-            f"Say which is right with {choice}",
+            *choices,
         )
     # One mistyped cell must not divide all the others by a thousand.
     proven = votes[best] > against and (votes[best] > 1 or doubtful[best].sum() <= 3)
@@ -86,9 +85,10 @@ def decimal_mark(
     elif points_are_usual and not grouping and not doubtful[","].any() and not votes[","]:
         mark = "."
     else:
-        raise UnreadableError(
+        raise Doubt(
             f"Nothing shows whether the mark in {example(in_doubt)} stands before decimals or "
-            f"between thousands. Name the decimal mark with {choice}."
+            "between thousands.",
+            *choices,
         )
     context.pin(decimal=mark)
     return mark

@@ -1,11 +1,12 @@
 """What reading a file or a query gives."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from forecasting.periods import Frequency
+from forecasting.sources.choice.judging import Sign
 from forecasting.sources.reading import Reading
 
 
@@ -33,3 +34,5 @@ class Delivery:
     reading: Reading  # pins every guess, so that the next file is read alike
     notes: tuple[str, ...]  # what was passed over or assumed, a sentence each
     raw_text: Callable[[Sequence[int]], list[str]]  # the source's text at these lines
+    signs: tuple[Sign, ...] = ()  # that it was misread
+    totals: dict[str, list[str]] = field(default_factory=dict)  # the areas within each area

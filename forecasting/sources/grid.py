@@ -1,7 +1,7 @@
 """The cells of a file, sheet or query result, before anything is known of their meaning."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,31 @@ class Grid:
     def extent(self, row: int) -> int:
         """The number of columns up to the row's last filled cell."""
         return int(np.flatnonzero(self.cells[row])[-1]) + 1
+
+    def part(self, rows: slice, columns: slice) -> "Grid":
+        cells = self.cells[rows, columns]
+        kept, margin = cells.any(axis=1), int(cells.any(axis=0).argmax())
+        return replace(
+            self,
+            cells=cells[kept, margin:],
+            lines=self.lines[rows][kept],
+            after_blank=(self.after_blank[rows] | np.r_[False, ~kept[:-1]])[kept],
+            widths=None,
+        )
+
+    def with_texts(self, changes: dict[int, str]) -> "Grid":
+        """`changes` counts the cells row by row."""
+        new, cells = text_array(changes.values()), self.cells.copy()
+        cells.flat[list(changes)] = len(self.texts) + np.arange(len(new))
+        return replace(
+            self,
+            cells=cells,
+            texts=pa.concat_arrays([self.texts, new]),
+            text_kinds=np.r_[self.text_kinds, classify(new)],
+            bare=np.r_[self.bare, matches(new, BARE)],
+            typed=np.pad(self.typed, (0, len(new))),
+            indents=np.pad(self.indents, (0, len(new))),
+        )
 
 
 def grid_of_rows(

@@ -1,8 +1,6 @@
 """From a grid of cells to a delivery: find the table, the periods and the roles, then parse."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +9,15 @@ import pandas as pd
 from forecasting.errors import UnreadableError
 from forecasting.sources.aggregate import aggregate
 from forecasting.sources.arrays import pair_codes
+from forecasting.sources.choice.judging import Sign, signs_in
+from forecasting.sources.choice.layout_signs import signs_in_layout
 from forecasting.sources.context import Context, NoTableError, at_lines, listed
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
+from forecasting.sources.layout.blocks import refuse_other_header
 from forecasting.sources.layout.columns import Column, describe_columns
+from forecasting.sources.layout.geography import Geography
 from forecasting.sources.layout.header_names import header_levels
 from forecasting.sources.layout.keys import (
     SECTION,
@@ -37,6 +39,7 @@ from forecasting.sources.layout.values import SortedColumns, sort_columns
 from forecasting.sources.memory import attempts, is_plain, pinned_reading
 from forecasting.sources.numbers import read_values
 from forecasting.sources.periods.axis import Axis
+from forecasting.sources.periods.calendars import CALENDARS, in_gregorian
 from forecasting.sources.periods.frequency import Periods, settle_periods
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
@@ -53,34 +56,24 @@ def interpret(grid: Grid, name: str, context: Context) -> Delivery:
     return _interpret(grid, name, last, context)
 
 
-@contextmanager
-def errors_naming(name: str) -> Iterator[None]:
-    """Whatever goes wrong becomes one kind of error, which starts with the source's name."""
-    try:
-        yield
-    except UnreadableError as error:
-        raise UnreadableError(f"{name}: {error}") from None
-    except MemoryError:
-        raise UnreadableError(f"{name}: It does not fit in memory. Deliver it in parts.") from None
-    except Exception as error:
-        raise UnreadableError(
-            f"{name}: Its layout could not be followed ({type(error).__name__}). Save it with the "
-            "columns area, variable, period and value."
-        ) from error
-
-
 def _interpret(grid: Grid, name: str, context: Context, original: Context) -> Delivery:
+    if calendar := context.reading.calendar:
+        grid = in_gregorian(grid, calendar)
+        context.note(f"Read its years by the {CALENDARS[calendar]}.")
     table = find_table(grid, context)
+    if not is_plain(grid):
+        refuse_other_header(grid, table)
     columns = drop_overflow(grid, table, describe_columns(grid, table), context)
     shape = find_shape(grid, table, columns, context)
     context.pin(layout=shape.layout)
     sorted_columns = sort_columns(grid, table, shape, columns, context)
     values = sorted_columns.values
     rows = sort_rows(grid, table, shape, values, context)
+    geography = Geography(grid, sorted_columns.keys, rows, context)
     labelled = [*shape.down.columns, *sorted_columns.keys]
-    labels = column_labels(grid, labelled, rows, context)
+    labels = column_labels(grid, labelled, rows, context, fill=not geography.levels)
     subtotals = subtotal_rows([labels[column] for column in sorted_columns.keys])
-    if subtotals.any():
+    if subtotals.any() and not geography.levels:
         context.note(
             f"Passed over the subtotals on {at_lines(grid.lines[rows.data[subtotals]].tolist())}."
         )
@@ -91,28 +84,31 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     has_years = shape.across.whole or shape.down.whole or context.said.period
     years = None if has_years else years_in(headings)
     axis = cell_periods(shape, labels, values, years, len(rows.data), context)
-    keys = _keys(grid, sorted_columns, labels, rows, context)
+    keys = geography.merged(_keys(grid, sorted_columns, labels, rows, context))
+    namer = Namer(grid, table, len(rows.data), len(values), context)
     time = _row_times(shape, axis, labels, years, len(values), len(rows.data))
     roles = assign_roles(
         keys + ([headings] if headings and not years else []),
         time,
         lambda key: parents(grid, key, rows, unindented=not time.any()),
         context,
+        area_stated=namer.area_in_header,
     )
     _note_headings(grid, rows, roles, years is not None, context)
     unnamed = not (roles.variable or context.reading.variable or context.bound)
     levels = header_levels(grid, table, shape.across, values, context, unnamed=unnamed)
-    namer = Namer(grid, table, len(rows.data), len(values), context)
     area, variable = namer.names(roles, levels, _stem(name), down=shape.layout == "down")
 
     series = pair_codes(area.codes, variable.codes)
     periods = settle_periods(axis, series, context, headers=bool(shape.across.indexes))
-    frame = _frame(grid, rows, sorted_columns, area, variable, axis, periods, context)
+    frame = _frame(grid, rows, sorted_columns, shape, area, variable, axis, periods, context)
     mark_ragged(frame, grid, table, columns, values, rows.data, context)
     if periods.skipped.any():
         frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
+    signs: list[Sign] = []
     if not is_plain(grid):
         _refuse_if_nothing_read(frame)
+        signs += signs_in_layout(grid, shape, sorted_columns, rows, roles)
     if periods.aggregated and periods.frequency:
         frame = aggregate(frame, periods.frequency, context)
     context.pin(
@@ -121,7 +117,12 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
         value_columns=[column.name for column in values] if shape.layout == "down" else [],
     )
     reading = pinned_reading(grid, context, original, empty=frame.empty)
-    return Delivery(name, frame, periods.frequency, reading, tuple(context.notes), grid.raw_text)
+    if not is_plain(grid) and not context.bound:
+        signs += signs_in(frame, periods.frequency, geography.remedies)
+    notes, totals = tuple(context.notes), geography.totals
+    return Delivery(
+        name, frame, periods.frequency, reading, notes, grid.raw_text, tuple(signs), totals
+    )
 
 
 def _stem(name: str) -> str:
@@ -184,6 +185,7 @@ def _frame(
     grid: Grid,
     rows: Rows,
     columns: SortedColumns,
+    shape: Shape,
     area: Labels,
     variable: Labels,
     axis: Axis,
@@ -203,6 +205,9 @@ def _frame(
             if column in columns.flags:
                 beside[:, place] = grid.cells[rows.data, columns.flags[column].index]
         flag = flag.joined(_as_written(grid, beside.ravel()), " ")
+    if remarks := shape.across.remarks:
+        above = Labels.of_texts([remarks.get(column.index, "") for column in columns.values])
+        flag = flag.joined(above.take(np.tile(np.arange(cells.shape[1]), len(cells))), " ")
     return pd.DataFrame(
         {
             "line": np.repeat(lines, len(columns.values)),
@@ -234,6 +239,5 @@ def _refuse_if_nothing_read(frame: pd.DataFrame) -> None:
     if frame["period"].isna().all() and frame["line"].nunique() > 5:
         raise NoTableError(
             f"None of its periods can be read: {listed(frame['period_text'].unique(), most=3)}. "
-            "Write them like 2019, 2019-Q1 or 2019-03, or name another column with "
-            f"{option('period_columns', 'NAME')}."
+            "Write them like 2019, 2019-Q1 or 2019-03."
         )

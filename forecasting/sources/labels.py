@@ -97,7 +97,7 @@ class Labels:
 
 
 def _tidy(name: str) -> str:
-    return " ".join(name.split()) if name.isascii() else tidy_name(name)
+    return " ".join(name.split()) if name.isascii() and name[-1:] != "." else tidy_name(name)
 
 
 def _spelling_rank(entry: tuple[int, str, str]) -> tuple[int, bool, str]:

@@ -2,27 +2,18 @@
 
 from forecasting.sources.context import Context
 from forecasting.sources.grid import Grid
-from forecasting.sources.reading import Reading, overlay, without
+from forecasting.sources.reading import (
+    COLUMNS,
+    LAYOUT,
+    POSITION,
+    SPELLING,
+    Reading,
+    overlay,
+    without,
+)
 from forecasting.sources.words import header_key
 
 _PLAIN = {"area", "variable", "period", "value"}
-_POSITION = ("header_row", "header_rows")
-_COLUMNS = ("period_columns", "area_columns", "variable_columns", "value_columns")
-_LAYOUT = (
-    *_POSITION,
-    *_COLUMNS,
-    *(
-        "layout",
-        "flag_columns",
-        "ignore_columns",
-        "unused_columns",
-        "fixed",
-        "headers_are",
-        "header_levels",
-    ),
-    *("fill_down", "split", "area", "variable"),
-)
-_SPELLING = ("decimal", "date_order", "date_month", "language", "year_starts", "year_ends")
 # These would cut off or misdate the rows of a later file.
 _ONCE = ("last_row", "period", "afresh")
 
@@ -36,23 +27,21 @@ def is_plain(grid: Grid) -> bool:
 def attempts(grid: Grid, context: Context) -> list[Context]:
     """The contexts to read with, in turn."""
     said, remembered = context.said, without(context.remembered, *_ONCE)
-    if said.afresh:
-        remembered = without(remembered, *_LAYOUT, *_SPELLING, "sheet")
     if is_plain(grid):
         if not _has_plain_layout(said):
-            said = without(said, *_LAYOUT, *(_SPELLING if said.layout else ()))
+            said = without(said, *LAYOUT, *(SPELLING if said.layout else ()))
         if not _has_plain_layout(remembered):
-            remembered = without(remembered, *_SPELLING)
-        remembered = without(remembered, *_LAYOUT).model_copy(update={"fill_down": False})
+            remembered = without(remembered, *SPELLING)
+        remembered = without(remembered, *LAYOUT).model_copy(update={"fill_down": False})
     # A column given a role now loses the one it had.
-    claimed = {header_key(n) for key in (*_COLUMNS, "ignore_columns") for n in getattr(said, key)}
+    claimed = {header_key(n) for key in (*COLUMNS, "ignore_columns") for n in getattr(said, key)}
     kept = {
         key: tuple(name for name in getattr(remembered, key) if header_key(name) not in claimed)
-        for key in (*_COLUMNS, "ignore_columns")
+        for key in (*COLUMNS, "ignore_columns")
     }
     remembered = remembered.model_copy(update=kept)
     # Title rows come and go, so a remembered position is only the first thing to try.
-    moved = [without(remembered, *_POSITION)] if remembered.header_row is not None else []
+    moved = [without(remembered, *POSITION)] if remembered.header_row is not None else []
     return [
         Context(said, memory, list(context.notes), dict(context.pins))
         for memory in (remembered, *moved)
@@ -60,7 +49,7 @@ def attempts(grid: Grid, context: Context) -> list[Context]:
 
 
 def _has_plain_layout(reading: Reading) -> bool:
-    names = {header_key(name) for key in _COLUMNS for name in getattr(reading, key)}
+    names = {header_key(name) for key in COLUMNS for name in getattr(reading, key)}
     return reading.layout in (None, "down") and names <= _PLAIN and not reading.header_row
 
 

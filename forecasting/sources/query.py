@@ -16,8 +16,8 @@ from forecasting.sources import limits
 from forecasting.sources.context import Context
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.records import cell_text, grid_of_values
-from forecasting.sources.interpret import errors_naming, interpret
 from forecasting.sources.reading import NO_OPTIONS, Reading
+from forecasting.sources.tables import errors_naming, read_grid
 from forecasting.time_limits import hang_up, seconds_left, within
 
 _READ_ONLY = {
@@ -59,7 +59,7 @@ def read_query(
         # A result has no order, so an empty cell never repeats the one above it.
         options = options.model_copy(update={"fill_down": options.fill_down or False})
         context = Context(options, remembered or NO_OPTIONS)
-        return interpret(grid_of_values(names, columns), name, context), _content_hash(names, rows)
+        return read_grid(grid_of_values(names, columns), name, context), _content_hash(names, rows)
 
 
 def _address(url: str, name: str) -> URL:

@@ -38,6 +38,7 @@ def _as_mark(value: Any) -> Any:
 
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Choice = tuple[str, ...]  # options that go together, each as KEY=VALUE
 Month = Annotated[int, Field(ge=1, le=12)]
 
 
@@ -56,11 +57,14 @@ class Reading(BaseModel):
     header_row: int | None = Field(default=None, ge=0)  # its first line; 0 for no header
     header_rows: int | None = Field(default=None, ge=1, le=20)
     last_row: int | None = Field(default=None, ge=1)
+    parts: Literal["blocks", "sheets"] | None = None  # several tables that are read as one
+    parts_are: Literal["area", "variable", "more"] | None = None  # what their labels name
 
     # What its columns hold
     layout: Literal["down", "across", "grid"] | None = None  # which way the periods run
     period_columns: Texts = ()
     area_columns: Texts = ()
+    area_levels: Texts = ()  # widest first; the last one filled names a row's area
     variable_columns: Texts = ()
     value_columns: Texts = ()
     flag_columns: Texts = ()
@@ -81,6 +85,7 @@ class Reading(BaseModel):
     frequency: Frequency | None = None
     period: Text | None = None  # for a file without periods, or the year of its bare months
     other_frequencies: Literal["skip", "quarantine"] | None = None
+    calendar: Literal["japanese", "roc", "buddhist"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     date_month: Month | None = None  # a month in which yearly or quarterly dates fall
     language: str | None = Field(default=None, pattern=r"^[a-z]{2,3}(_[A-Za-z]{2,4})?$")
@@ -125,6 +130,16 @@ class Reading(BaseModel):
 
 
 NO_OPTIONS = Reading()
+PLACE = ("sheet", "parts", "parts_are")
+POSITION = ("header_row", "header_rows")
+COLUMNS = ("period_columns", "area_columns", "variable_columns", "value_columns")
+LAYOUT = (
+    *POSITION,
+    *COLUMNS,
+    *("layout", "flag_columns", "ignore_columns", "unused_columns", "area_levels", "fixed"),
+    *("headers_are", "header_levels", "fill_down", "split", "area", "variable", "calendar"),
+)
+SPELLING = ("decimal", "date_order", "date_month", "language", "year_starts", "year_ends")
 
 
 def overlay(base: Reading, over: Reading) -> Reading:
@@ -139,7 +154,11 @@ def without(reading: Reading, *keys: str) -> Reading:
 
 def option(key: str, value: object) -> str:
     """The option as it is typed in a shell."""
-    return f"--read {shlex.quote(f'{key}={value}')}"
+    return typed((f"{key}={value}",))
+
+
+def typed(choice: Choice) -> str:
+    return " ".join(f"--read {shlex.quote(pair)}" for pair in choice)
 
 
 def parse_read_options(pairs: Sequence[str]) -> Reading:

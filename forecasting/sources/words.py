@@ -12,6 +12,7 @@ _FOLDS = {
     **PLAIN_DIGITS,
     **{ord(odd): plain for odd, plain in zip("ıةىیک−–—‐‑", "iهييك-----", strict=True)},
     ord("ـ"): "",
+    ord("\u0e35"): "i",  # the vowel sign that tells March from January in Thai
 }
 
 
@@ -52,21 +53,22 @@ class Role(Enum):
 
 YEAR = vocabulary(
     "year years yr fy sy année années an annee jahr jahre año anio ano anno jaar år vuosi rok yıl "
-    "yıllar sene tahun év год سنة السنوات عام سال 年 年份 年度 연도 schuljahr ejercicio"
+    "yıllar sene tahun év год سنة السنوات عام سال 年 年份 年度 "
+    "年次 年別 學年 学年 연도 년도 ปี schuljahr ejercicio"
 )
 MONTH = vocabulary(
     "month months mon mth mo mm mois monat monate mes meses mese maand månad måned kuukausi "
-    "miesiąc ay aylar bulan месяц شهر الأشهر الشهور ماه 月 月份"
+    "miesiąc ay aylar bulan месяц شهر الأشهر الشهور ماه 月 月份 월"
 )
 QUARTER = vocabulary(
     "quarter quarters qtr qrt quart q trimestre trim t quartal quartale kwartaal kw kvartal kv k "
-    "kwartał çeyrek ç triwulan квартал кв ربع 季度 분기"
+    "kwartał çeyrek ç triwulan квартал кв ربع 季度 季 四半期 분기"
 )
 DAY = vocabulary("day dd jour tag día giorno dag gün день يوم 日")
 PERIOD = vocabulary("period time_period ref_date ds période periodo periode perioden dönem فترة")
 DATE = vocabulary(
     "date dates dt time timestamp datetime datum fecha tarih zeit zeitraum stichtag tid week "
-    "periods yearmonth yyyymm ym дата период تاريخ زمن 日期 时间"
+    "periods yearmonth yyyymm ym дата период تاريخ زمن 日期 时间 時間 年月 시점"
 )
 _TIME = YEAR | MONTH | PERIOD | DATE | (QUARTER - {"q", "t", "k", "c", "kw", "kv"})
 _VALUE = vocabulary(
@@ -107,6 +109,7 @@ _REMARK = vocabulary(
     "modified created published release released exported extracted loaded entered revised "
     "dataflow structure action freq frequency decimals terminated conf latitude longitude lat lon "
     "lng url author mise anmerkung bemerkung quelle fuente nota kaynak açıklama ملاحظات ملاحظة مصدر"
+    " 注 备注 備註 備考 비고"
 )
 _CODE = vocabulary(
     "code codes id key no nr num number fips iso zip postcode vector coordinate dguid cod código "
@@ -116,7 +119,8 @@ _COUNTER = vocabulary("index idx row rownum row_number id no nr sn s_no sr_no un
 TOTAL = vocabulary(
     "total totals subtotal sum average avg mean annual yearly all overall ytd change growth "
     "gesamt insgesamt summe zusammen durchschnitt jahresdurchschnitt totale totaal ensemble "
-    "moyenne promedio media toplam ortalama yıllık итого всего مجموع إجمالي معدل متوسط 合计"
+    "moyenne promedio media toplam ortalama yıllık итого всего مجموع إجمالي معدل متوسط 合计 "
+    "总计 累计 合計 總計 総計 累計 計 年計 平均 합계 평균 รวม เฉลี่ย"
 )
 _MEASURE = vocabulary(
     "rate count number amount price sales revenue cost costs income profit population pupils "
@@ -140,7 +144,8 @@ def role_of(header: str) -> Role:
         return Role.REMARK
     if is_one_of(header, _TIME) or words & (_TIME - {"an", "mo", "mm", "ay", "ar"}):
         return Role.PERIOD
-    if words & _AREA and words & _KINDS:  # such as `region type`, which describes an area
+    # `region type` describes an area, and `type / name` may head areas.
+    if words & _KINDS and (words & _AREA or ("name" in words and "/" in header)):
         return Role.UNKNOWN
     for role, known in ((Role.DIMENSION, _DIMENSION), (Role.AREA, _AREA)):
         if words & known:

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from babel.units import get_unit_name
 import xlwt
 
 from forecasting.errors import UnreadableError
@@ -187,11 +188,28 @@ def test_arabic_grid_in_its_code_page(read, observations):
         ("cp949", "서울특별시"),
     ],
 )
-def test_other_code_pages_are_asked_for(encoding, area, read):
+def test_double_byte_code_page_is_found_or_offered(encoding, area, read):
     content = f"area,year,pupils\n{area},2019,1\n".encode(encoding)
-    with pytest.raises(UnreadableError, match="--read encoding="):
-        read(content)
-    assert list(read(content, f"encoding={encoding}").rows["area"]) == [area]
+    try:
+        delivery = read(content)
+    except UnreadableError as refusal:
+        assert f"--read encoding={encoding}" in str(refusal) and area in str(refusal)
+        delivery = read(content, f"encoding={encoding}")
+    assert list(delivery.rows["area"]) == [area]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "language"),
+    [
+        *(("gbk", "zh"), ("cp950", "zh_Hant"), ("cp932", "ja"), ("euc_jp", "ja")),
+        *(("cp949", "ko"), ("cp874", "th"), ("koi8_r", "ru"), ("cp866", "ru"), ("cp1251", "ru")),
+    ],
+)
+def test_code_page_is_found_from_words_that_are_no_places(encoding, language, read):
+    units = ("duration-month", "mass-ton", "energy-kilowatt-hour", "volume-liter", "area-hectare")
+    names = [get_unit_name(unit, locale=language) for unit in units]
+    text = "area,year,pupils\n" + "".join(f"{name},2019,1\n" for name in names)
+    assert list(read(text.encode(encoding)).rows["area"]) == names
 
 
 def test_stray_byte_in_utf8(read):
@@ -212,10 +230,9 @@ def test_sheet_with_the_data_is_found(read, observations):
     assert delivery.raw_text([4]) == ["A,1.234,2,5"]
 
 
-def test_several_sheets_of_data_need_a_choice(read, observations):
+def test_sheets_can_be_read_one_at_a_time(read, observations):
     content = saved(workbook(Rafah=[["year", "x"], [2019, 1]], Gaza=[["year", "x"], [2019, 2]]))
-    with pytest.raises(UnreadableError, match="--read sheet=Rafah"):
-        read(content)
+    assert observations(read(content)) == [("Gaza", "x", "2019", 2), ("Rafah", "x", "2019", 1)]
     first = read(content, "sheet=rafah", "area=Rafah")
     assert observations(first) == [("Rafah", "x", "2019", 1)]
     with pytest.raises(UnreadableError, match="--read area=NAME"):

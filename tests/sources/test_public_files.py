@@ -60,7 +60,7 @@ def test_mixed_frequencies_are_read_with_the_suggested_options(public_data):
     path = public_data / "ons_unemployment_mgsx.csv"
     with pytest.raises(UnreadableError) as refusal:
         read_file(path)
-    suggested = re.findall(r"--read (\w+=\w+)", str(refusal.value))
+    suggested = set(re.findall(r"--read (\w+=\w+)", str(refusal.value)))
     series = [found(read_file(path, parse_read_options([option])))[0] for option in suggested]
     assert sorted(series) == expected(public_data, path.name)
 

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import os
 import random
 import re
 import shlex
+from collections import defaultdict
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -18,6 +20,10 @@ from forecasting.periods import Frequency
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AREAS = ["Rafah", "Khan Younis", "NA", "007", "Korea, Rep.", "Ségou", 'The "Old" Town', "May"]
 VARIABLES = ["pupils", "losses (kWh)", "rate, %", "Teachers"]
+HEADERS = {
+    *("area", "variable", "period", "value", "year", "month", "quarter", "time", "indicator"),
+    *("Region", "Date", "Country", "Series", "District"),
+}
 
 
 def month_end(day):
@@ -99,7 +105,8 @@ def lay_out(rng, frequency, panel, number):
 
     series = [(area, variable) for area in areas for variable in variables]
     layouts = ["long", "variables", "areas", "across", "two rows", "one header"]
-    layout = rng.choice(layouts + ["parts", "grid", "turned grid"] * (frequency.season > 1))
+    within_years = ["parts", "numbered parts", "grid", "turned grid"]
+    layout = rng.choice(layouts + within_years * (frequency.season > 1))
     if layout == "long":
         rows = [[a, v, period(d), cell(a, v, d)] for a, v in series for d in days]
         return [["area", "variable", "period", "value"]], rng.sample(rows, len(rows))
@@ -128,10 +135,14 @@ def lay_out(rng, frequency, panel, number):
         )
         for month in starts
     }
+    unit = "period"
+    if layout == "numbered parts":
+        unit = "month" if frequency.season == 12 else "quarter"
+        parts = {month: place for place, month in enumerate(starts, start=1)}
     years = sorted({day.year for day in days})
-    if layout == "parts":
+    if layout in ("parts", "numbered parts"):
         rows = [[a, v, d.year, parts[d.month], cell(a, v, d)] for a, v in series for d in days]
-        return [["area", "variable", "year", "period", "value"]], rows
+        return [["area", "variable", "year", unit, "value"]], rows
     if layout == "grid":
         rows = [
             [a, v, y, *(cell(a, v, date(y, m, 1)) for m in starts)]
@@ -147,7 +158,12 @@ def lay_out(rng, frequency, panel, number):
     return [["area", "variable", "period", *years]], rows
 
 
-def write(rng, frequency, panel):
+def invented_word(rng):
+    letters = rng.choice(["bdgkzvx", "ბგდზკვხ", "բգդզկվխ"])
+    return "".join(rng.choice(letters) + rng.choice(letters) for _ in range(3))
+
+
+def write(rng, frequency, panel, translate=False):
     """The file, and the options that would settle what it leaves open."""
     decimal, thousands = rng.choice([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0")])
     separator = rng.choice(";\t|" if thousands == "." else ",;\t|")
@@ -161,6 +177,8 @@ def write(rng, frequency, panel):
         return f"{padding}{digits}{rng.choice(flags)}{padding}"
 
     header, rows = lay_out(rng, frequency, panel, number)
+    if translate:
+        header = [[invented_word(rng) if c in HEADERS else c for c in row] for row in header]
     case = rng.choice([str, str, lambda cell: str(cell).upper()])
     header = [list(map(case, row)) for row in header]
     if rng.random() < 0.3:
@@ -210,6 +228,33 @@ def check(rng, frequency, panel, read, observations, faulty_lines):
 def test_random_panel(seed, read, observations, faulty_lines):
     rng = random.Random(seed)
     check(rng, *random_panel(rng), read, observations, faulty_lines)
+
+
+def nameless(found):
+    """Which key is the area cannot be known without words, but which values are one series can."""
+    series = defaultdict(list)
+    for area, variable, period, value in found:
+        series[area, variable].append((period, value))
+    return sorted(map(sorted, series.values()))
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ROUND_TRIPS", "160"))))
+def test_headers_in_no_known_language(seed, read, observations, faulty_lines):
+    """Right or refused, never wrong. Of the readings that a refusal offers, one is right."""
+    rng = random.Random(seed)
+    frequency, panel = random_panel(rng)
+    content, _ = write(rng, frequency, panel, translate=True)
+    expected = nameless(
+        (*key[:2], frequency.label(key[2]), x) for key, x in panel.items() if x is not None
+    )
+    try:
+        readings = [read(content)]
+    except UnreadableError as refusal:
+        offered = re.findall(r"^  (--read .*)  gives", str(refusal), re.MULTILINE)
+        readings = [read(content, *shlex.split(line)[1::2]) for line in offered]
+        if not readings:
+            return
+    assert (expected, []) in [(nameless(observations(r)), faulty_lines(r)) for r in readings]
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -11,7 +11,7 @@ from itertools import islice, pairwise
 from babel import Locale
 
 from forecasting.errors import UnreadableError
-from forecasting.sources.context import Context, quoted
+from forecasting.sources.context import Context, Doubt, quoted
 from forecasting.sources.reading import option
 
 _MARKS = (
@@ -34,9 +34,25 @@ _CODE_PAGES = {
     "cp1257": (("lt", "lv"), -8.0),
     "mac_roman": (("fr", "de", "es"), -3.0),
     "cp850": (("fr", "de", "es"), -3.0),
+    "koi8_r": (("ru",), -6.0),
+    "cp866": (("ru",), -6.0),
+    "cp874": (("th",), -6.0),
+    "gbk": (("zh",), -3.0),
+    "cp950": (("zh_Hant",), -3.0),
+    "cp932": (("ja",), -3.0),
+    "euc_jp": (("ja",), -8.0),
+    "cp949": (("ko",), -3.0),
 }
+# A double-byte standard lists its common characters first: the standard, and their first bytes.
+_COMMON_CHARACTERS = {
+    "zh": ("gb2312", [*range(0xB0, 0xD8)]),
+    "zh_Hant": ("big5", [*range(0xA4, 0xC7)]),
+    "ja": ("euc_jp", [0xA4, 0xA5, *range(0xB0, 0xD0)]),
+    "ko": ("euc_kr", [*range(0xB0, 0xC9)]),
+}
+_CLEAR_LEAD = 2.0  # in log-likelihood
 _COMMON_SIGNS = "\u00a0–—‘’“”„…†‡€£°%‰§«»·²³µ±×©®™،؛"
-_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-\xff]*")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -65,8 +81,7 @@ def _decode(content: bytes, encoding: str, context: Context) -> str:
             return _decode_legacy(content.removeprefix(codecs.BOM_UTF8), context)
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise UnreadableError(
-            f"Line {line} is not valid {encoding}. The file is damaged, or in another encoding: "
-            f"name it with an option such as {option('encoding', 'cp1252')}."
+            f"Line {line} is not valid {encoding}. The file is damaged, or in another encoding."
         ) from None
 
 
@@ -90,8 +105,8 @@ def _decode_legacy(content: bytes, context: Context) -> str:
     encoding = codecs.lookup(encoding).name
     context.pin(encoding=encoding)
     context.note(
-        f"It is not UTF-8, and was read as {encoding}. If names look wrong, give the encoding "
-        f"with an option such as {option('encoding', 'cp1254')}."
+        f"It is not UTF-8, and was read as {encoding}. If names look wrong, give the right one "
+        f"with {option('encoding', 'NAME')}."
     )
     return content.decode(encoding)
 
@@ -101,40 +116,46 @@ def _code_page(content: bytes, remembered: str | None) -> str:
 
     A table has few words among its digits, too few for detectors made for prose.
     """
-    words = list(islice(dict.fromkeys(match[0] for match in _WORD.finditer(content)), 2000))
+    found = (match[0][:80] for match in islice(_WORD.finditer(content), 200_000))
+    words = list(dict.fromkeys(found))[:2000]
     sample = b" " + b" ".join(words) + b" "
-    high_bytes = bytes(byte for byte in range(128, 256) if bytes([byte]) in content)
     if remembered and remembered not in _CODE_PAGES and _decodes(content, remembered):
         return remembered
     scores = {}
     for encoding, (languages, head_start) in _CODE_PAGES.items():
-        if _decodes(high_bytes, encoding):
-            fit = max(_likelihood(sample.decode(encoding), language) for language in languages)
+        if _decodes(content, encoding):
+            text = sample.decode(encoding, "ignore")
+            fit = max(_likelihood(text, language) for language in languages)
             scores[encoding] = fit + head_start + 8 * (codecs.lookup(encoding).name == remembered)
-    best = max(scores, key=lambda encoding: scores[encoding])
+    best, *others = sorted(scores, key=lambda encoding: -scores[encoding])
     foreign = sum(byte > 127 for byte in sample)
-    mixed_case = sum(_changes_case(word.decode(best)) for word in words)
-    if foreign < 4 or (scores[best] / foreign > _floor(sample) and mixed_case * 2 <= len(words)):
+    mixed_case = sum(_changes_case(word.decode(best, "ignore")) for word in words)
+    is_language = scores[best] / foreign > _floor(sample, best) and mixed_case * 2 <= len(words)
+    close = [other for other in others if scores[other] > scores[best] - _CLEAR_LEAD]
+    if foreign < 4 or (is_language and (_is_latin(sample) or not close)):
         return best
-    from charset_normalizer import from_bytes
-
-    guesses = (match.encoding for match in from_bytes(sample))
-    guess = next((encoding for encoding in guesses if _decodes(content, encoding)), best)
     line = content.count(b"\n", 0, content.find(words[0])) + 1
-    raise UnreadableError(
-        f"It is not UTF-8, and its encoding cannot be told: as {best}, line {line} has "
-        f"{quoted(words[0].decode(best))}. Save it as UTF-8, or name the encoding with an option "
-        f"such as {option('encoding', guess)}."
+    shown = [best, *close] if is_language else [best]
+    spellings = (f"{quoted(words[0].decode(name, 'ignore'))} as {name}" for name in shown)
+    raise Doubt(
+        f"It is not UTF-8, and its encoding cannot be told: line {line} has "
+        f"{', and '.join(spellings)}. Save it as UTF-8, or name its encoding.",
+        *(f"encoding={name}" for name in shown if is_language),
     )
 
 
-def _floor(sample: bytes) -> float:
+def _is_latin(sample: bytes) -> bool:
+    return len(re.findall(rb"[A-Za-z]", sample)) >= sum(byte > 127 for byte in sample)
+
+
+def _floor(sample: bytes, encoding: str) -> float:
     """The least likelihood a letter that passes for a language.
 
     Accents among Latin letters come from names in many languages, and a wrong one loses little.
     """
-    latin = len(re.findall(rb"[A-Za-z]", sample)) >= sum(byte > 127 for byte in sample)
-    return -12.0 if latin else -5.5
+    if _CODE_PAGES[encoding][0][0] in _COMMON_CHARACTERS:
+        return -7.0
+    return -12.0 if _is_latin(sample) else -5.5
 
 
 def _changes_case(word: str) -> bool:
@@ -149,8 +170,12 @@ def _decodes(content: bytes, encoding: str) -> bool:
     return not encoding.lower().startswith("utf")
 
 
+def _is_letter(letter: str) -> bool:
+    return letter.isalpha() or "\u0e31" <= letter <= "\u0e4e"  # Thai vowels and tones
+
+
 def _script(letter: str) -> str:
-    if not letter.isalpha():
+    if not _is_letter(letter):
         return "sign"
     return "ascii" if letter.isascii() else "other"
 
@@ -165,16 +190,27 @@ def _language_model(language: str) -> tuple[Counter[str], Counter[tuple[str, str
     return letters, Counter(pairwise(map(_script, text)))
 
 
+@cache
+def _common_characters(language: str) -> frozenset[str]:
+    standard, leads = _COMMON_CHARACTERS.get(language, ("ascii", []))
+    pairs = (bytes([lead, trail]) for lead in leads for trail in range(0x40, 0xFF))
+    return frozenset("".join(pair.decode(standard, "ignore") for pair in pairs))
+
+
 def _likelihood(sample: str, language: str) -> float:
     letters, neighbours = _language_model(language)
-    total = letters.total()
+    total, common = letters.total(), _common_characters(language)
     score = 0.0
     for letter, count in Counter(sample).items():
         if letter in _COMMON_SIGNS:
             score -= 4 * count
+        elif common and not letter.isascii():
+            is_common = letter in common or re.match("[\u3000-\u301f\uff01-\uff5e]", letter)
+            chance = letters[letter] / total / 3 + (2e-4 if is_common else 2e-6)
+            score += count * math.log(chance)
         elif not letter.isascii():
             seen = letters[letter.lower()[0]] + (total / 20 if letter == "İ" else 0)
-            unseen = 1e-4 if letter.isalpha() else 1e-6
+            unseen = 1e-4 if _is_letter(letter) else 1e-6
             score += count * math.log(seen / total + 5e-3 if seen else unseen)
     for (before, after), count in Counter(pairwise(map(_script, sample))).items():
         if "other" in (before, after):

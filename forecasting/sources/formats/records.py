@@ -1,11 +1,13 @@
 """Formats whose columns have names and types: Parquet, JSON and query results."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from decimal import Decimal
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -169,6 +171,8 @@ def _read_json_lines(text: bytes, error: json.JSONDecodeError, context: Context)
 
 
 def _json_columns(document: Any) -> tuple[list[str], list[list[Any]]]:
+    if cube := _json_stat(document):
+        return cube
     if isinstance(document, dict) and {"columns", "data"} <= document.keys():
         header = document["columns"]
         if isinstance(header, list) and all(isinstance(name, str | int) for name in header):
@@ -192,6 +196,31 @@ def _json_columns(document: Any) -> tuple[list[str], list[list[Any]]]:
         index = list(dict.fromkeys(key for value in values for key in value))
         return ["", *document], [index, *([value.get(key) for key in index] for value in values)]
     return _record_columns([document] if values else [])
+
+
+def _json_stat(document: Any) -> tuple[list[str], list[list[Any]]] | None:
+    """JSON-stat lists the values of a cube, with the last dimension changing fastest."""
+    if not isinstance(document, dict):
+        return None
+    cube = next(iter(document.values())) if len(document) == 1 else document  # version 1 wraps it
+    if not isinstance(cube, dict) or not {"dimension", "value"} <= cube.keys():
+        return None
+    names, labels = [], []
+    for key in cube.get("id") or cube["dimension"]["id"]:
+        category = cube["dimension"][key]["category"]
+        index = category.get("index") or list(category["label"])
+        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
+        texts = [category.get("label", {}).get(code, code) for code in codes]
+        names.append(key)
+        labels.append(texts if len(set(texts)) == len(texts) else codes)
+    count = math.prod(map(len, labels))
+    limits.check_shape(count, len(names) + 2)
+    columns = [list(column) for column in zip(*product(*labels), strict=True)]
+    for cells in (cube["value"], cube.get("status")):
+        if isinstance(cells, dict):
+            cells = [cells.get(str(place)) for place in range(count)]
+        columns.append(cells if isinstance(cells, list) and len(cells) == count else [None] * count)
+    return [*names, "value", "flag"], columns
 
 
 def _record_lists(node: Any) -> Iterator[list[dict[str, Any]]]:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -38,15 +39,17 @@ class Workbook:
                 self._errors = {name: _scan(archive, part) for name, part in _sheet_parts(archive)}
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        self._numbers: dict[str, int] = {}
+        self.grid = cache(self._grid)
         self.sheets = [sheet.name for sheet in sheets]
         self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
     def numbers_in(self, name: str) -> int:
-        """How many numbers the sheet held when it was read."""
-        return self._numbers.get(name, 0)
+        try:
+            return int(np.count_nonzero(self.grid(name).kinds == Kind.NUMBER))
+        except UnreadableError:
+            return 0
 
-    def grid(self, name: str) -> Grid:
+    def _grid(self, name: str) -> Grid:
         with _damage_explained():
             sheet = self._book.get_sheet_by_name(name)
             limits.check_shape(sheet.height, sheet.width)
@@ -64,9 +67,7 @@ class Workbook:
             found = cells.take(np.asarray(wanted, np.int64) - top - 1).to_pylist()
             return [",".join(row).replace(TYPED, "") for row in found]
 
-        grid = grid_of_rows(cells, np.arange(len(rows)) + top + 1, raw_text)
-        self._numbers[name] = int(np.count_nonzero(grid.kinds == Kind.NUMBER))
-        return grid
+        return grid_of_rows(cells, np.arange(len(rows)) + top + 1, raw_text)
 
 
 def _repeat_down(rows: list[list[str]], first: int, last: int, column: int) -> None:

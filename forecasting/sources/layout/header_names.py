@@ -1,15 +1,14 @@
 """The names that a header of one or more rows gives to the columns of values."""
 
 from collections import Counter
+from itertools import pairwise
 
-from forecasting.errors import UnreadableError
 from forecasting.sources import words
-from forecasting.sources.context import Context, at_lines, misfit, quoted
+from forecasting.sources.context import Context, Doubt, at_lines, misfit, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import HeaderTime
 from forecasting.sources.layout.table import Table
-from forecasting.sources.reading import option
 
 _AXIS_TITLES = words.vocabulary("column_labels values spaltenbeschriftungen étiquettes_de_colonnes")
 
@@ -31,8 +30,11 @@ def header_levels(
     """
     depth = len(table.header)
     main = 0 if table.main is None else table.header.index(table.main)
+    times = [(across.whole.get(c.index), across.part.get(c.index)) for c in values]
+    # Under periods of one column each, even the lowest row spans them, as a unit does.
+    spanning = 0 if table.attributes else depth - any(a == b for a, b in pairwise(times))
     spare = {
-        level: _spread(level, values, spans=level < depth - 1 and not table.attributes)
+        level: _spread(level, values, spans=level < spanning)
         for level in sorted(range(depth), key=lambda level: (abs(level - main), level))
         if level not in across.levels
     }
@@ -41,7 +43,6 @@ def header_levels(
         chosen[min(across.levels)] = [across.names.get(column.index, "") for column in values]
     elif not across.indexes and main in spare:
         chosen[main] = spare.pop(main)
-    times = [(across.whole.get(c.index), across.part.get(c.index)) for c in values]
 
     def distinct(*more: Level) -> int:
         return len(set(zip(times, *chosen.values(), *more, strict=True)))
@@ -96,9 +97,9 @@ def _told_apart(levels: list[Level], values: list[Column], context: Context) -> 
     seen = set()
     for name, column in zip(zip(*upper, own, strict=True), values, strict=True):
         if name in seen:
-            raise UnreadableError(
+            raise Doubt(
                 f"Several columns of values are headed {quoted(column.header)}. Give each its own "
-                f"header, or leave one out with {option('ignore_columns', f'#{column.index + 1}')}."
+                "header."
             )
         seen.add(name)
     spelling = {words.header_key(name): name for name in context.remembered.value_columns}

@@ -15,7 +15,9 @@ from forecasting.sources.labels import Labels
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.rows import Rows
 from forecasting.sources.layout.table import Table
+from forecasting.sources.layout.time_columns import are_parts
 from forecasting.sources.periods.axis import is_summary
+from forecasting.sources.periods.stamps import is_part, is_period
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
@@ -44,7 +46,7 @@ class Key:
 
 
 def column_labels(
-    grid: Grid, columns: list[Column], rows: Rows, context: Context
+    grid: Grid, columns: list[Column], rows: Rows, context: Context, *, fill: bool
 ) -> dict[Column, Labels]:
     """Each column's labels for the data rows. Those written once for a group are repeated."""
     body = np.union1d(rows.data, rows.headings) if len(rows.headings) else rows.data
@@ -57,6 +59,7 @@ def column_labels(
     for column in sorted(columns, key=lambda column: column.index):
         cells = grid.cells[body, column.index]
         may_group = column in groupers and column.index < innermost and asked is not False
+        may_group &= fill or column.role is Role.PERIOD
         if may_group and _written_once(cells, is_data, starts, asked=bool(asked)):
             starts |= cells > 0
             cells = np.where(starts.cumsum() > 0, cells[last_marked(starts)], 0)
@@ -80,7 +83,7 @@ def _written_once(
     if asked:
         return bool(repeats * 4 <= blank.sum())
     unlabelled = np.count_nonzero(is_data[: np.argmax(cells > 0)])
-    if repeats or unlabelled > 1 or blank.sum() < 2:
+    if repeats * 8 > blank.sum() or unlabelled > 1 or blank.sum() < 2:
         return False
     labels = cells[cells > 0]
     return bool(blank.mean() >= (0.2 if len(np.unique(labels)) == len(labels) else 0.45))
@@ -99,6 +102,8 @@ def _role(header: str, labels: Labels) -> Role:
     names = [name for name in labels.names[:300] if name]
     if are_territories(names):
         return Role.AREA
+    if len(names) > 2 and all(is_part(name) or is_period(name) for name in names[:24]):
+        return Role.REMARK if not names[0].isdigit() and are_parts(names) else Role.UNKNOWN
     measures = sum(map(words.names_measure, names))
     return Role.VARIABLE if role is Role.UNKNOWN and measures * 2 > len(names) else Role.UNKNOWN
 
@@ -181,13 +186,21 @@ def parents(grid: Grid, key: Key, rows: Rows, *, unindented: bool) -> Key | None
         if not unindented or not len(repeats) or repeats[0] or groups < 2 or members < 2:
             return None
         depths = repeats.astype(int)
+    found = _listed_under(key.labels, depths)
+    heads = grid.after_blank[rows.data]
+    if unindented and heads[1:].any() and found.joined(key.labels).count < len(depths):
+        found = _listed_under(key.labels, ~heads)  # each group begins after a blank line
+    return Key(PARENT, key.role, found, key.column)
+
+
+def _listed_under(labels: Labels, depths: np.ndarray) -> Labels:
     above: list[tuple[int, str]] = []
     names = []
     for place, depth in enumerate(depths.tolist()):
         above = [entry for entry in above if entry[0] < depth]
         names.append(", ".join(name for _, name in above))
-        above.append((depth, key.labels.at(place)))
-    return Key(PARENT, key.role, Labels.of_texts(names), key.column)
+        above.append((depth, labels.at(place)))
+    return Labels.of_texts(names)
 
 
 def subtotal_rows(keys: list[Labels]) -> np.ndarray:

@@ -11,6 +11,9 @@ from forecasting.sources.context import Context
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column, holds_only, named_by, pinned_columns
 from forecasting.sources.layout.table import Table
+from forecasting.sources.periods.calendars import OFFSETS
+from forecasting.sources.periods.stamps import read_stamp
+from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role
 
 _COORDINATES = words.vocabulary("lat lon lng long latitude longitude decimals")
@@ -41,6 +44,12 @@ def find_measures(
         return Measures(sole, [c for c in numeric if c not in sole and not _names_key(c)])
     others = [column for column in numeric if column not in (*pinned, *named)]
     extras = [c for c in others if _is_bookkeeping(grid, table, time, c, beside_value=bool(named))]
+    if (
+        len(others) > 1
+        and others[0] not in extras
+        and _numbers_rows(grid, others[0], columns, time)
+    ):
+        extras.append(others[0])
     candidates = [column for column in others if column not in extras]
     rows = _RowIdentity(
         grid, table, time, [c for c in columns if c not in (*pinned, *named)], [*numeric, *pinned]
@@ -86,6 +95,8 @@ def _is_bookkeeping(
     """Row numbers such as pandas' index, coordinates, footnote numbers and other dates."""
     if words.is_one_of(column.header, _COORDINATES) or words.names_calendar(column.header):
         return True
+    if _restates_period(grid, time, column):
+        return True
     if column.role in (Role.REMARK, Role.FLAG) and (beside_value or column.marks):
         return True
     if column.role in (Role.PERIOD, Role.REMARK) and not _names_key(column):
@@ -106,6 +117,37 @@ def _is_bookkeeping(
     # In a file of one period, an `id` may as well be the area's.
     several_periods = any(len(set(other.sample)) > 1 for other in time)
     return len(set(numbers)) == len(numbers) > 1 and several_periods
+
+
+def _numbers_rows(grid: Grid, column: Column, columns: list[Column], time: list[Column]) -> bool:
+    """In the first column: 1, 2, 3 ..., or one number for each of the names beside it."""
+    if column.index or not (time or any(other.texts for other in columns[1:])):
+        return False
+    texts = grid.texts_of(column.sample[grid.text_kinds[column.sample] == Kind.NUMBER])
+    if len(texts) > 4 and texts == [str(place + 1) for place in range(len(texts))]:
+        return True
+    names = columns[1].sample
+    counts = {count_codes(c) for c in (column.sample, names, pair_codes(column.sample, names))}
+    is_code = len(counts) == 1 and 2 < counts.pop() <= len(names) / 3
+    return is_code and columns[1].index == 1 and not columns[1].numeric and texts[0].isdigit()
+
+
+def _restates_period(grid: Grid, time: list[Column], column: Column) -> bool:
+    """Whether the numbers are each row's month, or its year in some calendar."""
+    if len(time) != 1:
+        return False
+    texts, numbers = (grid.texts_of(c.sample[:: len(c.sample) // 300 + 1]) for c in (*time, column))
+    found = [
+        (stamp.year, stamp.number, int(number))
+        for text, number in zip(texts, numbers, strict=True)
+        if number.isascii() and number.isdigit() and len(number) <= 4
+        for stamp in read_stamp(text, True).values()
+        if stamp.year
+    ]
+    if len(found) < 0.8 * len(texts) or len(set(found)) < 15 or len({n for *_, n in found}) < 2:
+        return False
+    is_year = {year - number for year, _, number in found} <= {0, *OFFSETS}
+    return is_year or all(month == number for _, month, number in found)
 
 
 @dataclass

@@ -25,6 +25,8 @@ class Namer:
         self.row_of = np.repeat(np.arange(rows), width)
         self.column_of = np.tile(np.arange(width), rows)
         self.width = width
+        above_main = range(table.top, table.main or 0)
+        self.area_in_header = bool(above_main and self._stated(Role.AREA, above_main))
 
     def names(
         self, roles: Roles, levels: list[list[str]], stem: str, *, down: bool
@@ -54,6 +56,9 @@ class Namer:
             variable_parts = [self._default("variable", stem)]
         if roles.variable:
             keyed = self._of_keys(roles.variable, down)
+            if not levels and [key.name for key in roles.variable] == [SECTION]:
+                # The rows above the first heading.
+                keyed = Labels.of(keyed.codes, [name or DEFAULT_AREA for name in keyed.names])
             faulty = keyed.blank & self._blank_is_fault(roles.variable, down)
             variable_parts.insert(0 if has_variable else len(variable_parts), keyed)
             variable = _joined(variable_parts).blanked(faulty)
@@ -68,7 +73,8 @@ class Namer:
             return None
         if reading.headers_are:
             return reading.headers_are
-        if roles.area or reading.area or (self.width == 1 and not has_variable):
+        named = roles.area or reading.area or self.area_in_header
+        if named or (self.width == 1 and not has_variable):
             return "variable"
         are_areas = has_variable or reading.variable or any(map(_are_places, levels))
         guess, other = ("area", "variable") if are_areas else ("variable", "area")
@@ -92,12 +98,14 @@ class Namer:
     def _default(self, kind: str, fallback: str) -> Labels:
         """The name given, else one from a line like `Area: Kent` above the table."""
         name = getattr(self.context.reading, kind)
-        stated = None if name else self._stated(Role[kind.upper()])
+        in_header = kind == "area" and self.area_in_header
+        above = range((self.table.main or 0) if in_header else self.table.top)
+        stated = None if name else self._stated(Role[kind.upper()], above)
         if not name and not stated:
             if self.context.bound:
                 raise misfit(
                     f"they named their {kind}, and this does not",
-                    f"Name it with {option(kind, 'NAME')}",
+                    f"{kind}=NAME",
                 )
             self.context.note(
                 f"It names no {kind}, so that is called {fallback!r} ({option(kind, 'NAME')} for "
@@ -107,8 +115,8 @@ class Namer:
             self.context.pin(**{kind: name or fallback})
         return Labels.constant(name or stated or fallback, len(self.row_of))
 
-    def _stated(self, role: Role) -> str | None:
-        for row in range(self.table.top):
+    def _stated(self, role: Role, rows: range) -> str | None:
+        for row in rows:
             cells = [text for text in self.grid.row(row) if text]
             pair = cells if len(cells) > 1 else cells[0].lstrip("# ").split(":", 1)
             is_pair = len(pair) == 2 and len(words.words_of(pair[0])) == 1 and pair[1].strip()
@@ -139,7 +147,7 @@ def _may_be_place(header: str) -> bool:
 
 def _are_places(headers: list[str]) -> bool:
     """Countries, or several proper names that speak of no measure."""
-    names = list(dict.fromkeys(filter(None, headers)))
+    names = [re.sub(r" \(.*\d{4}.*\)$", "", name) for name in dict.fromkeys(headers) if name]
     proper = all(re.fullmatch(r"[^\W\d_]+([ .'-]+[^\W\d_]+)*", n) and n[0].isupper() for n in names)
     plain = not any(map(words.names_measure, names)) and not all(map(str.isupper, names))
     short = all(len(name) <= 24 for name in names)

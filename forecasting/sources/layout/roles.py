@@ -30,7 +30,12 @@ class Roles:
 
 
 def assign_roles(
-    keys: list[Key], time: np.ndarray, parents_of: Callable[[Key], Key | None], context: Context
+    keys: list[Key],
+    time: np.ndarray,
+    parents_of: Callable[[Key], Key | None],
+    context: Context,
+    *,
+    area_stated: bool,
 ) -> Roles:
     """`time` numbers the period of each row, and is all zeros where periods run across."""
     reading = context.reading
@@ -54,8 +59,13 @@ def assign_roles(
     for key in rows.candidates:
         if key not in roles.keys and rows.is_further_key(key, roles, bound=context.bound):
             (roles.area if key.role is Role.AREA else roles.variable).append(key)
-    area_settled = reading.area or reading.headers_are == "area" or context.bound
+    area_settled = reading.area or reading.headers_are == "area" or context.bound or area_stated
     if not roles.area and not area_settled and (area := rows.likeliest_area(roles)):
+        # One area with codes for variables is one variable with codes for areas.
+        codes = [key for key in roles.variable if key.column and key.column.numeric]
+        if area.labels.count == 1 and codes and codes == roles.variable:
+            roles.variable.append(area)
+            area = codes[0]
         roles.area.append(area)
         roles.variable[:] = [key for key in roles.variable if key is not area]
     _add_parents(roles, rows, parents_of, context)
@@ -68,7 +78,7 @@ def assign_roles(
     if context.bound and new:
         raise misfit(
             f"it has the further key {listed(key.name for key in new)}",
-            f"If that makes no other series, add {option('ignore_columns', new[0].name)}",
+            tuple(f"ignore_columns={key.name}" for key in new),
         )
     _record(roles, [key for key in free if key not in roles.keys], context)
     return roles
@@ -211,7 +221,7 @@ def _check_fixed(keys: list[Key], context: Context) -> list[Key]:
         if now := next((name for name in used if name and name_key(name) != name_key(before)), ""):
             raise misfit(
                 f"{quoted(key.name)} was always {quoted(before)}, and here it is {quoted(now)}",
-                f"If these are the same series, add {option('ignore_columns', key.name)}",
+                f"ignore_columns={key.name}",
             )
     return fixed
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import UnreadableError
 from forecasting.sources import words
 from forecasting.sources.context import Context, at_lines
 from forecasting.sources.grid import Grid
@@ -15,8 +14,6 @@ from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import Shape
 from forecasting.sources.layout.table import Table
 from forecasting.sources.periods.axis import column_readings, is_summary, part_number
-from forecasting.sources.periods.stamps import split_header, year_of
-from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role
 
@@ -37,7 +34,6 @@ def sort_rows(
     grid: Grid, table: Table, shape: Shape, values: list[Column], context: Context
 ) -> Rows:
     body = _Body(grid, table, shape, values)
-    body.refuse_second_table()
     data, headings = body.sound.copy(), np.zeros(len(body.rows), bool)
     totals, footer = [], []
     odd = np.flatnonzero(~body.sound & ~body.repeated)
@@ -78,6 +74,12 @@ class _Body:
         self.repeated = np.zeros(len(self.rows), bool)
         for row in table.header:
             self.repeated |= (self.cells == grid.cells[row]).all(axis=1)
+        if table.main is not None:  # also in another case, or where equal texts are kept apart
+            main = list(map(words.header_key, grid.row(table.main)))
+            like_header = ~self.valued & (grid.filled[self.rows] == grid.filled[table.main])
+            for place in np.flatnonzero(like_header)[:2000].tolist():
+                texts = grid.row(self.rows[place])
+                self.repeated[place] |= list(map(words.header_key, texts)) == main
         self.sound = (self._timed() if self.time else self._valued_rows()) & ~self.repeated
         self.last = int(np.flatnonzero(self.sound)[-1]) if self.sound.any() else -1
         # A blank line after the last sound row most likely ends the table.
@@ -100,10 +102,18 @@ class _Body:
         valued = self.valued.copy()
         for place in np.flatnonzero(valued)[::-1][:20].tolist():
             texts = self._filled(place)
-            if len(texts) != 2 or not _starts_footnote(texts[0]) or is_summary(texts[0]):
+            is_note = len(texts) == 2 and _starts_footnote(texts[0]) and not is_summary(texts[0])
+            if not (is_note or self._sums_numbered_rows(place)):
                 break
             valued[place] = False
         return valued
+
+    def _sums_numbered_rows(self, place: int) -> bool:
+        """`Total` in the column of row numbers, with no name beside it."""
+        row = self.rows[place]
+        if len(self.stub) < 2 or self.cells[place, self.stub[1:]].any() or not place:
+            return False
+        return self.grid.kinds[row - 1, 0] == Kind.NUMBER and is_summary(self.grid.text(row, 0))
 
     def _filled(self, place: int) -> list[str]:
         return [text for text in self.grid.row(self.rows[place]) if text]
@@ -125,7 +135,7 @@ class _Body:
     def is_total(self, place: int) -> bool:
         """A sum over periods. A total with a period of its own is a series like any other."""
         if not self.time or not self.valued[place]:
-            return False
+            return not self.time and self._sums_numbered_rows(place)
         texts = self.grid.row(self.rows[place])
         down = self.shape.down
         if down.part and down.whole and is_summary(texts[down.part.index]):
@@ -177,50 +187,6 @@ class _Body:
             return True
         labels = self.grid.texts_of(np.array(list(self._labels.get(0, ()))[:5000], int))
         return any(label.startswith(text.lstrip('"')) for label in labels)
-
-    def refuse_second_table(self) -> None:
-        """Rows under another header would be filed under the wrong periods or names."""
-        if self.table.main is None or self.grid.named or not len(self.rows):
-            return
-        if self.shape.across.whole:
-            stub = self.cells[:, self.stub]
-            same_stub = (stub == self.grid.cells[self.table.main, self.stub]).all(axis=1)
-            after_break = self.grid.after_blank[self.rows] | np.r_[False, ~self.sound[:-1]]
-            suspect = after_break | same_stub | ~stub.any(axis=1)
-        else:
-            suspect = ~self.numbered
-        suspect &= ~self.repeated & ~self.lone & (np.arange(len(self.rows)) < self.last)
-        main = self.grid.row(self.table.main)
-        test = self._heads_other_periods if self.shape.across.whole else self._heads_other_columns
-        if not self.shape.across.indexes:
-            suspect &= ~self.sound
-        for place in np.flatnonzero(suspect)[:2000].tolist():
-            texts = self.grid.row(self.rows[place])
-            if list(map(words.header_key, texts)) == list(map(words.header_key, main)):
-                self.repeated[place], self.sound[place] = True, False
-            elif test(place, texts, main):
-                line = int(self.grid.lines[self.rows[place]])
-                raise UnreadableError(
-                    f"A second table with another header starts on line {line}. Read one at a "
-                    f"time, with {option('last_row', line - 1)} or {option('header_row', line)}."
-                )
-
-    def _heads_other_columns(self, place: int, texts: list[str], main: list[str]) -> bool:
-        kinds = self.grid.kinds[self.rows[place]]
-        if not (kinds[self.values] == Kind.TEXT).any() or self._recurs(place):
-            return False
-        same = any(texts[index] == main[index] != "" for index in self.stub)
-        apart = self.grid.after_blank[self.rows[place]] and not (kinds == Kind.NUMBER).any()
-        return same or any(map(words.names_period, texts)) or bool(apart)
-
-    def _heads_other_periods(self, place: int, texts: list[str], main: list[str]) -> bool:
-        heads = [texts[index] for index in self.values if texts[index]]
-        same_stub = any(texts[index] == main[index] != "" for index in self.stub)
-        years = [year for text in heads if (year := year_of((split_header(text) or [text])[0]))]
-        if len(years) < max(1 if same_stub else 2, 0.8 * len(heads)):
-            return False
-        steps = set(np.diff(np.unique(years)).tolist())
-        return same_stub or steps in ({1}, {5}) or not self.numbered[place]
 
 
 def _starts_footnote(text: str) -> bool:

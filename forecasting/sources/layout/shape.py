@@ -2,12 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Literal
 
-from forecasting.errors import UnreadableError
 from forecasting.sources import words
-from forecasting.sources.context import Context, misfit, quoted
+from forecasting.sources.context import Context, Doubt, listed, misfit, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column, named_by
 from forecasting.sources.layout.head import periods_in_header
@@ -34,6 +33,7 @@ class HeaderTime:
     part: dict[int, str] = field(default_factory=dict)
     names: dict[int, str] = field(default_factory=dict)  # what shares a cell with the period
     levels: frozenset[int] = frozenset()  # the header rows that hold them
+    remarks: dict[int, str] = field(default_factory=dict)  # such as `provisional`
 
     @property
     def indexes(self) -> list[int]:
@@ -67,9 +67,10 @@ def find_shape(grid: Grid, table: Table, columns: list[Column], context: Context
     if across.whole and not (down.whole and down.certain and _varies(down.whole, pure, across)):
         return Shape("across", TimeColumns(), across)
     if len(pure) > 1 and down.whole:
-        raise UnreadableError(
-            f"It has periods both in the column {quoted(down.whole.name)} and across the header. "
-            f"Choose with {option('layout', 'down')} or {option('layout', 'across')}."
+        raise Doubt(
+            f"It has periods both in the column {quoted(down.whole.name)} and across the header.",
+            "layout=down",
+            "layout=across",
         )
     if wanted not in (None, "down") or not (down.columns or context.reading.period):
         raise no_periods_error([column.header for column in columns])
@@ -105,10 +106,27 @@ def _header_time(columns: list[Column], context: Context) -> HeaderTime:
     row = rows[whole_level]
     whole, names = _spread(whole, row, columns), _spread(names, row, columns)
     if not part:
-        return HeaderTime(_with_typos(whole, row, columns), {}, names, frozenset([whole_level]))
+        names, remarks = _one_name(whole, names, context)
+        whole = _with_typos(whole, row, columns)
+        return HeaderTime(whole, {}, names, frozenset([whole_level]), remarks)
     part = {i: part.get(i, rows[part_level][i]) for i in sorted({*part, *whole})}
     whole = {index: whole.get(index, "") for index in part}
     return HeaderTime(whole, part, names, frozenset([whole_level, part_level]))
+
+
+def _one_name(
+    whole: dict[int, str], names: dict[int, str], context: Context
+) -> tuple[dict[int, str], dict[int, str]]:
+    """`Output` and `Output (provisional)`, which never share a period, are one series."""
+    places = zip(*(name.split() for name in names.values()), strict=False)
+    shared = takewhile(lambda found: len(set(found)) == 1, places)
+    stem = " ".join(found[0] for found in shared).rstrip(" -,:")
+    apart = len(set(names.values())) > 1 and len(set(whole.values())) == len(whole)
+    if not (stem and apart):
+        return names, {}
+    rests = {index: name.removeprefix(stem).strip(" -,:()") for index, name in names.items()}
+    context.note(f"Took {listed(filter(None, rests.values()))} in the header for flags.")
+    return dict.fromkeys(names, stem), rests
 
 
 def _spread(found: dict[int, str], row: dict[int, str], columns: list[Column]) -> dict[int, str]:
@@ -135,6 +153,12 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
     plain = {text for text in pure.values() if text[0].isalpha()}
     asides = {index for index, text in row.items() if text[:-1] in plain and text[-1].isalpha()}
     pure = {index: text for index, text in pure.items() if index not in asides}
+    # Beside 2021 and 2022, `2021-2022` is the change between them.
+    years = {text for text in pure.values() if text.isdigit()}
+    spans = {i for i, text in pure.items() if text[:4] in years and _spans_years(text)}
+    if len(spans) < len(years):
+        asides |= spans
+        pure = {index: text for index, text in pure.items() if index not in spans}
     split = {
         index: both
         for index, text in row.items()
@@ -157,11 +181,15 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
     return dict(sorted(whole.items())), {index: name for index, (_, name) in split.items()}
 
 
+def _spans_years(period: str) -> bool:
+    return all(stamp.spans_years for stamp in read_stamp(period).values())
+
+
 def _with_remark(period: str) -> tuple[str, str] | None:
     both = split_header(period)
-    return (
-        both if both and both[1].isalpha() and read_stamp(both[0]) == read_stamp(period) else None
-    )
+    if not both or not both[1].isalpha() or words.is_one_of(both[1], words.YEAR):
+        return None
+    return both if read_stamp(both[0]) == read_stamp(period) else None
 
 
 def _derived(name: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import words
-from forecasting.sources.context import Context, NoTableError, at_lines, listed
+from forecasting.sources.context import ONE_PERIOD, Context, Doubt, NoTableError, at_lines, listed
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.head import Head, periods_in_header
 from forecasting.sources.periods.axis import part_number
@@ -79,18 +79,18 @@ def _refuse_values_above(head: Head, table: Table) -> None:
     for row in range(table.top):
         numbers = head.numbers(row) & ~np.array(periods_in_header(head.texts(row)))
         if grid.filled[row] >= width and numbers.sum() * 2 >= width:
-            raise UnreadableError(
+            raise Doubt(
                 f"Line {grid.lines[row]} holds numbers, but the table seems to start on line "
-                f"{grid.lines[table.top]}. Give the line of its header with an option such as "
-                f"{option('header_row', grid.lines[table.top])}."
+                f"{grid.lines[table.top]}.",
+                f"header_row={grid.lines[table.top]}",
             )
 
 
 def no_periods_error(headers: list[str]) -> NoTableError:
     return NoTableError(
-        f"No periods were found in its columns or headers ({listed(filter(None, headers))}). Name "
-        f"the column with {option('period_columns', 'NAME')}, or give the one period of the whole "
-        f"file with an option such as {option('period', 2024)}."
+        f"No periods were found in its columns or headers ({listed(filter(None, headers))}). "
+        "Periods are written like 2019, 2019-Q1 or 2019-03.",
+        ONE_PERIOD,
     )
 
 
@@ -261,10 +261,7 @@ def _without_clear_periods(head: Head) -> Table:
     """A single column of periods, periods inside names, or a header whose rows are all faulty."""
     wide = [row for row in head.rows if head.grid.filled[row] > 1 and head.spans_table(row)]
     if not wide:
-        raise NoTableError(
-            "It has no table: no line has more than one cell. If it is delimited text, name the "
-            f"separator with an option such as {option('separator', 'semicolon')}."
-        )
+        raise NoTableError("It has no table: no line has more than one cell.")
     for row in wide:
         if _precedes_header(head, row):
             continue

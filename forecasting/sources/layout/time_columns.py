@@ -6,12 +6,12 @@ import numpy as np
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import words
-from forecasting.sources.context import Context, quoted
+from forecasting.sources.context import Context, Doubt, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column, distinct_texts, named_by, pinned_columns
-from forecasting.sources.periods.axis import is_summary, part_number
+from forecasting.sources.periods.axis import is_boundary, is_summary, part_number
+from forecasting.sources.periods.months import names_month
 from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_stamp, year_of
-from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
 _WEEK = words.vocabulary("week weeks wk semaine woche semana hafta أسبوع")
@@ -55,7 +55,7 @@ def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> Ti
     )
     days = [c for c in free if c.numeric and words.is_one_of(c.header, words.DAY)]
     day = days[0] if part and days and not names_week(part.header) else None
-    if whole is None and part is None:
+    if whole is None and part is None and not context.said.period:
         # No cell is a period, so only a header can tell.
         whole = next((column for column in free if words.names_period(column.header)), None)
     return TimeColumns(whole, part, day, certain, years=True)
@@ -96,7 +96,7 @@ def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
             for c in columns[:60]
             if c not in named and not (c.numeric and words.names_code(c.header))
         ]
-        found += [c for c in others if _share_of_periods(grid, c, loose=False) >= 0.6]
+        found += [c for c in others if _share_of_periods(grid, c, loose=_in_step(grid, c)) >= 0.6]
     if not found:
         return None
 
@@ -110,16 +110,14 @@ def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
 
     rivals = [column for column in found if rank(column) == max(map(rank, found))]
     if not _plainness(rivals[0]):
-        steady = [column for column in rivals if _steady(grid, column)]
-        return (steady or rivals)[0]
+        return max(rivals, key=lambda column: _in_step(grid, column, fewest=1))
     best = max(rivals, key=lambda c: (not _only_years(grid, c), len(np.unique(c.sample))))
     for rival in rivals:
         if rival is not best and not _agree(grid, best, rival):
-            raise UnreadableError(
-                f"The columns {quoted(best.name)} and {quoted(rival.name)} hold different periods. "
-                f"Choose with {option('period_columns', best.name)} or "
-                f"{option('period_columns', rival.name)}. If these are two tables side by side, "
-                f"leave out each column of one with {option('ignore_columns', 'NAME')}."
+            raise Doubt(
+                f"The columns {quoted(best.name)} and {quoted(rival.name)} hold different periods.",
+                f"period_columns={best.name}",
+                f"period_columns={rival.name}",
             )
     return best
 
@@ -135,11 +133,15 @@ def _years(grid: Grid, cells: np.ndarray) -> np.ndarray:
     return np.array([year_of(text, True) or np.nan for text in grid.texts_of(cells[:300])], float)
 
 
-def _steady(grid: Grid, column: Column) -> bool:
-    """Years follow one another; values that merely look like years jump about."""
-    years = _years(grid, column.sample)
-    steps = np.diff(np.unique(years[~np.isnan(years)]))
-    return not len(steps) or len(np.unique(steps)) <= 2
+def _in_step(grid: Grid, column: Column, fewest: int = 4) -> bool:
+    """Periods follow one another; values that merely look like periods jump about."""
+    texts = distinct_texts(grid, column)[0]
+    if not any(is_period(text, True) for text in texts[:8]):
+        return False
+    stamps = [next(iter(read_stamp(text, True).values()), None) for text in texts]
+    months = {s.year * 12 + s.number for s in stamps if s and s.year and is_boundary(s)}
+    regular = np.isin(np.diff(sorted(months)), [1, 3, 9, 12, 60, 120])
+    return len(months) >= max(fewest, 0.8 * len(texts)) and regular.sum() >= 0.8 * len(regular)
 
 
 def _agree(grid: Grid, first: Column, second: Column) -> bool:
@@ -165,10 +167,9 @@ def _holds_parts(grid: Grid, column: Column) -> bool:
         return False
     if names_week(column.header) and column.numeric:
         return len(words.words_of(column.header)) <= 2 and all(map(part_number, texts))
-    if _names_parts(column):
-        numbered = [(part_number(text) or 99) <= 13 for text in texts]
-        if counts[numbered].sum() >= 0.6 * counts.sum():
-            return True
+    numbered = [(part_number(text) or 99) <= 13 for text in texts]
+    if counts[numbered].sum() >= 0.6 * counts.sum() and _names_parts(column):
+        return True
     if column.numeric or column.role in (Role.AREA, Role.REMARK):
         return False
     parts = [text for text in texts if is_part(text)]
@@ -180,7 +181,7 @@ def _holds_parts(grid: Grid, column: Column) -> bool:
 def _names_parts(column: Column) -> bool:
     """Whether the header makes months or quarters of small numbers."""
     header = column.header
-    if words.fold(header) in ("m", "q"):
+    if words.fold(header) in ("m", "q") or (column.role is Role.UNKNOWN and names_month(header)):
         return True
     if column.role is not Role.PERIOD or words.is_one_of(header, words.YEAR):
         return False

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecasting.errors import UnreadableError
 from forecasting.sources.arrays import last_marked
-from forecasting.sources.context import Context, quoted
+from forecasting.sources.context import ONE_PERIOD, Context, Doubt, quoted
 from forecasting.sources.labels import Labels
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.keys import Key
@@ -52,10 +52,7 @@ def cell_periods(
             raise UnreadableError(f"{option('period', context.said.period)} is not a period.")
     else:
         example = f", such as {quoted(part.texts[0])}," if part and part.texts else ""
-        raise UnreadableError(
-            f"Its months or quarters{example} have no year. Give it with an option such as "
-            f"{option('period', 2024)}."
-        )
+        raise Doubt(f"Its months or quarters{example} have no year.", ONE_PERIOD)
     axis = within_years(whole, part, context) if part else whole
     return on_days(axis, labels[down.day].take(row_of)) if down.day else axis
 

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from forecasting.sources import words
 from forecasting.sources.context import Context, NoTableError, listed
 from forecasting.sources.grid import Grid
-from forecasting.sources.layout.columns import Column, named_by, pinned_columns
+from forecasting.sources.layout.columns import Column, holds_only, named_by, pinned_columns
 from forecasting.sources.layout.measures import Measures, find_measures
 from forecasting.sources.layout.shape import Shape
 from forecasting.sources.layout.table import Table
 from forecasting.sources.periods.axis import is_summary
-from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
 _MOST_FLAGS = 50
@@ -22,6 +23,7 @@ class SortedColumns:
     flags: dict[Column, Column]  # for a column of values, the one with its flags
     keys: list[Column]
     extras: list[Column]  # numbers that are neither values nor, unless rows need them, keys
+    summaries: list[Column]
 
 
 def sort_columns(
@@ -35,13 +37,11 @@ def sort_columns(
     else:
         measures, summaries = find_measures(grid, table, time, free, context), []
     if not measures.values:
-        raise NoTableError(
-            f"No column holds numbers ({listed(column.name for column in columns)}). If one "
-            f"should, name it with {option('value_columns', 'NAME')}."
-        )
+        raise NoTableError(f"No column holds numbers ({listed(c.name for c in columns)}).")
     taken = {*measures.values, *measures.extras, *summaries}
     rest = [column for column in free if column not in taken]
-    flags = _flags(shape, measures.values, rest, context)
+    letters = _status_letters(grid, table, time, measures.values, rest, context)
+    flags = _flags(shape, measures.values, rest, letters, context)
     taken |= set(flags.values())
     if timed := shape.across.indexes:
         # Whatever stands among the periods annotates them.
@@ -51,7 +51,7 @@ def sort_columns(
     keys = [
         column for column in rest if column not in taken and (column.header or not column.empty)
     ]
-    return SortedColumns(measures.values, flags, keys, measures.extras)
+    return SortedColumns(measures.values, flags, keys, measures.extras, summaries)
 
 
 def _under_periods(
@@ -82,10 +82,37 @@ def _under_periods(
     return Measures(values, []), summaries
 
 
+def _status_letters(
+    grid: Grid,
+    table: Table,
+    time: list[Column],
+    values: list[Column],
+    rest: list[Column],
+    context: Context,
+) -> list[Column]:
+    """Columns of single letters that follow values, and tell no rows apart."""
+    keyed = (*context.reading.area_columns, *context.reading.variable_columns)
+    after = {column.index + 1 for column in values}
+    found = [
+        column
+        for column in rest
+        if column.index in after and column.role is Role.UNKNOWN and not named_by(column, keyed)
+        if not column.empty and holds_only(grid, column, r"[A-Za-z*]|\(.?\)|SD|NA|ND")
+    ]
+    if not found or not time:
+        return []
+    cells = grid.cells[table.start : table.stop]
+    others = [column.index for column in (*time, *rest) if column not in found]
+    every = [column.index for column in found] + others
+    tell_apart = len(np.unique(cells[:, every], axis=0)) > len(np.unique(cells[:, others], axis=0))
+    return [] if tell_apart else found
+
+
 def _flags(
-    shape: Shape, values: list[Column], rest: list[Column], context: Context
+    shape: Shape, values: list[Column], rest: list[Column], letters: list[Column], context: Context
 ) -> dict[Column, Column]:
     pinned = pinned_columns(context, "flag_columns", [*rest, *values])
+    flagging = [column for column in rest if column.role is Role.FLAG] + letters
     before = {column.index + 1: column for column in values}
 
     def annotates(column: Column) -> bool:
@@ -93,11 +120,11 @@ def _flags(
             return False
         unnamed = not column.header or column.index in shape.across.whole
         twin = column.header == f"{before[column.index].header}F"
-        return column.role is Role.FLAG or twin or (unnamed and not column.numbers)
+        return column in flagging or twin or (unnamed and not column.numbers)
 
     beside = {before[column.index]: column for column in rest if annotates(column)}
     if len(values) > 1 and len(pinned) != 1 and (len(beside) > 1 or shape.across.indexes):
         return beside
-    named = [c for c in rest if c.role is Role.FLAG and len(set(c.sample)) < _MOST_FLAGS]
+    named = [c for c in flagging if len(set(c.sample)) < _MOST_FLAGS]
     chosen = pinned or sorted(named, key=lambda column: column.empty)
     return dict.fromkeys(values, chosen[0]) if chosen else {}

@@ -8,11 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from forecasting.errors import UnreadableError
 from forecasting.periods import Frequency
 from forecasting.sources import words
 from forecasting.sources.arrays import distinct_pairs
-from forecasting.sources.context import Context, misfit, quoted
+from forecasting.sources.context import Context, Doubt, misfit, quoted
 from forecasting.sources.labels import Labels
 from forecasting.sources.periods.months import language_of
 from forecasting.sources.periods.stamps import ROMAN, Readings, Stamp, Unit, month_word, read_stamp
@@ -40,11 +39,22 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     readings = column_readings(texts, language)
     choices = ("", _date_order(texts, readings, context), _unit(texts, readings, context))
     stamps = [next((found[key] for key in choices if key in found), None) for found in readings]
+    stamps = _counted_parts(texts) or stamps
     # Some publishers number the year's total as its thirteenth month.
     for place, text in enumerate(texts):
         if re.fullmatch(r"\d{4}13", text) and not stamps[place] and f"{text[:4]}12" in texts:
             stamps[place] = Stamp(Unit.SUMMARY, int(text[:4]))
     return Axis(labels.codes, texts, _in_local_time(texts, stamps, context))
+
+
+def _counted_parts(texts: list[str]) -> list[Stamp | None] | None:
+    """Years whose parts are numbered only to 2 or 4, as in 2019-4, 2020-1, have no months."""
+    found = [re.fullmatch(r"(\d{4}) ?[-./] ?(\d)", text) for text in texts]
+    pairs = [(int(match[1]), int(match[2])) for match in found if match]
+    unit = {2: Unit.HALF, 4: Unit.QUARTER}.get(max((part for _, part in pairs), default=0))
+    if not unit or len(pairs) < max(5, 0.8 * len(texts)) or min(part for _, part in pairs) < 1:
+        return None
+    return [Stamp(unit, int(match[1]), int(match[2])) if match else None for match in found]
 
 
 def column_readings(texts: list[str], language: str | None = None) -> list[Readings]:
@@ -98,9 +108,10 @@ def _numbered_unit(numbers: list[int], header: str, context: Context) -> Unit:
     if max(numbers) == 4:
         context.note("Took the parts of a year numbered 1 to 4 for quarters.")
         return Unit.QUARTER
-    raise UnreadableError(
-        f"The parts of a year numbered up to {max(numbers)} may be months or quarters. Add "
-        f"{option('frequency', 'monthly')} or {option('frequency', 'quarterly')}."
+    raise Doubt(
+        f"The parts of a year numbered up to {max(numbers)} may be months or quarters.",
+        "frequency=monthly",
+        "frequency=quarterly",
     )
 
 
@@ -150,11 +161,13 @@ def _note_first_month(texts: list[str], stamps: list[Stamp | None], context: Con
         context.pin(year_starts=first)
         return
     last = (first - 2) % 12 + 1
-    raise UnreadableError(
+    raise Doubt(
         f"Its months run from {calendar.month_name[first]} into the next year, from "
-        f"{quoted(texts[0])} on. Add {option('year_starts', first)} if a year is named for its "
-        f"start, {option('year_ends', last)} if for its end, or {option('year_starts', 1)} if "
-        "these are calendar years."
+        f"{quoted(texts[0])} on. A year may be named for its start or its end, or be a calendar "
+        "year.",
+        f"year_starts={first}",
+        f"year_ends={last}",
+        "year_starts=1",
     )
 
 
@@ -180,7 +193,7 @@ def _date_order(texts: Sequence[str], readings: Sequence[Readings], context: Con
             return known
         raise misfit(
             f"their dates were in the order {known}, which does not suit {quoted(dated[-1][0])}",
-            f"If the order has changed, add {option('date_order', (bounded or orders)[0])}",
+            f"date_order={(bounded or orders)[0]}",
         )
     if bounded and not context.reading.aggregate:
         if len(bounded) == 1 and (others := [o for o in orders if read[o] != read[bounded[0]]]):
@@ -195,10 +208,9 @@ def _date_order(texts: Sequence[str], readings: Sequence[Readings], context: Con
             context.pin(date_order=orders[0])
         return orders[0]
     text = next(t for t, r in dated if len({r.get(order) for order in orders}) > 1)
-    raise UnreadableError(
-        f"Nothing shows which number is the month in dates such as {quoted(text)}. Add "
-        f"{' or '.join(option('date_order', order) for order in orders)} "
-        "(d for day, m for month, y for year)."
+    raise Doubt(
+        f"Nothing shows which number is the month in dates such as {quoted(text)}.",
+        *(f"date_order={order}" for order in orders),
     )
 
 
@@ -226,9 +238,9 @@ def _unit(texts: Sequence[str], readings: Sequence[Readings], context: Context) 
     if len(written) == 1:
         return written.pop()
     text = next(text for text, found in zip(texts, readings, strict=True) if best[0] in found)
-    raise UnreadableError(
-        f"The period {quoted(text)} may be {' or '.join(best)}. Add "
-        f"{' or '.join(option('frequency', unit) for unit in best)}."
+    raise Doubt(
+        f"The period {quoted(text)} may be {' or '.join(best)}.",
+        *(f"frequency={unit}" for unit in best),
     )
 
 
@@ -244,10 +256,11 @@ def _in_local_time(
             day = moment.astimezone(ZoneInfo(zone))
             stamp = Stamp(Unit.DAY, day.year, day.month, day.day)
         elif stamp and _late_on_last_day(stamp) and not context.reading.aggregate:
-            raise UnreadableError(
+            raise Doubt(
                 f"The time {quoted(text)} may be midnight of the next month where it was recorded. "
-                f"Name that place, such as {option('timezone', 'Europe/Berlin')} or "
-                f"{option('timezone', 'UTC')}."
+                "Name that place's time zone.",
+                "timezone=Europe/Berlin",
+                "timezone=UTC",
             )
         local.append(stamp)
     return local

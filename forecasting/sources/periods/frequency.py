@@ -9,12 +9,12 @@ import numpy as np
 from forecasting.errors import UnreadableError
 from forecasting.periods import Frequency
 from forecasting.sources.arrays import count_codes, pair_codes
-from forecasting.sources.context import Context, listed, quoted
+from forecasting.sources.context import Context, Doubt, listed, quoted
 from forecasting.sources.periods.axis import Axis, is_boundary
 from forecasting.sources.periods.stamps import Stamp, Unit
-from forecasting.sources.reading import option
 
 _FINEST_FIRST = (Frequency.MONTHLY, Frequency.QUARTERLY, Frequency.YEARLY)
+_AGGREGATES = ("aggregate=sum", "aggregate=mean", "aggregate=last")
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ def _first_day(stamp: Stamp, text: str, context: Context) -> date:
         starts = ends % 12 + 1
         year -= ends < 12 and not stamp.spans_years
     if stamp.spans_years and not starts:
-        raise UnreadableError(
-            f"{quoted(text)} lies in a year that does not start in January. Give its first month, "
-            f"such as {option('year_starts', 4)} for April."
+        raise Doubt(
+            f"{quoted(text)} lies in a year that does not start in January. Give its first month.",
+            *(f"year_starts={month}" for month in (4, 7, 10)),
         )
     starts = starts or 1
     if stamp.unit is Unit.MONTH:
@@ -143,9 +143,9 @@ def _spacing(months: set[tuple[int | None, int]], example: str, context: Context
     if len(months) == 1:
         if next(iter(months))[1] % 3 == 2:
             return Frequency.MONTHLY
-        raise UnreadableError(
-            f"One date, {quoted(example)}, does not show how long its period is. Add "
-            f"{', or '.join(option('frequency', frequency) for frequency in _FINEST_FIRST)}."
+        raise Doubt(
+            f"One date, {quoted(example)}, does not show how long its period is.",
+            *(f"frequency={frequency}" for frequency in _FINEST_FIRST),
         )
     for frequency in (Frequency.YEARLY, Frequency.QUARTERLY):
         aligned = Counter(month % frequency.months for _, month in months).most_common(1)[0][1]
@@ -181,11 +181,11 @@ def _refuse_daily(
     days = count_codes(pair_codes(series[cells], day_of[axis.codes[cells]]))
     months = count_codes(pair_codes(series[cells], month_of[axis.codes[cells]]))
     if days > max(months + 1, 1.5 * months) or (days, months) == (2, 1):
-        raise UnreadableError(
+        raise Doubt(
             "It is daily or weekly: a series has several dates in one month, such as "
             f"{listed(axis.texts[place] for place in list(dated)[:3])}. Say how to make months "
-            f"of them with {option('aggregate', 'sum')} or {option('aggregate', 'mean')} (or "
-            "first, last, min, max)."
+            "of them.",
+            *_AGGREGATES,
         )
 
 
@@ -217,9 +217,9 @@ def _choose(
         return frequency, nothing
     if not known and not (headers and frequency is usable[0]):
         found = ", ".join(f"{f} such as {quoted(axis.texts[units.index(f)])}" for f in usable)
-        raise UnreadableError(
-            f"It has periods of several frequencies: {found}. Choose one with "
-            f"{' or '.join(option('frequency', frequency) for frequency in usable)}."
+        raise Doubt(
+            f"It has periods of several frequencies: {found}.",
+            *(f"frequency={frequency}" for frequency in usable),
         )
     if not (headers or context.said.frequency or policy):
         return frequency, nothing
@@ -239,19 +239,12 @@ def _refuse_other_frequency(
 ) -> None:
     """A plain file is left to the quality gate, which names each row."""
     difference = f"its periods are {found}, such as {quoted(example)}, and not {wanted}"
-    way_out = ""
-    if found.months < wanted.months:
-        way_out = (
-            f"To combine them, add {option('aggregate', 'sum')} or {option('aggregate', 'mean')}"
-        )
+    choices = _AGGREGATES if found.months < wanted.months else ()
     if context.bound:
-        way_out = f"{way_out}. Otherwise load" if way_out else "Load"
-        raise UnreadableError(
-            f"It does not fit this dataset's earlier deliveries: {difference}. {way_out} it into "
-            "another dataset."
+        raise Doubt(
+            f"It does not fit this dataset's earlier deliveries: {difference}. If these are other "
+            "series, load it into another dataset.",
+            *choices,
         )
     if not context.remembered.frequency:
-        raise UnreadableError(
-            f"{difference[0].upper()}{difference[1:]}. "
-            f"{way_out or 'Use ' + option('frequency', found)}."
-        )
+        raise Doubt(f"I{difference[1:]}.", *(choices or [f"frequency={found}"]))

@@ -5,16 +5,17 @@ from collections.abc import Iterable
 from functools import cache
 
 from babel import Locale, UnknownLocaleError
+from babel.units import format_unit
 
 from forecasting.errors import UnreadableError
-from forecasting.sources.context import quoted
+from forecasting.sources.context import Doubt, quoted
 from forecasting.sources.reading import option
-from forecasting.sources.words import words_of
+from forecasting.sources.words import is_one_of, words_of
 
 # Arabic has the Egyptian and Gulf names, the Levantine ones, and those of the Maghreb.
 _LANGUAGES = (
     "en fr de de_AT es pt it nl tr ar ar_IQ ar_DZ ar_MA ru uk pl cs sk hr sl sr_Latn bg ro hu el "
-    "sv da nb fi et lt lv ca id ms sw he fa hi"
+    "sv da nb fi et lt lv ca id ms sw he fa hi th"
 )
 _ALSO = {
     "en": {"sept": 9},
@@ -59,6 +60,18 @@ def month_named(word: str, language: str | None = None) -> int | None:
     return next(iter(_meanings().get(word, {}).values()), None)
 
 
+@cache
+def _words_for_month() -> frozenset[str]:
+    languages = [*_LANGUAGES.split(), "vi", "ko", "ja"]
+    locales = map(Locale.parse, languages)
+    months = [format_unit(1, "duration-month", "long", locale=locale) for locale in locales]
+    return frozenset("".join(words_of(month.replace("1", ""))) for month in months)
+
+
+def names_month(header: str) -> bool:
+    return is_one_of(header, _words_for_month())
+
+
 def language_of(words: Iterable[str]) -> str | None:
     """The language of these month names, if it matters: listopad is October or November."""
     foreign = {word for word in words if word not in _names_in("en")}
@@ -70,9 +83,8 @@ def language_of(words: Iterable[str]) -> str | None:
     for word, meaning in sorted(meanings.items()):
         choices = {meaning[language]: language for language in best if language in meaning}
         if len(choices) > 1:
-            raise UnreadableError(
-                f"The month {quoted(word)} differs between languages. Add "
-                + " or ".join(option("language", language) for language in choices.values())
-                + "."
+            raise Doubt(
+                f"The month {quoted(word)} differs between languages.",
+                *(f"language={language}" for language in choices.values()),
             )
     return best[0]

@@ -55,7 +55,7 @@ _STATUS = vocabulary(
 _FILLER = (
     words.YEAR
     | _STATUS
-    | vocabulary("y cy ay mid de del of st nd rd th er re ème o г года م 月 日 년 월 일 第 jj")
+    | vocabulary("y cy ay mid de del of st nd rd th er re ème o г года م 月 日 년 월 일 第")
 )
 _HALF = vocabulary("h s half semester semestre halbjahr hj")
 _FOOTNOTE = re.compile(
@@ -65,6 +65,12 @@ _TIME_OF_DAY = re.compile(
     r"(?<=\d)(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*"
     r"(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
+_QUARTER_AS_MONTHS = re.compile(r"(?<!\d)(1|4|7|10) ?[-~〜] ?(3|6|9|12) ?(?:月期?|\.)$")
+_CODES = (
+    (r"^(\d{4})jj00$", r"\1"),  # Statistics Netherlands
+    (r"^(\d{4})[. ]+([1-4])/4$", r"\1 q\2"),  # Statistics Korea
+    (r"第?([1-4])(?:季度?|四半期)$", r" q\1"),
+)
 _SUPERSCRIPTS = dict.fromkeys(map(ord, "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾"))
 
 
@@ -73,16 +79,25 @@ def read_stamp(text: str, loose: bool = False, language: str | None = None) -> R
     """`loose` is for a column known to hold periods, where 201903 or 43525 is no mere number."""
     if len(text) > 48:
         return {}
+    text = re.sub(r"(?<=[年月])(?:\s*[底末]|份)", "", text)  # the end of the period
     text = _FOOTNOTE.sub("", fold(text.translate(_SUPERSCRIPTS)).strip().lstrip("'"))
     text = re.sub(r"^(\d{4,})[.,]0+$|^(\S+): \2$", lambda match: match[1] or match[2], text)
     if loose:  # a year in a cell formatted with a thousands mark
         text = re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)
     text = re.sub(r"^x(?=\d{4})", "", text)  # as R starts a name
+    text = _QUARTER_AS_MONTHS.sub(_as_quarter, text)
+    text = re.sub("[一二三四](?=季)", lambda match: str("一二三四".index(match[0]) + 1), text)
+    for pattern, plain in _CODES:
+        text = re.sub(pattern, plain, text)
     clock = _TIME_OF_DAY.search(text)
     found = _read(text[: clock.start()] if clock else text, loose, language)
     if clock and clock[4]:
         return {key: _with_instant(stamp, clock) for key, stamp in found.items()}
     return found
+
+
+def _as_quarter(months: re.Match[str]) -> str:
+    return f" q{int(months[2]) // 3}" if int(months[2]) - int(months[1]) == 2 else months[0]
 
 
 def is_period(text: str, loose: bool = False) -> bool:
@@ -184,7 +199,8 @@ def _read_number(digits: str, loose: bool) -> Readings:
 def _read_pair(first: str, second: str, mark: str, loose: bool) -> Readings:
     # 2019.1 may be January, October or a first quarter, and 2019.03 may be a value.
     if mark == "." and (not loose or len(second) == 1):
-        return {}
+        quarter = _one(Unit.QUARTER, int(first), int(second)) if loose else {}
+        return {Unit.QUARTER: quarter[""]} if quarter else {}
     if len(first) <= 2 and len(second) == 4:
         return _one(Unit.MONTH, int(second), int(first))
     if len(first) == len(second) == 2 and loose and mark in "-/":

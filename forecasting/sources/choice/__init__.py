@@ -1,0 +1,1 @@
+"""Proposes readings, judges each finished one, and takes the best."""

@@ -1,0 +1,42 @@
+"""What in the use of a table's cells suggests that it was misread."""
+
+from collections.abc import Iterator
+
+from forecasting.sources.choice.judging import Sign, Weight
+from forecasting.sources.context import quoted
+from forecasting.sources.grid import Grid
+from forecasting.sources.layout.roles import Roles
+from forecasting.sources.layout.rows import Rows
+from forecasting.sources.layout.shape import Shape
+from forecasting.sources.layout.values import SortedColumns
+from forecasting.sources.periods.axis import is_summary, part_number
+from forecasting.sources.spelling import Kind
+from forecasting.sources.words import Role
+
+
+def signs_in_layout(
+    grid: Grid, shape: Shape, columns: SortedColumns, rows: Rows, roles: Roles
+) -> Iterator[Sign]:
+    unexplained = {c.stack for c in columns.summaries if not any(map(is_summary, c.stack))}
+    if len(unexplained) > len(columns.values):
+        text = f"{len(unexplained)} columns of numbers are passed over as summaries"
+        yield Sign(Weight.POOR if len(unexplained) > 11 else Weight.SUSPECT, text, ("layout",))
+    numbers = (grid.kinds[:5000] == Kind.NUMBER).sum(axis=1)
+    used = numbers[rows.data[rows.data < 5000]].sum()
+    if numbers.sum() > 2 * used + 2 * grid.cells.shape[1] + 10:
+        text = "most of its numbers are passed over"
+        yield Sign(Weight.POOR, text, ("header_row", "last_row", "layout"))
+    if (year := shape.down.whole) and shape.down.years and not shape.down.part:
+        for key in roles.keys:
+            if not key.column or key.role not in (Role.UNKNOWN, Role.REMARK):
+                continue
+            counted = set(map(part_number, filter(None, key.labels.names)))
+            is_months = counted == set(range(1, 13)) and abs(key.column.index - year.index) == 1
+            if is_months or (counted == {1, 2, 3, 4} and year.role is not Role.PERIOD):
+                yield Sign(
+                    Weight.OPEN,
+                    f"the numbers in {quoted(key.name)} name series, but may be parts of the year",
+                    ("period_columns", "area_columns", "variable_columns"),
+                    ((f"period_columns={year.name}", f"period_columns={key.name}"),),
+                    (f"period_columns={year.name}",),
+                )

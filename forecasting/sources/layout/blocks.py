@@ -1,0 +1,115 @@
+"""Cuts a grid that holds several tables, stacked or side by side, into one grid each."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from forecasting.errors import UnreadableError
+from forecasting.sources.grid import Grid
+from forecasting.sources.layout.table import Table
+from forecasting.sources.periods.stamps import is_period, split_header, year_of
+from forecasting.sources.spelling import Kind
+from forecasting.sources.words import header_key
+
+_MOST_EXAMINED = 3000
+
+
+def split_blocks(grid: Grid) -> list[Grid]:
+    tops = [0, *(top for top, _ in _later_headers(grid)), len(grid.lines)]
+    stacked = [grid.part(slice(a, b), slice(None)) for a, b in pairwise(tops)]
+    return [part for block in stacked for part in _side_by_side(block)]
+
+
+def refuse_other_header(grid: Grid, table: Table) -> None:
+    """Rows under another header would be filed under the wrong periods or names."""
+    own = [_keys(grid, row) for row in range(max(table.top - 3, 0), table.start)]
+    for top, row in _later_headers(grid) if table.header else ():
+        if table.start < top <= row < table.stop and _keys(grid, row) not in own:
+            raise UnreadableError(
+                f"A second table with another header starts on line {grid.lines[row]}."
+            )
+
+
+def block_labels(blocks: Sequence[Grid]) -> list[str]:
+    """What differs in the titles and headings of the blocks, nearest to their values."""
+    for rows in zip(*map(_titles, blocks), strict=False):
+        if len(set(rows)) == len(rows):
+            return [row.rstrip(": ") for row in rows]
+    return [f"table {number}" for number in range(1, len(blocks) + 1)]
+
+
+def _titles(block: Grid) -> list[str]:
+    """Of each row above the values, upwards: its one text, or the header's first."""
+    titles = []
+    for row in range(min(len(block.lines), 40)):
+        texts = [text for text in block.row(row) if text]
+        numbers = block.texts_of(block.cells[row, block.kinds[row] == Kind.NUMBER])
+        if len(texts) > 1 and not all(map(is_period, numbers)):
+            break
+        titles.append(texts[-1] if len(texts) <= 2 else texts[0])
+    return titles[::-1]
+
+
+def _keys(grid: Grid, row: int) -> list[str]:
+    return list(map(header_key, grid.row(row)))
+
+
+def _later_headers(grid: Grid) -> list[tuple[int, int]]:
+    """For each table after the first: the row after the one before it, and its header's row."""
+    is_number = grid.kinds == Kind.NUMBER
+    valued = is_number.any(axis=1) & (grid.filled > 1)
+    if grid.named or not valued.any():
+        return []
+    some = np.flatnonzero(valued)[:2000]
+    numeric = is_number[some].sum(axis=0) > (grid.kinds[some] == Kind.TEXT).sum(axis=0)
+    numeric[0] &= numeric.sum() == 1
+    after_break = grid.after_blank | np.r_[True, ~valued[:-1]]
+    stubs = grid.cells[:, 0]
+    suspect = ~valued | after_break | np.isin(stubs, [0, *stubs[: some[0] + 1]])
+    rows = np.flatnonzero(suspect & (grid.filled > 1))[:_MOST_EXAMINED].tolist()
+    headers = [row for row in rows if _is_header(grid, row, numeric, after_break[row])]
+    # Values can look like a row of years, which is a header only if the first table has one too.
+    first = next((row for row in some if row not in headers), 0)
+    if any(row < first for row in headers) and not any(map(is_period, _texts_above(grid, first))):
+        headers = [row for row in headers if not valued[row]]
+    valued[headers] = False
+    data = np.flatnonzero(valued)
+    # The first of each run of header rows, by the number of data rows before it.
+    firsts = dict(zip(np.searchsorted(data, headers).tolist()[::-1], headers[::-1], strict=True))
+    found = [(int(data[n - 1]) + 1, row) for n, row in sorted(firsts.items()) if 0 < n < len(data)]
+    return found if 0 in firsts else found[1:]
+
+
+def _texts_above(grid: Grid, row: int) -> list[str]:
+    texts = grid.texts_of(grid.cells[max(row - 6, 0) : row, 1:40].ravel())
+    return [(split_header(text) or [text])[0] for text in texts]
+
+
+def _is_header(grid: Grid, row: int, numeric: np.ndarray, apart: bool) -> bool:
+    texts = [text for text in grid.texts_of(grid.cells[row, numeric][:40]) if text]
+    has_numbers = (grid.kinds[row] == Kind.NUMBER).any()
+    years = [year for text in texts if (year := year_of((split_header(text) or [text])[0]))]
+    stub = grid.cells[row, 0]
+    # A row of mistyped values has the label of the rows around it.
+    if stub and stub in grid.cells[row + 1 : row + 2, 0] and stub == grid.cells[row - 1, 0]:
+        return False
+    if len(years) >= max(2, 0.8 * len(texts)):
+        in_step = set(np.diff(np.unique(years)).tolist()) in ({1}, {5})
+        return not has_numbers or (in_step and (apart or stub in (0, *grid.cells[:row, 0][:20])))
+    worded = np.count_nonzero(grid.kinds[row, numeric] == Kind.TEXT)
+    return not has_numbers and worded > 0.3 * numeric.sum() and (worded > 1 or apart)
+
+
+def _side_by_side(grid: Grid) -> list[Grid]:
+    """Each begins with the cell that the header begins with, or after an empty column."""
+    for row in range(min(30, len(grid.lines))):
+        texts = _keys(grid, row)
+        starts = [at for at, text in enumerate(texts[:-1]) if text == texts[0] != ""]
+        if grid.kinds[row, 0] == Kind.TEXT and len(starts) > 1 and min(np.diff(starts)) > 1:
+            break
+    else:
+        used = grid.cells.any(axis=0)
+        starts = [0, *(np.flatnonzero(~used[:-2] & used[1:-1] & used[2:]) + 1).tolist()]
+    bounds = pairwise([*starts, grid.cells.shape[1]])
+    return [grid.part(slice(None), slice(a, b)) for a, b in bounds]

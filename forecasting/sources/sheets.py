@@ -1,0 +1,119 @@
+"""Which of a workbook's sheets to read: the one with the data, or several alike as one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forecasting.errors import UnreadableError
+from forecasting.names import name_key
+from forecasting.sources.context import Context, Doubt, NoTableError, listed, misfit, quoted
+from forecasting.sources.delivery import Delivery
+from forecasting.sources.formats.workbooks import Workbook
+from forecasting.sources.parts import combine, read_part
+from forecasting.sources.periods.stamps import is_period
+from forecasting.sources.reading import Reading
+from forecasting.sources.tables import read_grid
+
+Outcome = Delivery | UnreadableError
+
+
+def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
+    said = context.said
+    by_key = {name_key(sheet): sheet for sheet in book.sheets}
+    wanted = said.sheet or (None if said.afresh else context.remembered.sheet)
+    if wanted and name_key(wanted) in by_key:
+        sheet = by_key[name_key(wanted)]
+        return _noting_others(_read_sheet(book, sheet, name, context), book, [sheet])
+    if said.sheet:
+        raise UnreadableError(
+            f"There is no sheet {quoted(said.sheet)} among {listed(book.sheets, most=20)}."
+        )
+    # Each sheet is weighed by its numbers, so that notes and contents pages count for little.
+    found: dict[str, Outcome] = {}
+    weights = {}
+    for sheet in book.visible or book.sheets:
+        try:
+            found[sheet] = delivery = _read_sheet(book, sheet, name, context)
+            weights[sheet] = int(np.isfinite(delivery.rows["value"]).sum())
+        except UnreadableError as error:
+            found[sheet] = error
+            weights[sheet] = -1 if isinstance(error, NoTableError) else book.numbers_in(sheet)
+    if not found:
+        raise UnreadableError("The workbook has no sheet with cells.")
+    best = max(weights, key=lambda sheet: (weights[sheet], book.numbers_in(sheet)))
+    chosen, most = found[best], weights[best]
+    alike = {
+        sheet: one
+        for sheet, one in found.items()
+        if isinstance(one, Delivery) and isinstance(chosen, Delivery) and weights[sheet]
+        if _are_alike(one, chosen, is_period(sheet) and is_period(best))
+    }
+    rivals = [s for s in found if s == best or s in alike or weights[s] > max(2, most / 5)]
+    as_one = context.with_options(said).reading.parts == "sheets"
+    if len(rivals) > max(len(alike), 1) and not (as_one and alike):
+        raise Doubt(
+            f"Several sheets hold data: {listed(rivals, most=20)}.",
+            *(f"sheet={sheet}" for sheet in rivals[:6]),
+        )
+    if isinstance(chosen, UnreadableError):
+        raise UnreadableError(f"Sheet {quoted(best)}: {chosen}" if len(found) > 1 else str(chosen))
+    if len(alike) > 1 or as_one:
+        chosen = _as_one(alike or {best: chosen}, context.with_options(said))
+    return _noting_others(chosen, book, list(alike) or [best])
+
+
+def _are_alike(one: Delivery, other: Delivery, both_are_periods: bool) -> bool:
+    """The same layout, and many of the same names."""
+    shapes, names = set(), []
+    for rows, reading in ((one.rows, one.reading), (other.rows, other.reading)):
+        shapes.add((reading.layout, len(reading.period_columns), len(reading.area_columns)))
+        used = {*rows["area"].unique(), *rows["variable"].unique()}
+        names.append(used - {reading.area, reading.variable})
+    related = len(shapes) == 1 and len(names[0] & names[1]) * 3 >= min(map(len, names))
+    return one.frequency == other.frequency and (related or both_are_periods)
+
+
+def _as_one(sheets: dict[str, Delivery], context: Context) -> Delivery:
+    """Lines are counted on through the sheets, so that each has a number of its own."""
+    parts = list(sheets.values())
+    starts = np.cumsum([0, *(int(part.rows["line"].max()) for part in parts)])
+
+    def raw_text(lines: Sequence[int]) -> list[str]:
+        places = np.searchsorted(starts, lines) - 1
+        return [
+            parts[at].raw_text([n - starts[at]])[0] for at, n in zip(places, lines, strict=True)
+        ]
+
+    moved = [
+        replace(part, rows=part.rows.assign(line=part.rows["line"] + start))
+        for part, start in zip(parts, starts, strict=False)
+    ]
+    whole = combine(moved, list(sheets), "sheets", context)
+    counted = [f"{quoted(sheet)} after {n}" for sheet, n in zip(sheets, starts, strict=False)][1:4]
+    notes = [f"Lines are counted on through the sheets: {', '.join(counted)}."] if counted else []
+    return replace(whole, raw_text=raw_text, notes=(*whole.notes, *notes))
+
+
+def _noting_others(delivery: Delivery, book: Workbook, sheets: list[str]) -> Delivery:
+    if others := [other for other in book.sheets if other not in sheets]:
+        note = f"Read the sheet {listed(sheets, most=3)}, and passed over {listed(others)}."
+        return replace(delivery, notes=(note, *delivery.notes))
+    return delivery
+
+
+def _read_sheet(book: Workbook, sheet: str, name: str, context: Context) -> Delivery:
+    before, said = context.remembered, context.said
+    is_other = said.sheet and before.sheet and name_key(before.sheet) != name_key(sheet)
+    is_renamed = said.area or said.variable or said.afresh
+    if is_other and (before.area or before.variable) and not is_renamed:
+        raise misfit(
+            f"they came from the sheet {quoted(before.sheet or '')}, and this sheet's values would "
+            "get the same names",
+            *(f"{kind}=NAME" for kind in ("area", "variable") if getattr(before, kind)),
+        )
+
+    def read(options: Reading) -> Delivery:
+        return read_grid(book.grid(sheet), name, Context(options, before))
+
+    return read_part(read, said, sheet)

@@ -1,0 +1,60 @@
+"""Reads a grid in the best of the ways that it can be read: as one table, or as several."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from forecasting.errors import UnreadableError
+from forecasting.sources.choice.choosing import choose
+from forecasting.sources.choice.proposals import proposals
+from forecasting.sources.context import Context, misfit
+from forecasting.sources.delivery import Delivery
+from forecasting.sources.grid import Grid
+from forecasting.sources.interpret import interpret
+from forecasting.sources.layout.blocks import block_labels, split_blocks
+from forecasting.sources.memory import is_plain
+from forecasting.sources.parts import combine, read_part
+from forecasting.sources.reading import Reading
+
+_CELLS_READ_AGAIN = 10_000_000
+
+
+def read_grid(grid: Grid, name: str, context: Context) -> Delivery:
+    """`context` has what decoding found out."""
+
+    def as_table(table: Grid, said: Reading) -> Delivery:
+        return interpret(table, name, context.with_options(said))
+
+    def read(said: Reading) -> Delivery:
+        own = context.with_options(said)
+        if own.reading.parts == "blocks" and not is_plain(grid):
+            blocks = split_blocks(grid)
+            if len(blocks) == 1 and own.bound and own.reading.parts_are != "more":
+                raise misfit("they held several tables, and this holds one")
+            labels = block_labels(blocks)
+            parts = [
+                read_part(partial(as_table, block), said, label)
+                for block, label in zip(blocks, labels, strict=True)
+            ]
+            return combine(parts, labels, "blocks", own)
+        return as_table(grid, said)
+
+    is_settled = is_plain(grid) or context.with_options(context.said).reading.layout
+    budget = min(40, max(8, _CELLS_READ_AGAIN // (grid.cells.size + 1)))
+    return choose(read, context.said, tuple if is_settled else partial(proposals, grid), budget)
+
+
+@contextmanager
+def errors_naming(name: str) -> Iterator[None]:
+    """Whatever goes wrong becomes one kind of error, which starts with the source's name."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise UnreadableError(f"{name}: {error}") from None
+    except MemoryError:
+        raise UnreadableError(f"{name}: It does not fit in memory. Deliver it in parts.") from None
+    except Exception as error:
+        raise UnreadableError(
+            f"{name}: Its layout could not be followed ({type(error).__name__}). Save it with the "
+            "columns area, variable, period and value."
+        ) from error
