@@ -48,6 +48,8 @@ def inspect(
 
         options = overlay(load_config().dataset(dataset).read, options)
     delivery = read_file(file, options)
+    if csv and delivery.rows.empty:
+        raise UnreadableError(f"{delivery.name}: It has a header, but no rows.")
     faults = _faults(delivery)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(**({"encoding": "utf-8"} if csv else {"errors": "backslashreplace"}))
@@ -61,8 +63,6 @@ def inspect(
     if (faults != "").any():
         print(_harmless(_fault_list(delivery, faults[faults != ""])), file=sys.stderr)
         raise typer.Exit(UnreadableError.exit_code)
-    if csv and delivery.rows.empty:
-        raise UnreadableError(f"{delivery.name}: It has a header, but no rows.")
 
 
 def _harmless(text: str) -> str:

@@ -61,7 +61,7 @@ class Grid:
 
     def part(self, rows: slice, columns: slice) -> "Grid":
         cells = self.cells[rows, columns]
-        kept, margin = cells.any(axis=1), int(cells.any(axis=0).argmax())
+        kept, margin = np.asarray(cells.any(axis=1)), int(cells.any(axis=0).argmax())
         return replace(
             self,
             cells=cells[kept, margin:],

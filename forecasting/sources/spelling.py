@@ -31,8 +31,10 @@ _PLAIN_MARKS: dict[int, str | None] = {
 EXPONENT = r"(?:[eE][+-]?\d+)?"
 BARE = r"-?(?:\d+\.?\d*|\.\d+)"
 PLAIN = BARE + EXPONENT
-WITH_POINT = r"(?:[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}|\d+)(?:\.\d*)?|\.\d+"
-WITH_COMMA = r"(?:[1-9]\d{0,2}(?:[. ']\d{3})+|\d+)(?:,\d+)?|,\d+"
+WITH_POINT = (
+    r"(?:[1-9]\d{0,2}(?:(?:,\d{3})+|(?:[ ']\d{3})+)|[1-9]\d?(?:,\d\d)+,\d{3}|\d+)(?:\.\d*)?|\.\d+"
+)
+WITH_COMMA = r"(?:[1-9]\d{0,2}(?:(?:\.\d{3})+|(?:[ ']\d{3})+)|\d+)(?:,\d+)?|,\d+"
 INFINITY = r"(?i:[+-]?(?:inf|infinity|∞))"
 # Letters that may be a multiplier (k, m, B) or a mistyped digit (l, O) are not flags.
 _FLAG = (

@@ -12,8 +12,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from babel.units import get_unit_name
 import xlwt
+from babel.units import get_unit_name
 
 from forecasting.errors import UnreadableError
 from forecasting.sources import limits

@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import pytest
 import typer
 import yaml
 from typer.testing import CliRunner
 
 from forecasting.cli.inspect import inspect
+from forecasting.config import DatasetConfig
+from forecasting.errors import UnreadableError
 from forecasting.sources.reading import Reading
 
 
@@ -58,6 +62,19 @@ def test_text_from_the_file_stays_text(run, arguments):
     result = run("area,year,x\n[red]\x1b[2JA,2019,1\nB,2019,\x1b[31m\n", *arguments)
     assert "[red]\\x1b[2JA" in result.stdout
     assert "\x1b" not in result.output
+
+
+@pytest.mark.parametrize("header", ["area,variable,period,value\n", "area,2019,2020\n"])
+def test_header_without_rows_gives_no_csv(run, header):
+    with pytest.raises(UnreadableError, match="a header, but no rows"):
+        run(header, "--csv")
+
+
+def test_hierarchy_in_the_columns_is_offered(run):
+    levels = Path(__file__).parent / "files" / "03b_levels_in_columns.csv"
+    printed = run(levels.read_text()).stdout
+    block = yaml.safe_load(printed[printed.index("datasets:") :])["datasets"]["pupils"]
+    assert DatasetConfig(**block).hierarchy.areas["Upland"] == ("Ashby", "Brill")
 
 
 def test_header_without_rows(run):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from forecasting.errors import UnreadableError
 from forecasting.sources.choice.judging import Sign, Weight, sound_rows
@@ -37,10 +38,18 @@ class _Candidate:
     def weight(self) -> Weight:
         return max((sign.weight for sign in self.signs), default=Weight.NONE)
 
+    @property
+    def options(self) -> Choice:
+        return (*self.choice, *dict.fromkeys(pair for sign in self.signs for pair in sign.meant))
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return sound_rows(self.delivery.rows, self.delivery.frequency)
+
     @cached_property
     def series(self) -> list[tuple[int, int]]:
         """What it reads, whatever the names: of each series, the count and a hash."""
-        rows = sound_rows(self.delivery.rows, self.delivery.frequency)
+        rows = self.rows
         marks = rows["value"].to_numpy().view(np.int64) * 31 + rows["period"].to_numpy(np.int64)
         series = rows.assign(mark=marks).groupby(["area", "variable"], observed=True)["mark"]
         return sorted(zip(series.size(), series.sum(), strict=True))
@@ -52,15 +61,14 @@ class _Candidate:
     @cached_property
     def score(self) -> int:
         """The values that could be stored."""
-        return sum(count for count, _ in self.series)
+        return len(self.rows)
 
     @cached_property
     def periods(self) -> int:
-        return self.delivery.rows["period"].nunique()
+        return self.rows["period"].nunique()
 
     def __str__(self) -> str:
-        frequency = self.delivery.frequency
-        rows = sound_rows(self.delivery.rows, frequency)
+        frequency, rows = self.delivery.frequency, self.rows
         if not frequency or rows.empty:
             return "no values"
         last = rows.loc[rows["period"].idxmax()]
@@ -130,10 +138,10 @@ def choose(
     """The first guess stands unless it fails, or shows a sign of being wrong."""
     search = _Search(read, said, budget)
     first = search.attempt(())
-    if isinstance(first, _Candidate):
-        if first.weight == Weight.NONE:
-            return first.delivery
-        search.mend(first)
+    if isinstance(first, _Candidate) and first.weight == Weight.NONE:
+        return first.delivery
+    for candidate in list(search.found):
+        search.mend(candidate)
     # A question with a sound answer must not be dodged by reading something else.
     if answers := [one for one in search.sound() if one.asks and ONE_PERIOD not in one.choice]:
         raise _refusal(first, answers)
@@ -171,15 +179,14 @@ def _best(sound: list[_Candidate]) -> list[_Candidate]:
 
 def _refusal(first: _Candidate | UnreadableError, rivals: list[_Candidate]) -> UnreadableError:
     kind, cause = UnreadableError, str(first)
-    confirmation: Choice = ()
     if isinstance(first, _Candidate):
         worst = max(first.signs, key=lambda sign: sign.weight)
-        cause, confirmation = f"Its layout is in doubt: as first read, {worst.text}.", worst.meant
+        cause = f"Its layout is in doubt: as first read, {worst.text}."
         if not rivals:
             cause += " No better reading was found. Save it as area, variable, period and value."
     elif isinstance(first, Doubt):
         kind = type(first)
-    shown = {typed(one.choice or confirmation): one for one in rivals[:_MOST_SHOWN]}
+    shown = {typed(one.options): one for one in rivals[:_MOST_SHOWN]}
     if any(ONE_PERIOD in one.choice for one in rivals):
         cause += " If the whole file is for one period or year, put that in place of 2024."
     if shown:

@@ -31,8 +31,10 @@ def signs_in_layout(
             if not key.column or key.role not in (Role.UNKNOWN, Role.REMARK):
                 continue
             counted = set(map(part_number, filter(None, key.labels.names)))
-            is_months = counted == set(range(1, 13)) and abs(key.column.index - year.index) == 1
-            if is_months or (counted == {1, 2, 3, 4} and year.role is not Role.PERIOD):
+            # Beside a word for the year, a word for the month would have been known too.
+            fewest = 12 if year.role is Role.PERIOD else 3
+            are_parts = len(counted) >= fewest and counted <= set(range(1, 13))
+            if are_parts and abs(key.column.index - year.index) == 1:
                 yield Sign(
                     Weight.OPEN,
                     f"the numbers in {quoted(key.name)} name series, but may be parts of the year",

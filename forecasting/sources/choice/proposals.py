@@ -15,6 +15,7 @@ from forecasting.sources.reading import Choice
 from forecasting.sources.spelling import Kind
 
 _ROWS, _COLUMNS = 30, 12  # in which a header, or the periods, are looked for
+_VALUED = (Kind.NUMBER, Kind.MISSING)
 
 
 def proposals(grid: Grid) -> Iterator[Choice]:
@@ -34,7 +35,7 @@ def _layouts(grid: Grid) -> Iterator[Choice]:
     yield from (("layout=down",), ("layout=across",))
     for row in range(0 if grid.named else min(_ROWS, len(grid.lines) - 1)):
         timed = np.array(periods_in_header(grid.row(row)))
-        if timed[1:].any() and not (grid.kinds[row] == Kind.NUMBER)[~timed].any():
+        if timed[1:].any() and not np.isin(grid.kinds[row, ~timed], _VALUED).any():
             header = (f"header_row={grid.lines[row]}", "layout=across")
             yield header
             numbered = (grid.kinds[row + 1 : row + 6] == Kind.NUMBER).sum(axis=1) * 2 > timed.sum()

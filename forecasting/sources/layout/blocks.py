@@ -98,7 +98,7 @@ def _is_header(grid: Grid, row: int, numeric: np.ndarray, apart: bool) -> bool:
         in_step = set(np.diff(np.unique(years)).tolist()) in ({1}, {5})
         return not has_numbers or (in_step and (apart or stub in (0, *grid.cells[:row, 0][:20])))
     worded = np.count_nonzero(grid.kinds[row, numeric] == Kind.TEXT)
-    return not has_numbers and worded > 0.3 * numeric.sum() and (worded > 1 or apart)
+    return bool(not has_numbers and worded > 0.3 * numeric.sum() and (worded > 1 or apart))
 
 
 def _side_by_side(grid: Grid) -> list[Grid]:
@@ -109,7 +109,7 @@ def _side_by_side(grid: Grid) -> list[Grid]:
         if grid.kinds[row, 0] == Kind.TEXT and len(starts) > 1 and min(np.diff(starts)) > 1:
             break
     else:
-        used = grid.cells.any(axis=0)
+        used = np.asarray(grid.cells.any(axis=0))
         starts = [0, *(np.flatnonzero(~used[:-2] & used[1:-1] & used[2:]) + 1).tolist()]
     bounds = pairwise([*starts, grid.cells.shape[1]])
     return [grid.part(slice(None), slice(a, b)) for a, b in bounds]

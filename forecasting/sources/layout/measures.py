@@ -196,7 +196,8 @@ def _numeric_keys(
         if len(keys) + 1 == len(numeric) + other_values:
             break
         named = _names_key(column)
-        if not named and not holds_only(grid, column, r"\d+(\.0)?"):
+        has_names = column.texts * 3 >= column.numbers > 0
+        if not (named or has_names or holds_only(grid, column, r"\d+(\.0)?")):
             continue
         padded = column.numbers and not holds_only(grid, column, r"(?:0|[^0].*|0[.,].*)")
         observations = observations or rows.count(in_time=True)

@@ -135,6 +135,8 @@ def _with_body_at(head: Head, row: int, column: int) -> Table:
     """Faulty first rows belong to the body too, so it is followed upwards."""
     start = row
     for above in range(row - 1, -1, -1):
+        if words.names_period(head.texts(above)[column]):
+            break
         if head.grid.filled[above] == 1 and not head.is_time(head.texts(above)[column]):
             continue
         if not _is_body_row(head, above, row, column):
@@ -149,6 +151,8 @@ def _with_body_at(head: Head, row: int, column: int) -> Table:
 def _is_body_row(head: Head, row: int, sound: int, column: int) -> bool:
     grid, text = head.grid, head.texts(row)[column]
     if column in head.time_headers(row) or words.mentions(text, _ATTRIBUTES):
+        return False
+    if sum(map(is_part, set(head.texts(row)))) > 2 and not head.numbers(row).any():
         return False
     if head.is_time(text):
         return bool(grid.filled[row] == 1 or grid.extent(row) * 2 >= grid.extent(sound))

@@ -94,7 +94,8 @@ def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
         others = [
             c
             for c in columns[:60]
-            if c not in named and not (c.numeric and words.names_code(c.header))
+            if c not in named
+            and not (c.numeric and (words.names_code(c.header) or is_part(c.header)))
         ]
         found += [c for c in others if _share_of_periods(grid, c, loose=_in_step(grid, c)) >= 0.6]
     if not found:

@@ -30,20 +30,24 @@ def in_gregorian(grid: Grid, calendar: str) -> Grid:
     height, width = grid.cells.shape
     rows = (row * width + np.arange(width) for row in range(min(height, _LINES)))
     columns = (np.arange(height) * width + column for column in range(min(width, _LINES)))
-    changes: dict[int, str] = {}
-    for line in (*rows, *columns):
-        line = line[grid.cells.flat[line] > 0]
-        if _years(grid.texts_of(grid.cells.flat[line[:300]]), calendar):
-            found = _years(grid.texts_of(grid.cells.flat[line]), calendar)
-            changes |= {int(line[at]): text for at, text in found.items()}
-    return grid.with_texts(changes) if changes else grid
+    # Down a column, such years have values beside them, which must not be taken for more years.
+    for lines in (columns, rows):
+        changes: dict[int, str] = {}
+        for line in lines:
+            line = line[grid.cells.flat[line] > 0]
+            if _years(grid.texts_of(grid.cells.flat[line[:300]]), calendar):
+                found = _years(grid.texts_of(grid.cells.flat[line]), calendar)
+                changes |= {int(line[at]): text for at, text in found.items()}
+        if changes:
+            return grid.with_texts(changes)
+    return grid
 
 
 def _years(texts: list[str], calendar: str) -> dict[int, str]:
     """The new texts by place. Values may look like such years too, but do not follow each other."""
     found = list(_converted(texts, calendar))
     years = np.unique([year for _, year, _ in found])
-    if not found or np.count_nonzero(np.diff(years) > 5) > len(years) / 5:
+    if len(found) < 2 or np.count_nonzero(np.diff(years) > 5) > len(years) / 5:
         return {}
     if calendar != "japanese":
         is_most = len(found) >= 0.6 * sum(any(map(str.isdigit, text)) for text in texts)
@@ -64,7 +68,7 @@ def _converted(texts: list[str], calendar: str) -> Iterator[tuple[int, int, str]
         if calendar == "japanese":  # an era's name holds for the bare years that follow it
             offset = _ERAS.get(before, offset)
             after = re.sub(r"^\(\d{4}\)?年?\)?", "", after)
-        if offset and not re.match(r"\.\d{3}|[,%]", after):
+        if offset and not re.match(r"\.\d{3}|[,%]" if before else r"[.,]\d|%", after):
             year = int(number) + offset
             kept = before.replace("พ.ศ.", "") if calendar == "buddhist" else ""
             yield at, year, f"{kept}{year}{'-' if after.isdigit() else ' '}{after}".strip()
