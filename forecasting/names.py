@@ -1,6 +1,5 @@
 """When two spellings name the same area or variable."""
 
-import re
 import unicodedata
 
 # Zero-width and direction marks, which spreadsheets leave around right-to-left text.
@@ -17,20 +16,23 @@ _INVISIBLE = dict.fromkeys(
         0xFEFF,
     ]
 )
-_LEADERS = re.compile(r"(?:\.[. ]*\.|[. ]*…)[.… ]*")  # matched from the name's end
 
 
 def tidy_name(name: str) -> str:
-    """The name as it is shown: composed, trimmed, with single spaces and no dot leaders."""
-    name = " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
-    if name.endswith((".", "…")) and (leaders := _LEADERS.match(name[::-1])):
-        return name[: -leaders.end()] or name
-    return name
+    """The name as it is shown: composed, trimmed, with single spaces."""
+    return " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+
+
+def without_leaders(name: str) -> str:
+    """Without the dots that lead the eye from a name to its numbers."""
+    stem = name.rstrip(".… ")
+    dots = name[len(stem) :]
+    return stem if stem and (dots.count(".") > 1 or "…" in dots) else name
 
 
 def name_key(name: str) -> str:
-    """Equal for names that differ only in case, spacing or Unicode form."""
-    folded = unicodedata.normalize("NFKC", tidy_name(name)).casefold()
+    """Equal for names that differ only in case, spacing, Unicode form or dot leaders."""
+    folded = unicodedata.normalize("NFKC", without_leaders(tidy_name(name))).casefold()
     # Turkish has two i's, and upper-casing by another language's rules mixes them up.
     return unicodedata.normalize("NFKC", folded.replace("i\u0307", "i").replace("ı", "i"))
 

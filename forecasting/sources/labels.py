@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from forecasting.names import name_key, tidy_name
+from forecasting.names import name_key, tidy_name, without_leaders
 from forecasting.sources.arrays import count_codes, distinct_pairs, factorize_runs
 from forecasting.sources.grid import Grid
 
@@ -97,7 +97,7 @@ class Labels:
 
 
 def _tidy(name: str) -> str:
-    return " ".join(name.split()) if name.isascii() and name[-1:] != "." else tidy_name(name)
+    return without_leaders(" ".join(name.split()) if name.isascii() else tidy_name(name))
 
 
 def _spelling_rank(entry: tuple[int, str, str]) -> tuple[int, bool, str]:

@@ -185,3 +185,14 @@ def test_the_reader_s_password_can_be_changed(site):
         assert query(logins[-1], "SELECT count(*) FROM forecasts") == [(0,)]
         with pytest.raises(psycopg2.OperationalError, match="password"):
             query(logins[-2], "SELECT 1")
+
+
+def test_a_reading_is_forgotten_with_its_batches(site):
+    """The second file has another layout, and would not fit a dataset that remembered the first."""
+    across = site.write([("A", *range(50, 58))], "across.csv", ("area", *range(2010, 2018)))
+    down = site.write([("A", 2010 + n, 50 + n) for n in range(8)], header=("area", "year", "x"))
+    site.run("ingest", across, "-d", "d")
+    assert "does not fit" in site.run("ingest", down, "-d", "d", code=3).out
+    site.run("withdraw", 1, *WHY)
+    site.run("ingest", down, "-d", "d")
+    assert len(site.observed()) == 8

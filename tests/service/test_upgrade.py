@@ -8,6 +8,7 @@ from tests.service.support import EXAMPLES, Site, panel
 
 pytestmark = pytest.mark.xdist_group("released")
 PHONE = "555-0147"
+STATES = "State,{2},{3},{4},{5},{6},{7}\n{0},50,52,51,53,54,55\n{1},20,21,23,22,24,25\n"
 
 
 def views(site):
@@ -38,6 +39,8 @@ def old(released, open_folder):
     first = site.write([(*row, PHONE) for row in panel()], "first.csv", header)
     rows = [("Area 0", "pupils", 2014, 12800), *panel(years=[2014])[1:]]
     second = site.write([(*row, PHONE) for row in rows], "second.csv", header)
+    dotted = site.home / "states.csv"
+    dotted.write_text(STATES.format("Alabama ......", "Alaska ..", *range(2010, 2016)))
     released(
         site,
         ["run", first, "-d", "d"],
@@ -48,6 +51,7 @@ def old(released, open_folder):
         ["run", EXAMPLES / "mali_unemployment.csv", "-d", "mali"],
         ["run", first, "-d", "gone", "--model", "naive", "-r", "ignore_columns=phone"],
         ["withdraw", 5, "--by", "ops", "--reason", "Wrong"],
+        ["run", dotted, "-d", "states", "--model", "naive"],
         ["db", "backup", site.home / "old.dump"],
     )
     site.url = EmbeddedServer(site.home).url().render_as_string(hide_password=False)
@@ -86,3 +90,17 @@ def test_its_home_opens_whole_and_goes_on(old):
     assert site.query("SELECT run_id, until FROM reporting.anomalies WHERE declared") == [(3, None)]
     assert len(site.forecasts("mali")) == 5
     site.run("report")
+
+
+def test_a_remembered_reading_holds_and_dot_leaders_split_no_series(old):
+    site, _ = old
+    site.run("db", "upgrade")
+    later = site.home / "next.csv"
+    later.write_text("State,2016\nAlabama ....,56\nAlaska,26\n")
+    site.run("run", later, "-d", "states", "--model", "naive")
+    counts = "SELECT area, variable, count(*) FROM reporting.observations WHERE dataset = 'states'"
+    assert site.query(f"{counts} GROUP BY 1, 2 ORDER BY 1") == [
+        ("Alabama ......", "states", 7),
+        ("Alaska ..", "states", 7),
+    ]
+    assert {row[3] for row in site.forecasts("states")} == {56, 26}

@@ -74,7 +74,7 @@ def test_hierarchy_in_the_columns_is_offered(run):
     levels = Path(__file__).parent / "files" / "03b_levels_in_columns.csv"
     printed = run(levels.read_text()).stdout
     block = yaml.safe_load(printed[printed.index("datasets:") :])["datasets"]["pupils"]
-    assert DatasetConfig(**block).hierarchy.areas["Upland"] == ("Ashby", "Brill")
+    assert DatasetConfig(**block).hierarchy.areas["Upland"] == ["Ashby", "Brill"]
 
 
 def test_header_without_rows(run):
