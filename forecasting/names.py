@@ -27,6 +27,7 @@ def without_leaders(name: str) -> str:
     """Without the dots that lead the eye from a name to its numbers."""
     stem = name.rstrip(".… ")
     dots = name[len(stem) :]
+    stem += "." * (stem[-2:-1] == "." and dots.startswith("."))  # as in D.C.
     return stem if stem and (dots.count(".") > 1 or "…" in dots) else name
 
 

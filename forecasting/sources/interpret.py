@@ -58,7 +58,7 @@ def interpret(grid: Grid, name: str, context: Context) -> Delivery:
 
 def _interpret(grid: Grid, name: str, context: Context, original: Context) -> Delivery:
     if calendar := context.reading.calendar:
-        grid = in_gregorian(grid, calendar)
+        grid = in_gregorian(grid, calendar, context.reading)
         context.note(f"Read its years by the {CALENDARS[calendar]}.")
     table = find_table(grid, context)
     if not is_plain(grid):
@@ -118,7 +118,8 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     )
     reading = pinned_reading(grid, context, original, empty=frame.empty)
     if not is_plain(grid) and not context.bound:
-        signs += signs_in(frame, periods.frequency, geography.remedies)
+        certain = bool(shape.across.indexes) or shape.down.certain
+        signs += signs_in(frame, periods.frequency, geography.remedies, certain=certain)
     notes, totals = tuple(context.notes), geography.totals
     return Delivery(
         name, frame, periods.frequency, reading, notes, grid.raw_text, tuple(signs), totals

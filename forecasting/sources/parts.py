@@ -1,5 +1,6 @@
 """One delivery from several tables: the blocks of a sheet, or the sheets of a workbook."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -9,41 +10,67 @@ import pandas as pd
 from forecasting.errors import UnreadableError
 from forecasting.sources import words
 from forecasting.sources.choice.judging import Weight, signs_in
-from forecasting.sources.context import Context, listed
+from forecasting.sources.context import Context, Doubt, listed, misfit
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.labels import Labels
-from forecasting.sources.periods.stamps import is_period, split_header
+from forecasting.sources.periods.stamps import is_period, split_header, year_of
 from forecasting.sources.reading import LAYOUT, POSITION, Reading, overlay, without
 
 _CELL = ["area", "variable", "period"]
+_NUMBERED = re.compile(r"(?i)(?:sheet|table|tabelle|tableau|feuil|hoja|cuadro|t)[ .]?\d+")
 _TEXTS = ["area", "variable", "period_text", "frequency", "value_text", "flag"]
 
 
 def read_part(read: Callable[[Reading], Delivery], said: Reading, label: str) -> Delivery:
-    """A table that has no periods, or no year, takes the one in its label."""
-    period = label if is_period(label) else (split_header(label) or [""])[0]
-    try:
+    """A table with no year, or with none near the one in its label, takes the label's."""
+    period = period_in(label)
+    if not period or said.period:
         return read(said)
+    dated = overlay(said, Reading(period=period))
+    try:
+        found = read(said)
     except UnreadableError:
-        if not period or said.period:
-            raise
-    return read(overlay(said, Reading(period=period)))
+        return read(dated)
+    if ((found.rows["period"].dt.year - (year_of(period) or 0)).abs() <= 1).any():
+        return found
+    try:
+        return read(dated)
+    except UnreadableError:
+        return found
+
+
+def period_in(label: str) -> str:
+    return label if is_period(label) else (split_header(label) or [""])[0]
+
+
+def is_numbered(label: str) -> bool:
+    """Such a label says where a table stands, which the next delivery may change."""
+    return bool(_NUMBERED.fullmatch(label.strip()))
+
+
+def _name_in(label: str) -> str:
+    """What stays the same from year to year."""
+    label = re.sub(r"(?i)\(?\bcont(?:inued|'?d|\.)\)?|\b\d{4} ?(?:[-–/]|to) ?\d{2,4}\b", "", label)
+    return "" if is_period(label) else (split_header(label) or ["", label])[1].strip(" ,:-()")
 
 
 def combine(
     parts: Sequence[Delivery], labels: Sequence[str], kind: str, context: Context
 ) -> Delivery:
-    """The labels join the names only if the tables have values for the same cells."""
+    """The labels join the names only if the tables would otherwise share series."""
     if len({part.frequency for part in parts}) > 1:
         raise UnreadableError("Its tables have periods of different frequencies.")
     frames = [part.rows.astype(dict.fromkeys(_TEXTS, "str")) for part in parts]
     reading = reduce(_common, (part.reading for part in parts))
-    role = context.reading.parts_are or _role(frames, labels, reading)
+    names = list(map(_name_in, labels))
+    role = context.reading.parts_are or _role(frames, names, reading)
+    if context.bound and role != "more" and len(parts) == 1 and is_numbered(labels[0]):
+        raise misfit(f"their {kind} named each {role}, and this has only {listed(labels)}")
     if role != "more":
         is_unnamed = getattr(reading, role) is not None
-        for frame, label in zip(frames, labels, strict=True):
-            names = frame[role]
-            frame[role] = names.mask(names != "", label if is_unnamed else names + f", {label}")
+        for frame, name, label in zip(frames, names, labels, strict=True):
+            own, name = frame[role], name or label
+            frame[role] = own.mask(own != "", name if is_unnamed else own + f", {name}")
     rows = pd.concat(frames, ignore_index=True)
     for column in _TEXTS:
         codes, texts = pd.factorize(rows[column])
@@ -61,12 +88,18 @@ def combine(
     )
 
 
-def _role(frames: list[pd.DataFrame], labels: Sequence[str], reading: Reading) -> str:
-    cells = pd.concat([frame[~frame["missing"]].drop_duplicates(_CELL)[_CELL] for frame in frames])
-    # A table for a year may repeat some of the year before.
-    if cells.duplicated().mean() <= (0.5 if all(map(is_period, labels)) else 0.01):
+def _role(frames: list[pd.DataFrame], names: Sequence[str], reading: Reading) -> str:
+    def overlap(keys: list[str]) -> bool:
+        found = pd.concat([frame[~frame["missing"]][keys].drop_duplicates() for frame in frames])
+        return bool(found.duplicated().mean() > 0.01)
+
+    if len(set(names)) == 1 or not overlap(_CELL[:2]):
         return "more"
-    has_no_area = reading.area is not None and not any(map(words.names_measure, labels))
+    if all(map(is_numbered, names)):
+        if not overlap(_CELL):
+            return "more"
+        raise Doubt("Its tables have the same series, and no titles.", "parts_are=variable")
+    has_no_area = reading.area is not None and not any(map(words.names_measure, names))
     return "area" if has_no_area else "variable"
 
 

@@ -65,6 +65,7 @@ class Reading(BaseModel):
     period_columns: Texts = ()
     area_columns: Texts = ()
     area_levels: Texts = ()  # widest first; the last one filled names a row's area
+    area_paths: bool | None = None  # all the filled levels do, as places share names
     variable_columns: Texts = ()
     value_columns: Texts = ()
     flag_columns: Texts = ()
@@ -138,6 +139,7 @@ LAYOUT = (
     *COLUMNS,
     *("layout", "flag_columns", "ignore_columns", "unused_columns", "area_levels", "fixed"),
     *("headers_are", "header_levels", "fill_down", "split", "area", "variable", "calendar"),
+    "area_paths",
 )
 SPELLING = ("decimal", "date_order", "date_month", "language", "year_starts", "year_ends")
 

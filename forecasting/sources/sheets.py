@@ -10,8 +10,9 @@ from forecasting.names import name_key
 from forecasting.sources.context import Context, Doubt, NoTableError, listed, misfit, quoted
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.workbooks import Workbook
-from forecasting.sources.parts import combine, read_part
-from forecasting.sources.periods.stamps import is_period
+from forecasting.sources.layout.blocks import block_labels
+from forecasting.sources.parts import combine, is_numbered, period_in, read_part
+from forecasting.sources.periods.stamps import read_stamp
 from forecasting.sources.reading import Reading
 from forecasting.sources.tables import read_grid
 
@@ -19,12 +20,15 @@ Outcome = Delivery | UnreadableError
 
 
 def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
-    said = context.said
+    said, context = context.said, context.with_options(context.said)
+    as_one, labels = context.reading.parts == "sheets", _labels(book)
     by_key = {name_key(sheet): sheet for sheet in book.sheets}
-    wanted = said.sheet or (None if said.afresh else context.remembered.sheet)
-    if wanted and name_key(wanted) in by_key:
+    if (wanted := context.reading.sheet) and name_key(wanted) in by_key:
         sheet = by_key[name_key(wanted)]
-        return _noting_others(_read_sheet(book, sheet, name, context), book, [sheet])
+        only = _read_sheet(book, sheet, labels.get(sheet, sheet), name, context)
+        if as_one:
+            only = _as_one({labels.get(sheet, sheet): only}, context)
+        return _noting_others(only, book, [sheet])
     if said.sheet:
         raise UnreadableError(
             f"There is no sheet {quoted(said.sheet)} among {listed(book.sheets, most=20)}."
@@ -34,7 +38,7 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     weights = {}
     for sheet in book.visible or book.sheets:
         try:
-            found[sheet] = delivery = _read_sheet(book, sheet, name, context)
+            found[sheet] = delivery = _read_sheet(book, sheet, labels[sheet], name, context)
             weights[sheet] = int(np.isfinite(delivery.rows["value"]).sum())
         except UnreadableError as error:
             found[sheet] = error
@@ -43,15 +47,24 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
         raise UnreadableError("The workbook has no sheet with cells.")
     best = max(weights, key=lambda sheet: (weights[sheet], book.numbers_in(sheet)))
     chosen, most = found[best], weights[best]
+    rivals = [
+        sheet
+        for sheet, one in found.items()
+        if sheet == best
+        or weights[sheet] > max(2, most / 5)
+        or (weights[sheet] > 0 and _layout(one) and _layout(one) == _layout(chosen))
+        or (weights[sheet] > 0 and period_in(labels[sheet]) and period_in(labels[best]))
+        or (period_in(labels[best]) and most > 0 and _has_header_of(book, sheet, best))
+    ]
     alike = {
         sheet: one
-        for sheet, one in found.items()
-        if isinstance(one, Delivery) and isinstance(chosen, Delivery) and weights[sheet]
-        if _are_alike(one, chosen, is_period(sheet) and is_period(best))
+        for sheet in rivals
+        if isinstance(one := found[sheet], Delivery) and isinstance(chosen, Delivery)
+        if _are_alike(one, chosen, bool(period_in(labels[sheet]) and period_in(labels[best])))
     }
-    rivals = [s for s in found if s == best or s in alike or weights[s] > max(2, most / 5)]
-    as_one = context.with_options(said).reading.parts == "sheets"
-    if len(rivals) > max(len(alike), 1) and not (as_one and alike):
+    # A dataset that had one sheet would get other names from several.
+    may_join = said.parts or (len(alike) == len(rivals) and (as_one or not context.bound))
+    if len(rivals) > 1 and not may_join:
         raise Doubt(
             f"Several sheets hold data: {listed(rivals, most=20)}.",
             *(f"sheet={sheet}" for sheet in rivals[:6]),
@@ -59,8 +72,33 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     if isinstance(chosen, UnreadableError):
         raise UnreadableError(f"Sheet {quoted(best)}: {chosen}" if len(found) > 1 else str(chosen))
     if len(alike) > 1 or as_one:
-        chosen = _as_one(alike or {best: chosen}, context.with_options(said))
-    return _noting_others(chosen, book, list(alike) or [best])
+        chosen = _as_one({labels[sheet]: one for sheet, one in alike.items()}, context)
+    return _noting_others(chosen, book, list(alike))
+
+
+def _labels(book: Workbook) -> dict[str, str]:
+    """Each sheet's name, or its title where the names are only numbers."""
+    sheets = book.visible or book.sheets
+    labels = {sheet: sheet for sheet in sheets}
+    for sheet in sheets:
+        # 2009-10 is a school year, unless another month of 2009 has a sheet.
+        is_span = any(stamp.spans_years for stamp in read_stamp(sheet).values())
+        if is_span and sheet[:4].isdigit() and sum(s[:4] == sheet[:4] for s in sheets) == 1:
+            labels[sheet] = f"{sheet[:4]}/{int(sheet[:4]) + 1}"
+    numbered = [sheet for sheet in sheets if is_numbered(sheet) and book.numbers_in(sheet)]
+    if len(numbered) > 1:
+        labels |= zip(numbered, block_labels(list(map(book.grid, numbered))), strict=True)
+    return labels
+
+
+def _layout(one: Outcome) -> tuple[object, ...]:
+    if isinstance(one, UnreadableError):
+        return ()
+    return one.reading.layout, one.reading.period_columns, one.reading.area_columns
+
+
+def _has_header_of(book: Workbook, sheet: str, other: str) -> bool:
+    return bool(book.numbers_in(sheet)) and book.grid(sheet).row(0) == book.grid(other).row(0)
 
 
 def _are_alike(one: Delivery, other: Delivery, both_are_periods: bool) -> bool:
@@ -102,7 +140,7 @@ def _noting_others(delivery: Delivery, book: Workbook, sheets: list[str]) -> Del
     return delivery
 
 
-def _read_sheet(book: Workbook, sheet: str, name: str, context: Context) -> Delivery:
+def _read_sheet(book: Workbook, sheet: str, label: str, name: str, context: Context) -> Delivery:
     before, said = context.remembered, context.said
     is_other = said.sheet and before.sheet and name_key(before.sheet) != name_key(sheet)
     is_renamed = said.area or said.variable or said.afresh
@@ -114,6 +152,6 @@ def _read_sheet(book: Workbook, sheet: str, name: str, context: Context) -> Deli
         )
 
     def read(options: Reading) -> Delivery:
-        return read_grid(book.grid(sheet), name, Context(options, before))
+        return read_grid(book.grid(sheet), name, Context(options, before), is_sheet=True)
 
-    return read_part(read, said, sheet)
+    return read_part(read, said, label)

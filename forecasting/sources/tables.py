@@ -19,7 +19,7 @@ from forecasting.sources.reading import Reading
 _CELLS_READ_AGAIN = 10_000_000
 
 
-def read_grid(grid: Grid, name: str, context: Context) -> Delivery:
+def read_grid(grid: Grid, name: str, context: Context, *, is_sheet: bool = False) -> Delivery:
     """`context` has what decoding found out."""
 
     def as_table(table: Grid, said: Reading) -> Delivery:
@@ -27,11 +27,14 @@ def read_grid(grid: Grid, name: str, context: Context) -> Delivery:
 
     def read(said: Reading) -> Delivery:
         own = context.with_options(said)
+        role = own.reading.parts_are
+        if own.reading.parts == "sheets" and role != "more" and not is_sheet and not is_plain(grid):
+            raise misfit(f"their sheets named each {role}, and this is no workbook")
         if own.reading.parts == "blocks" and not is_plain(grid):
             blocks = split_blocks(grid)
-            if len(blocks) == 1 and own.bound and own.reading.parts_are != "more":
-                raise misfit("they held several tables, and this holds one")
             labels = block_labels(blocks)
+            if len(blocks) == 1 and own.bound and role != "more":
+                raise misfit("they held several tables, and this holds one")
             parts = [
                 read_part(partial(as_table, block), said, label)
                 for block, label in zip(blocks, labels, strict=True)

@@ -197,3 +197,83 @@ def test_json_stat(read, observations):
         ("Nord", "2020", 2),
         ("Sud", "2020", 4),
     ]
+
+
+def pupils(*years):
+    return [["Year", "Pupils"], *([year, year - 1500] for year in years)]
+
+
+def test_a_further_sheet_renames_no_series(tmp_path):
+    first = read_file(workbook(tmp_path / "a.xlsx", {"Data": pupils(2021, 2022)}))
+    sheets = {"Data": pupils(2022, 2023), "Previous": pupils(2021, 2022)}
+    with pytest.raises(UnreadableError, match="--read sheet=Data"):
+        read_file(workbook(tmp_path / "b.xlsx", sheets), remembered=first.reading)
+
+
+def test_sheets_with_other_years_are_not_spliced(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", {"Kent": pupils(2019, 2020), "Essex": pupils(2021, 2022)})
+    whole = read_file(path)
+    assert list(whole.rows["area"]) == ["Kent", "Kent", "Essex", "Essex"]
+    one = read_file(path, parse_read_options(["sheet=Essex"]), whole.reading)
+    assert set(one.rows["area"]) == {"Essex"}
+
+
+def test_numbered_sheets_are_named_by_their_titles(tmp_path):
+    sheets = {
+        f"Sheet{n}": [[title], [], *pupils(2019, 2020)] for n, title in enumerate(["Kent", "Essex"])
+    }
+    assert set(read_file(workbook(tmp_path / "a.xlsx", sheets)).rows["area"]) == {"Kent", "Essex"}
+
+
+def test_a_sheet_s_year_wins_over_values_that_look_like_years(tmp_path, observations):
+    header = ["School", "Pupils", "Teachers"]
+    sheets = {
+        "2021": [header, ["Ash", 1990, 101], ["Elm", 2004, 110]],
+        "2022": [header, ["Ash", 1995, 102], ["Elm", 2010, 111]],
+    }
+    found = observations(read_file(workbook(tmp_path / "a.xlsx", sheets)))
+    assert len(found) == 8 and ("Elm", "Pupils", "2022", 2010) in found
+    with pytest.raises(UnreadableError, match="Several sheets"):
+        read_file(workbook(tmp_path / "b.xlsx", sheets | {"Current": [header, ["Ash", 5, 6]]}))
+
+
+def test_sheet_per_year_of_months_is_read_again(tmp_path, observations):
+    months = [["Month", "Gas"], ["Jan", 5], ["Feb", 6], ["Mar", 7]]
+    first = read_file(workbook(tmp_path / "a.xlsx", {"2021": months, "2022": months}))
+    later = read_file(workbook(tmp_path / "b.xlsx", {"2023": months}), remembered=first.reading)
+    assert observations(later)[0] == ("all", "Gas", "2023-01", 5)
+
+
+LEVELS = "Year,Level,Country,Region,District,x\n"
+PLACES = ("1,E,,", "2,E,North,", "2,E,South,", "3,E,North,Newport", "3,E,South,Newport")
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "expected"),
+    [
+        ("年月,x\n11111,5\n11112,6\n11201,7\n", "年月,x\n11202,8\n", ("all", "x", "2023-02", 8)),
+        ("年,x\n平成30年,5\n31,6\n2,7\n3,8\n", "年,x\n令和4年,9\n", ("all", "x", "2022", 9)),
+        (
+            LEVELS + "".join(f"{year},L{place},5\n" for year in (2021, 2022) for place in PLACES),
+            LEVELS + "2023,L3,E,South,Newport,6\n",
+            ("E, South, Newport", "x", "2023", 6),
+        ),
+    ],
+)
+def test_one_later_row_is_dated_and_named_alike(first, later, expected, read, observations):
+    before = read(first)
+    assert before.rows["period"].dt.year.min() >= 2018 and expected[0] in set(before.rows["area"])
+    assert observations(read(later, remembered=before.reading)) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("content", "count"),
+    [
+        ("学年,2021,2022\n" + "".join(f"{n}年,5{n},6{n}\n" for n in range(1, 7)), 12),
+        ("Year,M1,M2,M3,M4\n2021,1,2,3,4\n2022,5,6,7,8\n", 8),
+        ("Area,2035,2050,2075,2100\nKent,1,2,3,4\n", 4),
+        ("Area,Year,x\n" + "".join(f"{a},{2015 + n % 4},5\n" for n, a in enumerate("BCDEFGH")), 7),
+    ],
+)
+def test_odd_but_plainly_headed_file_is_read(content, count, read, observations):
+    assert len(observations(read(content))) == count

@@ -143,7 +143,8 @@ def choose(
     for candidate in list(search.found):
         search.mend(candidate)
     # A question with a sound answer must not be dodged by reading something else.
-    if answers := [one for one in search.sound() if one.asks and ONE_PERIOD not in one.choice]:
+    answers = [one for one in search.sound() if one.asks and ONE_PERIOD not in one.choice]
+    if any(one.rows["period"].max().year >= 1970 for one in answers):
         raise _refusal(first, answers)
     search.extend((), proposals())
     for candidate in sorted(search.found, key=lambda one: one.weight)[:4]:
@@ -152,7 +153,7 @@ def choose(
     if len(rivals) == 1:
         return replace(rivals[0].delivery, signs=())
     dated = [one for one in search.sound() if ONE_PERIOD not in one.choice]
-    raise _refusal(first, rivals or _best(dated) or search.sound()[:2])
+    raise _refusal(first, rivals or answers or _best(dated) or search.sound()[:2])
 
 
 def _keys(choice: Choice) -> set[str]:

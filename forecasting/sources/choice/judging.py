@@ -12,6 +12,7 @@ import pandas as pd
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.sources.context import listed
+from forecasting.sources.layout.time_columns import are_parts
 from forecasting.sources.periods.stamps import is_part, is_period
 from forecasting.sources.reading import Choice
 
@@ -45,9 +46,16 @@ def sound_rows(rows: pd.DataFrame, frequency: Frequency | None) -> pd.DataFrame:
 
 
 def signs_in(
-    rows: pd.DataFrame, frequency: Frequency | None, remedies: tuple[Choice, ...] = ()
+    rows: pd.DataFrame,
+    frequency: Frequency | None,
+    remedies: tuple[Choice, ...] = (),
+    *,
+    certain: bool = True,
 ) -> Iterator[Sign]:
-    """`remedies` are for rows that have no name, or the same one."""
+    """`remedies` are for rows that have no name, or the same one.
+
+    Where a header says that the periods are periods, they are `certain`, and odd ones may be meant.
+    """
     if len(rows) > _LARGEST:  # whole series, since a few rows of each would look like fragments
         codes = rows["area"].cat.codes.astype(np.int64) * 7919 + rows["variable"].cat.codes
         rows = rows[(codes - codes.iloc[0]) % (len(rows) // _LARGEST + 1) == 0]
@@ -64,8 +72,9 @@ def signs_in(
         if len(rows):
             yield Sign(Weight.SUSPECT, "it has no values")
         return
-    yield from _in_periods(np.unique(to_ordinals(sound["period"], frequency)), frequency)
-    yield from _in_series(sound)
+    ordinals = np.unique(to_ordinals(sound["period"], frequency))
+    for sign in (*_in_periods(ordinals, frequency), *_in_series(sound)):
+        yield sign._replace(weight=min(sign.weight, Weight.SUSPECT)) if certain else sign
     for kind in _SERIES:
         yield from _in_names(kind, sound[kind].unique().tolist()[:60])
 
@@ -93,12 +102,12 @@ def _in_series(sound: pd.DataFrame) -> Iterator[Sign]:
 def _in_names(kind: str, names: list[str]) -> Iterator[Sign]:
     timed = [name for name in names if any(map(_is_time, name.split(", ")))]
     # M1 to M3 are money stocks, and Q1 to Q3 may be questions.
-    if len(timed) >= 2 and len(timed) > 0.3 * len(names):
+    if are_parts(timed) and len(timed) > 0.3 * len(names):
         is_most = len(timed) >= 4 and len(timed) > 0.7 * len(names)
         text = f"its {kind}s are periods, such as {listed(timed, most=3)}"
         yield Sign(Weight.POOR if is_most else Weight.SUSPECT, text, (*_NAMING, "value_columns"))
 
 
 def _is_time(name: str) -> bool:
-    counts_years = bool(re.match(r"\d+ ?[年년]", name))
+    counts_years = bool(re.match(r"\d{2,}(?<!1[0-3]) ?[年년]", name))  # up to 13, they are grades
     return not name.isdigit() and (is_period(name) or is_part(name) or counts_years)

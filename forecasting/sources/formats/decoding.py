@@ -119,7 +119,8 @@ def _code_page(content: bytes, remembered: str | None) -> str:
     found = (match[0][:80] for match in islice(_WORD.finditer(content), 200_000))
     words = list(dict.fromkeys(found))[:2000]
     sample = b" " + b" ".join(words) + b" "
-    if remembered and remembered not in _CODE_PAGES and _decodes(content, remembered):
+    is_telling = remembered not in _CODE_PAGES or _is_double_byte(remembered)
+    if remembered and is_telling and _decodes(content, remembered):
         return remembered
     scores = {}
     for encoding, (languages, head_start) in _CODE_PAGES.items():
@@ -144,6 +145,10 @@ def _code_page(content: bytes, remembered: str | None) -> str:
     )
 
 
+def _is_double_byte(encoding: str) -> bool:
+    return _CODE_PAGES[encoding][0][0] in _COMMON_CHARACTERS
+
+
 def _is_latin(sample: bytes) -> bool:
     return len(re.findall(rb"[A-Za-z]", sample)) >= sum(byte > 127 for byte in sample)
 
@@ -153,7 +158,7 @@ def _floor(sample: bytes, encoding: str) -> float:
 
     Accents among Latin letters come from names in many languages, and a wrong one loses little.
     """
-    if _CODE_PAGES[encoding][0][0] in _COMMON_CHARACTERS:
+    if _is_double_byte(encoding):
         return -7.0
     return -12.0 if _is_latin(sample) else -5.5
 

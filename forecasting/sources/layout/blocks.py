@@ -1,7 +1,7 @@
 """Cuts a grid that holds several tables, stacked or side by side, into one grid each."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -23,6 +23,12 @@ def split_blocks(grid: Grid) -> list[Grid]:
 
 def refuse_other_header(grid: Grid, table: Table) -> None:
     """Rows under another header would be filed under the wrong periods or names."""
+    if table.main is not None and (headers := _keys(grid, table.main))[0]:
+        body = grid.cells[table.start : table.stop]
+        for at in range(2, len(headers) - 1):
+            beside = body[(body[:, at] > 0) & (body[:, at + 1] > 0)]
+            if headers[at] == headers[0] and (beside[:, at] != beside[:, 0]).any():
+                raise UnreadableError(f"A second table with other rows starts in column #{at + 1}.")
     own = [_keys(grid, row) for row in range(max(table.top - 3, 0), table.start)]
     for top, row in _later_headers(grid) if table.header else ():
         if table.start < top <= row < table.stop and _keys(grid, row) not in own:
@@ -33,21 +39,25 @@ def refuse_other_header(grid: Grid, table: Table) -> None:
 
 def block_labels(blocks: Sequence[Grid]) -> list[str]:
     """What differs in the titles and headings of the blocks, nearest to their values."""
-    for rows in zip(*map(_titles, blocks), strict=False):
-        if len(set(rows)) == len(rows):
-            return [row.rstrip(": ") for row in rows]
+    titles = list(zip(*map(_titles, blocks), strict=False))
+    for rows, above in zip_longest(titles, titles[1:]):
+        if len({text for text, _ in rows}) == len(rows):
+            # Directly under a title stands its unit, which other tables may share.
+            is_unit = above and len(set(above)) == len(rows) and not any(gap for _, gap in rows)
+            return [text.rstrip(": ") for text, _ in (above if is_unit else rows)]
     return [f"table {number}" for number in range(1, len(blocks) + 1)]
 
 
-def _titles(block: Grid) -> list[str]:
-    """Of each row above the values, upwards: its one text, or the header's first."""
+def _titles(block: Grid) -> list[tuple[str, bool]]:
+    """Of each row above the values, upwards: its text, and whether it begins a group."""
     titles = []
     for row in range(min(len(block.lines), 40)):
         texts = [text for text in block.row(row) if text]
         numbers = block.texts_of(block.cells[row, block.kinds[row] == Kind.NUMBER])
         if len(texts) > 1 and not all(map(is_period, numbers)):
             break
-        titles.append(texts[-1] if len(texts) <= 2 else texts[0])
+        begins = bool(block.after_blank[row]) or not row or len(texts) > 1
+        titles.append((texts[-1] if len(texts) <= 2 else texts[0], begins))
     return titles[::-1]
 
 

@@ -1,13 +1,12 @@
 """Levels of geography in separate columns: a row is about the narrowest place that it names."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from forecasting.sources import words
 from forecasting.sources.arrays import count_codes, distinct_pairs, pair_codes
-from forecasting.sources.context import Context, listed
+from forecasting.sources.context import Context, listed, misfit
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
 from forecasting.sources.layout.columns import Column, pinned_columns
@@ -56,10 +55,13 @@ class Geography:
         for level in levels:
             codes, firsts = distinct_pairs(codes, level.codes)
         paths = [tuple(filter(None, (level.at(row) for level in levels))) for row in firsts]
-        uses = Counter(path[-1:] for path in set(paths))
-        names = {
-            path: ", ".join(path[-1:] if uses[path[-1:]] == 1 else path[-2:]) for path in paths
-        }
+        reading = self.context.reading
+        is_shared = len({path[-1:] for path in paths}) < len(set(paths))
+        if is_shared and self.context.bound and not reading.area_paths:
+            raise misfit("two of its places have one name, which they did not have")
+        if whole := is_shared or reading.area_paths:
+            self.context.pin(area_paths=True)
+        names = {path: ", ".join(path if whole else path[-1:]) for path in paths}
         for path, name in names.items():
             if len(path) > 1 and path[:-1] in names:
                 self.totals.setdefault(names[path[:-1]], []).append(name)
@@ -70,9 +72,12 @@ class Geography:
             + " They also give a hierarchy, which `forecasting inspect` prints." * bool(self.totals)
         )
         place = Key(PLACE, Role.AREA, Labels.of(codes, [names[path] for path in paths]))
-        rest = (
-            key for key in keys if key.column not in self.levels and not words.names_code(key.name)
-        )
+
+        def is_its_code(key: Key) -> bool:
+            alike = count_codes(pair_codes(codes, key.labels.codes)) <= 1.2 * len(paths)
+            return alike and key.role in (Role.AREA, Role.UNKNOWN) and words.names_code(key.name)
+
+        rest = (key for key in keys if key.column not in self.levels and not is_its_code(key))
         return [place, *(replace(k, role=Role.UNKNOWN) if k.role is Role.AREA else k for k in rest)]
 
 

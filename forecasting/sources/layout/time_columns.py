@@ -42,6 +42,9 @@ def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> Ti
     free = [c for c in columns if not named_by(c, taken) and c.role not in (Role.VALUE, Role.FLAG)]
     whole = _whole_periods(grid, free)
     certain = whole is not None and (whole.role is Role.PERIOD or not whole.numeric)
+    if whole and not certain and context.said.period:  # then they are values that look like years
+        year = year_of(context.said.period)
+        whole = whole if year in _years(grid, whole.sample) or _in_step(grid, whole) else None
     if whole and not _only_years(grid, whole):
         return TimeColumns(whole, certain=certain and whole.role is not Role.REMARK)
     parts = [column for column in free if column is not whole and _holds_parts(grid, column)]

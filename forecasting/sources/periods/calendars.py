@@ -7,7 +7,8 @@ from datetime import date
 import numpy as np
 
 from forecasting.sources.grid import Grid
-from forecasting.sources.words import fold
+from forecasting.sources.reading import NO_OPTIONS, Reading
+from forecasting.sources.words import fold, header_key, header_keys
 
 CALENDARS = {
     "japanese": "Japanese eras",
@@ -25,28 +26,41 @@ _YEAR = {
 _LINES = 30  # of the first rows, and of the first columns
 
 
-def in_gregorian(grid: Grid, calendar: str) -> Grid:
+def in_gregorian(grid: Grid, calendar: str, reading: Reading = NO_OPTIONS) -> Grid:
     """The same grid if no row or column holds a run of such years."""
     height, width = grid.cells.shape
     rows = (row * width + np.arange(width) for row in range(min(height, _LINES)))
     columns = (np.arange(height) * width + column for column in range(min(width, _LINES)))
+    sure = reading.layout is not None
+    if sure:  # where the periods stand is known, so a single one will do
+        wanted = header_keys(reading.period_columns)
+        top = [grid.row(row) for row in range(min(height, _LINES))]
+        named = {at for row in top for at, text in enumerate(row) if header_key(text) in wanted}
+        named |= {at for at in range(width) if f"#{at + 1}" in wanted}
+        sure = bool(named) or reading.layout == "across"
+        columns = (line for at, line in enumerate(columns) if at in named or not sure)
     # Down a column, such years have values beside them, which must not be taken for more years.
     for lines in (columns, rows):
         changes: dict[int, str] = {}
         for line in lines:
             line = line[grid.cells.flat[line] > 0]
-            if _years(grid.texts_of(grid.cells.flat[line[:300]]), calendar):
-                found = _years(grid.texts_of(grid.cells.flat[line]), calendar)
+            is_sure = sure and (lines is columns or reading.layout == "across")
+            if _years(grid.texts_of(grid.cells.flat[line[:300]]), calendar, is_sure):
+                found = _years(grid.texts_of(grid.cells.flat[line]), calendar, is_sure)
                 changes |= {int(line[at]): text for at, text in found.items()}
+                if is_sure and lines is rows:
+                    break
         if changes:
             return grid.with_texts(changes)
     return grid
 
 
-def _years(texts: list[str], calendar: str) -> dict[int, str]:
+def _years(texts: list[str], calendar: str, sure: bool) -> dict[int, str]:
     """The new texts by place. Values may look like such years too, but do not follow each other."""
     found = list(_converted(texts, calendar))
     years = np.unique([year for _, year, _ in found])
+    if sure and len(years) and np.ptp(years) <= len(years):
+        return {at: text for at, _, text in found}
     if len(found) < 2 or np.count_nonzero(np.diff(years) > 5) > len(years) / 5:
         return {}
     if calendar != "japanese":
@@ -61,12 +75,14 @@ def _years(texts: list[str], calendar: str) -> dict[int, str]:
 
 def _converted(texts: list[str], calendar: str) -> Iterator[tuple[int, int, str]]:
     offset = {"roc": 1911, "buddhist": -543}.get(calendar)
+    year = 0
     for at, text in enumerate(texts):
         if not (match := re.fullmatch(_YEAR[calendar], fold(text).strip(), re.DOTALL)):
             continue
         before, number, after = match[1] or "", match[2].replace("元", "1"), match[3]
-        if calendar == "japanese":  # an era's name holds for the bare years that follow it
-            offset = _ERAS.get(before, offset)
+        if calendar == "japanese":  # a bare year is in the era that puts it next to the one before
+            nearest = min((abs(int(number) + era - year), era) for era in _ERAS.values())[1]
+            offset = _ERAS.get(before, nearest if year else None)
             after = re.sub(r"^\(\d{4}\)?年?\)?", "", after)
         if offset and not re.match(r"\.\d{3}|[,%]" if before else r"[.,]\d|%", after):
             year = int(number) + offset

@@ -268,7 +268,8 @@ def _read_named(names: list[str], numbers: list[str], language: str | None) -> R
         units = (Unit.QUARTER, Unit.MONTH)
         found = {unit: s for unit in units for s in _one(unit, year, ROMAN[word]).values()}
     elif month := month_named(word, language):
-        found = _dated_month(month, year, small)
+        is_buddhist = small and not year and "\u0e00" <= word[0] <= "\u0e7f"  # 65 is then 2022
+        found = {} if is_buddhist else _dated_month(month, year, small)
     elif len(small) == 1 and (month := month_named(word + small[0], language)):
         found = _one(Unit.MONTH, year, month)
     elif len(names) == 2 and not small:  # Jan-Mar, or one month in two languages
