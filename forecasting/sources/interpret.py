@@ -60,8 +60,8 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     if calendar := context.reading.calendar:
         grid = in_gregorian(grid, calendar, context.reading)
         context.note(f"Read its years by the {CALENDARS[calendar]}.")
-    table = find_table(grid, context)
-    if not is_plain(grid):
+    table, plain = find_table(grid, context), is_plain(grid)
+    if not plain:
         refuse_other_header(grid, table)
     columns = drop_overflow(grid, table, describe_columns(grid, table), context)
     shape = find_shape(grid, table, columns, context)
@@ -106,7 +106,7 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     if periods.skipped.any():
         frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
     signs: list[Sign] = []
-    if not is_plain(grid):
+    if not plain:
         _refuse_if_nothing_read(frame)
         signs += signs_in_layout(grid, shape, sorted_columns, rows, roles)
     if periods.aggregated and periods.frequency:
@@ -117,7 +117,7 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
         value_columns=[column.name for column in values] if shape.layout == "down" else [],
     )
     reading = pinned_reading(grid, context, original, empty=frame.empty)
-    if not is_plain(grid) and not context.bound:
+    if not plain and not context.bound:
         certain = bool(shape.across.indexes) or shape.down.certain
         signs += signs_in(frame, periods.frequency, geography.remedies, certain=certain)
     notes, totals = tuple(context.notes), geography.totals

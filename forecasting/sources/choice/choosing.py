@@ -167,7 +167,7 @@ def _best(sound: list[_Candidate]) -> list[_Candidate]:
     if not sound[0].choice:  # more values in fewer periods are keys or dates taken for values
         sound = [one for one in sound if one.periods >= sound[0].periods]
     top = max(one.score for one in sound)
-    close = [one for one in sound if one.score >= top - _CLEAR_LEAD * abs(top)]
+    close = [one for one in sound if one.score >= top - _CLEAR_LEAD * top]
     first = close[0]
     if not first.choice and first.weight < Weight.OPEN:
         better = [one for one in close if not one.weight and one.score > first.score]
