@@ -76,7 +76,7 @@ def _write_report(service: "Service") -> Path:
 
 
 def _print_results(service: "Service", report: Path) -> None:
-    from forecasting.store.embedded import bundled_programs
+    from forecasting.store.programs import bundled_programs
     from forecasting.store.reader import reader_url
     from forecasting.store.reporting import forecast_spans
 

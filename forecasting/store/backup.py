@@ -1,8 +1,6 @@
 """Writes a backup with Postgres's own program."""
 
 import os
-import re
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,7 +9,7 @@ from sqlalchemy import URL
 
 from forecasting.errors import ForecastingError
 from forecasting.store.database import Database, plain_url
-from forecasting.store.embedded import bundled_programs
+from forecasting.store.programs import versions_of
 from forecasting.time_limits import too_long
 
 LONGEST_SECONDS = 12 * 3600
@@ -36,7 +34,7 @@ def back_up(database: Database, path: Path) -> list[str]:
         )
         left_out = list(foreign.scalars())
     # The oldest program that will do, since its archive then suits the most servers.
-    suitable = [found for found in programs("pg_dump") if found[0] >= major]
+    suitable = [found for found in versions_of("pg_dump") if found[0] >= major]
     if not suitable:
         raise ForecastingError(f"Put the pg_dump of Postgres {major} on the PATH.")
     quoted = (name.replace('"', '""') for name in left_out)
@@ -73,13 +71,3 @@ def back_up(database: Database, path: Path) -> list[str]:
         Path(draft.name).replace(path)
         Path(draft.name).touch()  # for the context manager to remove
     return left_out
-
-
-def programs(name: str) -> list[tuple[int, Path]]:
-    """The bundled one and any on the PATH, each after its major version, oldest first."""
-    found = []
-    for path in filter(None, [str(bundled_programs() / name), shutil.which(name)]):
-        said = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=60)
-        if version := re.search(r"\) (\d+)", said.stdout):
-            found.append((int(version[1]), Path(path)))
-    return sorted(found, key=lambda program: program[0])

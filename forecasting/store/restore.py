@@ -16,8 +16,9 @@ import psycopg2
 
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.store import migrations
-from forecasting.store.backup import LONGEST_SECONDS, programs
+from forecasting.store.backup import LONGEST_SECONDS
 from forecasting.store.database import Database, Lock, Transaction
+from forecasting.store.programs import versions_of
 from forecasting.time_limits import time_limit
 
 # A line of `pg_restore --list`: number; two oids, kind, schema, name and owner.
@@ -75,7 +76,7 @@ def restore(database: Database, path: Path) -> list[str]:
 
 class _Archive:
     def __init__(self, path: Path) -> None:
-        self._path, self._program = path, programs("pg_restore")[-1][1]
+        self._path, self._program = path, versions_of("pg_restore")[-1][1]
         with self._reading("--list") as listing:
             lines = listing.read().decode(errors="replace").splitlines()
         self.entries = [entry for line in lines if (entry := _ENTRY.fullmatch(line))]

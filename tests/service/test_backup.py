@@ -7,7 +7,7 @@ import uuid
 import pytest
 from sqlalchemy import make_url
 
-from forecasting.store.embedded import bundled_programs
+from forecasting.store.programs import bundled_programs
 from tests.service.support import Site, panel, query
 
 
