@@ -46,6 +46,7 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
         numbers = _take_apart(grid, np.flatnonzero(numeric))
         mark = decimal_mark(numbers, grid, cells, lines, context)
     value[numbers.ids] = _to_floats(numbers, mark, context)
+    marks = marks or _code_for_none(value, flat, context)
     if codes := [float(code) for code in marks if re.fullmatch(spelling.PLAIN, code)]:
         missing |= np.isin(value, codes)  # -999 also stands for -999.0
         value[missing] = np.nan
@@ -57,6 +58,18 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
     flag_of = np.zeros(len(grid.texts), np.int32)
     flag_of[np.concatenate([numbers.ids[flagged], marked])] = np.arange(1, len(flags))
     return Values(value[flat], missing[flat], Labels.exact(flag_of[flat], flags))
+
+
+def _code_for_none(value: np.ndarray, flat: np.ndarray, context: Context) -> tuple[str, ...]:
+    """A number such as -999 that recurs, far below all the others."""
+    lowest = np.nanmin(value, initial=0)
+    if not re.fullmatch(r"-9{2,}(\.9+)?", code := f"{lowest:.10g}"):
+        return ()
+    if (value[flat] == lowest).sum() < 2 or value[value > lowest].min(initial=0) < lowest / 2:
+        return ()
+    context.pin(missing=[code])
+    context.note(f"Took {code} for no value ({option('missing', 'none')} if it is one).")
+    return (code,)
 
 
 def _points_are_decimal(grid: Grid, bare: pa.Array, numeric: np.ndarray, context: Context) -> bool:

@@ -50,8 +50,11 @@ def is_numbered(label: str) -> bool:
 
 def _name_in(label: str) -> str:
     """What stays the same from year to year."""
-    label = re.sub(r"(?i)\(?\bcont(?:inued|'?d|\.)\)?|\b\d{4} ?(?:[-–/]|to) ?\d{2,4}\b", "", label)
-    return "" if is_period(label) else (split_header(label) or ["", label])[1].strip(" ,:-()")
+    label = re.sub(
+        r"(?i)\(?\bcont(?:inued|'?d|\.)\)?|\b\d{4}(?: ?(?:[-–/,]|to) ?\d{2,4})+\b", "", label
+    )
+    name = "" if is_period(label) else (split_header(label) or ["", label])[1]
+    return re.sub(r"\(\s*\)", "", name).strip(" ,:-")
 
 
 def combine(

@@ -175,6 +175,7 @@ def names_calendar(header: str) -> bool:
 def names_code(header: str) -> bool:
     words = [word for word in words_of(re.sub(r"\(.*", "", header)) if not word.isdigit()]
     leading = len(words) > 1 and words[0] in _CODE - {"no", "nr", "num", "number"}
+    leading |= bool(words) and header.endswith(" #")
     return leading or (bool(words) and words[-1] in _CODE and words != ["number"])
 
 

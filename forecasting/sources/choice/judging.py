@@ -18,6 +18,7 @@ from forecasting.sources.reading import Choice
 
 _SERIES = ["area", "variable"]
 _NAMING = ("area_columns", "variable_columns")
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
 _LARGEST = 50_000  # cells that are looked at
 
 
@@ -73,8 +74,9 @@ def signs_in(
             yield Sign(Weight.SUSPECT, "it has no values")
         return
     ordinals = np.unique(to_ordinals(sound["period"], frequency))
-    for sign in (*_in_periods(ordinals, frequency), *_in_series(sound)):
+    for sign in _in_periods(ordinals, frequency):
         yield sign._replace(weight=min(sign.weight, Weight.SUSPECT)) if certain else sign
+    yield from _in_series(sound, fewest=20 if certain else 6)
     for kind in _SERIES:
         yield from _in_names(kind, sound[kind].unique().tolist()[:60])
 
@@ -91,16 +93,20 @@ def _in_periods(ordinals: np.ndarray, frequency: Frequency) -> Iterator[Sign]:
         yield Sign(Weight.SLIGHT, f"its periods run from {first} to {last}", ("period_columns",))
 
 
-def _in_series(sound: pd.DataFrame) -> Iterator[Sign]:
+def _in_series(sound: pd.DataFrame, fewest: int) -> Iterator[Sign]:
     single = sound.groupby(_SERIES, observed=True).size() == 1
     if sound["period"].nunique() >= 3 and len(single) >= 4 and single.mean() > 0.5:
-        weight = Weight.POOR if len(single) >= 6 and single.mean() > 0.8 else Weight.SUSPECT
+        weight = Weight.POOR if len(single) >= fewest and single.mean() > 0.8 else Weight.SUSPECT
         text = f"{single.mean():.0%} of its series have one value each"
         yield Sign(weight, text, (*_NAMING, "period_columns"))
 
 
 def _in_names(kind: str, names: list[str]) -> Iterator[Sign]:
     timed = [name for name in names if any(map(_is_time, name.split(", ")))]
+    years = {part for name in names for part in name.split(", ") if _YEAR.fullmatch(part)}
+    if len(years) > 2 and int(max(years)) - int(min(years)) < len(years):
+        text = f"its {kind}s hold years, such as {listed(sorted(years), most=3)}"
+        yield Sign(Weight.SUSPECT, text, (*_NAMING, "value_columns"))
     # M1 to M3 are money stocks, and Q1 to Q3 may be questions.
     if are_parts(timed) and len(timed) > 0.3 * len(names):
         is_most = len(timed) >= 4 and len(timed) > 0.7 * len(names)

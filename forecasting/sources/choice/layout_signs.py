@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from forecasting.sources.choice.judging import Sign, Weight
 from forecasting.sources.context import quoted
 from forecasting.sources.grid import Grid
+from forecasting.sources.labels import Labels
 from forecasting.sources.layout.roles import Roles
 from forecasting.sources.layout.rows import Rows
 from forecasting.sources.layout.shape import Shape
@@ -17,7 +20,11 @@ from forecasting.sources.words import Role
 def signs_in_layout(
     grid: Grid, shape: Shape, columns: SortedColumns, rows: Rows, roles: Roles
 ) -> Iterator[Sign]:
-    unexplained = {c.stack for c in columns.summaries if not any(map(is_summary, c.stack))}
+    unexplained = {
+        c.stack if any(c.stack) else c.index
+        for c in columns.summaries
+        if not any(map(is_summary, c.stack))
+    }
     if len(unexplained) > len(columns.values):
         text = f"{len(unexplained)} columns of numbers are passed over as summaries"
         yield Sign(Weight.POOR if len(unexplained) > 11 else Weight.SUSPECT, text, ("layout",))
@@ -35,10 +42,17 @@ def signs_in_layout(
             fewest = 12 if year.role is Role.PERIOD else 3
             are_parts = len(counted) >= fewest and counted <= set(range(1, 13))
             if are_parts and abs(key.column.index - year.index) == 1:
+                # Grades go up to the same one every year, but the last year's months stop short.
+                stops_short = len(counted) == 12 and _stops_short(key.labels)
                 yield Sign(
-                    Weight.OPEN,
+                    Weight.POOR if stops_short else Weight.OPEN,
                     f"the numbers in {quoted(key.name)} name series, but may be parts of the year",
                     ("period_columns", "area_columns", "variable_columns"),
                     ((f"period_columns={year.name}", f"period_columns={key.name}"),),
                     (f"period_columns={year.name}",),
                 )
+
+
+def _stops_short(labels: Labels) -> bool:
+    numbers = np.array([part_number(name) or 0 for name in labels.names])[labels.codes]
+    return bool(numbers[-1] < 12 and (np.diff(numbers) % 12 == 1).all())

@@ -52,6 +52,7 @@ _COMMON_CHARACTERS = {
 }
 _CLEAR_LEAD = 2.0  # in log-likelihood
 _COMMON_SIGNS = "\u00a0–—‘’“”„…†‡€£°%‰§«»·²³µ±×©®™،؛"
+_WIDE_SIGN = re.compile("[\u3000-\u301f\uff01-\uff5e]")
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-\xff]*")
 _STRAY = re.compile("[\udc80-\udcff]")
 
@@ -207,11 +208,10 @@ def _likelihood(sample: str, language: str) -> float:
     total, common = letters.total(), _common_characters(language)
     score = 0.0
     for letter, count in Counter(sample).items():
-        if letter in _COMMON_SIGNS:
+        if letter in _COMMON_SIGNS or (common and _WIDE_SIGN.match(letter)):
             score -= 4 * count
         elif common and not letter.isascii():
-            is_common = letter in common or re.match("[\u3000-\u301f\uff01-\uff5e]", letter)
-            chance = letters[letter] / total / 3 + (2e-4 if is_common else 2e-6)
+            chance = letters[letter] / total / 3 + (2e-4 if letter in common else 2e-6)
             score += count * math.log(chance)
         elif not letter.isascii():
             seen = letters[letter.lower()[0]] + (total / 20 if letter == "İ" else 0)

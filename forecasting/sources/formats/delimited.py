@@ -21,6 +21,7 @@ from forecasting.errors import UnreadableError
 from forecasting.sources import limits
 from forecasting.sources.arrays import matches, replace_where, text_array
 from forecasting.sources.context import Context
+from forecasting.sources.formats.aligned import with_head_quoted
 from forecasting.sources.grid import TYPED, Grid, grid_of_columns, grid_of_rows
 
 _BETWEEN = "\x1f"
@@ -46,6 +47,7 @@ def read_delimited(text: bytes, context: Context) -> Grid:
     separator = context.said.separator or (declared and declared[1].decode())
     separator = separator or _separator(text, context)
     context.pin(separator=separator)
+    text = with_head_quoted(text) if separator == " " else text
     grid = None if declared else _regular_grid(text, separator)
     grid = grid or _irregular_grid(text, separator, first=1 if declared else 0)
     return replace(grid, separator=separator, ends_mid_line=not text.endswith(b"\n"))

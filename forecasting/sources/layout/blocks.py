@@ -18,17 +18,17 @@ _MOST_EXAMINED = 3000
 def split_blocks(grid: Grid) -> list[Grid]:
     tops = [0, *(top for top, _ in _later_headers(grid)), len(grid.lines)]
     stacked = [grid.part(slice(a, b), slice(None)) for a, b in pairwise(tops)]
-    return [part for block in stacked for part in _side_by_side(block)]
+    parts = [part for block in stacked for part in _side_by_side(block)]
+    return [part for part in parts if (part.kinds == Kind.NUMBER).any()] or parts
 
 
 def refuse_other_header(grid: Grid, table: Table) -> None:
     """Rows under another header would be filed under the wrong periods or names."""
-    if table.main is not None and (headers := _keys(grid, table.main))[0]:
-        body = grid.cells[table.start : table.stop]
-        for at in range(2, len(headers) - 1):
-            beside = body[(body[:, at] > 0) & (body[:, at + 1] > 0)]
-            if headers[at] == headers[0] and (beside[:, at] != beside[:, 0]).any():
-                raise UnreadableError(f"A second table with other rows starts in column #{at + 1}.")
+    body = grid.cells[table.start : table.stop]
+    for at in _restarts(grid, table.main) if table.main is not None else ():
+        beside = body[(body[:, at] > 0) & (body[:, at + 1] > 0)]
+        if (beside[:, at] != beside[:, 0]).any():
+            raise UnreadableError(f"A second table with other rows starts in column #{at + 1}.")
     own = [_keys(grid, row) for row in range(max(table.top - 3, 0), table.start)]
     for top, row in _later_headers(grid) if table.header else ():
         if table.start < top <= row < table.stop and _keys(grid, row) not in own:
@@ -45,6 +45,9 @@ def block_labels(blocks: Sequence[Grid]) -> list[str]:
             # Directly under a title stands its unit, which other tables may share.
             is_unit = above and len(set(above)) == len(rows) and not any(gap for _, gap in rows)
             return [text.rstrip(": ") for text, _ in (above if is_unit else rows)]
+    corners = [block.text(0, 0) for block in blocks]
+    if len(set(filter(None, corners))) == len(blocks) > 1 and not any(map(is_period, corners)):
+        return corners
     return [f"table {number}" for number in range(1, len(blocks) + 1)]
 
 
@@ -111,11 +114,31 @@ def _is_header(grid: Grid, row: int, numeric: np.ndarray, apart: bool) -> bool:
     return bool(not has_numbers and worded > 0.3 * numeric.sum() and (worded > 1 or apart))
 
 
+def _restarts(grid: Grid, row: int) -> list[int]:
+    """The columns in which this header begins again, perhaps with another title over the labels."""
+    texts = _keys(grid, row)
+
+    def labels_in(at: int) -> str | None:
+        cells = grid.cells[row + 1 : row + 13, at]
+        found = grid.texts_of(cells[np.isin(grid.text_kinds[cells], (Kind.NUMBER, Kind.TEXT))])
+        if len(set(found)) <= max(1, 0.8 * len(found)) or is_period(grid.text(row, at)):
+            return None
+        if all(map(is_period, found)):
+            return "periods"
+        return "names" if all(any(map(str.isalpha, text[1:])) for text in found) else None
+
+    return [
+        at
+        for at in range(2, len(texts) - 1)
+        if (texts[at] == texts[0] and texts[0].strip("0123456789"))
+        or (texts[at + 1] == texts[1] != "" and labels_in(at) == (labels_in(0) or "names"))
+    ]
+
+
 def _side_by_side(grid: Grid) -> list[Grid]:
-    """Each begins with the cell that the header begins with, or after an empty column."""
+    """Each begins where the header begins again, or after an empty column."""
     for row in range(min(30, len(grid.lines))):
-        texts = _keys(grid, row)
-        starts = [at for at, text in enumerate(texts[:-1]) if text == texts[0] != ""]
+        starts = [0, *_restarts(grid, row)]
         if grid.kinds[row, 0] == Kind.TEXT and len(starts) > 1 and min(np.diff(starts)) > 1:
             break
     else:

@@ -57,7 +57,9 @@ def header_levels(
     # A later file may need fewer rows to tell its columns apart, and must be named alike.
     wanted = context.reading.header_levels or (1 if context.reading.headers_are else 0)
     for level, names in list(spare.items()):
-        is_title = words.names_period(names[0]) or words.is_one_of(names[0], _AXIS_TITLES)
+        is_title = words.names_period(names[0].strip("()")) or words.is_one_of(
+            names[0], _AXIS_TITLES
+        )
         is_caption = level < main and not grid.cells[table.header[level], 0] and across.indexes
         needed = len(chosen) < wanted or (unnamed and is_caption and not chosen)
         if needed and all(names) and not is_title:

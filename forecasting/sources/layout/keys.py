@@ -183,7 +183,7 @@ def parents(grid: Grid, key: Key, rows: Rows, *, unindented: bool) -> Key | None
         repeats = np.bincount(key.labels.codes)[key.labels.codes] > 1
         groups = np.count_nonzero(repeats[1:] & ~repeats[:-1])
         members = len(np.unique(key.labels.codes[repeats]))
-        if not unindented or not len(repeats) or repeats[0] or groups < 2 or members < 2:
+        if not unindented or not len(repeats) or repeats[0] or groups < (2 if members > 1 else 3):
             return None
         depths = repeats.astype(int)
     found = _listed_under(key.labels, depths)

@@ -1,5 +1,6 @@
 """In a table whose periods run down: which numeric columns are values, and which are keys."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from forecasting.sources.words import Role
 
 _COORDINATES = words.vocabulary("lat lon lng long latitude longitude decimals")
 _YEAR_LIKE = r"(?:1[7-9]|2[01])\d\d(?:\d{2,4}|[.,]\d+)?"
+_CALENDAR_LIKE = rf"\d\d?(?:\.0)?|{_YEAR_LIKE}|.*[^\d.,].*"
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def find_measures(
     pinned = pinned_columns(context, "value_columns", columns)
     named = [column for column in free if column.role is Role.VALUE]
     # A `Value` of nothing but text, beside numbers, is their caption.
-    named = [c for c in named if c.numbers] or (
+    named = [c for c in named if c.numbers * 4 > c.texts] or (
         [] if any(map(_may_measure, numeric)) else named[:1]
     )
 
@@ -93,9 +95,9 @@ def _is_bookkeeping(
     grid: Grid, table: Table, time: list[Column], column: Column, *, beside_value: bool
 ) -> bool:
     """Row numbers such as pandas' index, coordinates, footnote numbers and other dates."""
-    if words.is_one_of(column.header, _COORDINATES) or words.names_calendar(column.header):
+    if words.is_one_of(column.header, _COORDINATES) or _restates_period(grid, time, column):
         return True
-    if _restates_period(grid, time, column):
+    if words.names_calendar(column.header) and holds_only(grid, column, _CALENDAR_LIKE):
         return True
     if column.role in (Role.REMARK, Role.FLAG) and (beside_value or column.marks):
         return True
@@ -134,13 +136,14 @@ def _numbers_rows(grid: Grid, column: Column, columns: list[Column], time: list[
 
 def _restates_period(grid: Grid, time: list[Column], column: Column) -> bool:
     """Whether the numbers are each row's month, or its year in some calendar."""
-    if len(time) != 1:
+    if not time:
         return False
-    texts, numbers = (grid.texts_of(c.sample[:: len(c.sample) // 300 + 1]) for c in (*time, column))
+    step = len(column.sample) // 300 + 1
+    texts, numbers = (grid.texts_of(one.sample[::step]) for one in (time[0], column))
     found = [
-        (stamp.year, stamp.number, int(number))
+        (stamp.year, stamp.number, int(float(number)))
         for text, number in zip(texts, numbers, strict=True)
-        if number.isascii() and number.isdigit() and len(number) <= 4
+        if re.fullmatch(r"[0-9]{1,3}|[0-9]{4}(\.[0-9]+)?", number)
         for stamp in read_stamp(text, True).values()
         if stamp.year
     ]
@@ -206,7 +209,10 @@ def _numeric_keys(
             # In one period everything is steady, `area` in hectares too.
             steady &= words.names_code(column.header) or observations > rows.count(in_time=False)
             is_key = steady or rows.count(column, in_time=True) > observations
-            is_key |= (bool(other_values) or not rows.keys) and column.role is Role.AREA
+            # IL is a Turkish province, and also Illinois, whose numbers change every period.
+            recurs = rows.count(column, in_time=False) * 2 <= max(observations, 4)
+            is_area = column.role is Role.AREA and (recurs or len(numeric) + other_values < 4)
+            is_key |= (bool(other_values) or not rows.keys) and is_area
         elif observations * 1.5 > len(rows.cells) or not rows.complete:
             is_key = False
         else:
@@ -230,7 +236,8 @@ def _is_spoilt_measure(column: Column, values: set[Column], rows: _RowIdentity) 
     if not column.header or not values or column.role is not Role.UNKNOWN:
         return False
     if column.empty:
-        return len(values) > 1 and column.index > min(value.index for value in values)
+        is_among = len(values) > 1 and column.index > min(value.index for value in values)
+        return is_among and (bool(column.stack[-1]) or not any(v.stack[-1] for v in values))
     if column.texts > 3 * column.numbers:
         return False
     return rows.count(column, in_time=True) < 1.2 * rows.count(in_time=True)

@@ -56,10 +56,11 @@ class Namer:
             variable_parts = [self._default("variable", stem)]
         if roles.variable:
             keyed = self._of_keys(roles.variable, down)
-            if not levels and [key.name for key in roles.variable] == [SECTION]:
-                # The rows above the first heading.
-                keyed = Labels.of(keyed.codes, [name or DEFAULT_AREA for name in keyed.names])
             faulty = keyed.blank & self._blank_is_fault(roles.variable, down)
+            if not levels and (roles.area or [key.name for key in roles.variable] == [SECTION]):
+                # Totals have no code, and the rows above the first heading have no heading.
+                keyed = Labels.of(keyed.codes, [name or DEFAULT_AREA for name in keyed.names])
+                faulty &= [key.name for key in roles.variable] != [SECTION]
             variable_parts.insert(0 if has_variable else len(variable_parts), keyed)
             variable = _joined(variable_parts).blanked(faulty)
         else:

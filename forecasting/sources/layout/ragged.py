@@ -8,6 +8,7 @@ from forecasting.sources.context import Context, at_lines
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column, shifted_by_row_names
 from forecasting.sources.layout.table import Table
+from forecasting.sources.spelling import Kind
 
 
 def drop_overflow(
@@ -80,6 +81,8 @@ def _too_long(
     if table.header and grid.widths is not None and not shifted_by_row_names(grid, table):
         allowed = min(usual, max(needed, *grid.widths[table.header]))
     spills = grid.cells[rows, needed:].any(axis=1) & (widths > allowed)
+    if grid.separator == " ":  # a name of two words pushes a number out; a word there is a remark
+        spills &= (grid.kinds[rows, needed:] == Kind.NUMBER).any(axis=1)
     final = grid.cells[rows, needed - 1] > 0
     # A last column that is usually empty takes up the slip.
     return spills | (final & (widths > usual)) if final.mean() < 0.5 else spills

@@ -46,9 +46,11 @@ def assign_roles(
         _pinned("variable_columns", keys, parents_of, context),
     )
     pinned = roles.keys
-    # Names come before codes, which mostly say the same again.
+    # Names come before codes, which mostly say the same again, and what hardly recurs comes last.
+    many = len(time) / 3 if count_codes(time) > 5 else len(time)
     free = sorted(
-        (key for key in keys if key not in pinned), key=lambda k: (k.name == SECTION, k.is_code)
+        (key for key in keys if key not in pinned),
+        key=lambda key: (key.labels.count > many, key.name == SECTION, key.is_code),
     )
     fixed = _check_fixed(free, context)
     rows = _Rows(time, [key for key in free if key not in fixed], bool(reading.aggregate))
@@ -170,7 +172,8 @@ class _Rows:
             if (not self.time.any() or key.labels.count <= max(1, len(self.time) / 2))
             and not (key.is_code and roles.variable)
         ]
-        return next(iter(needed or steady), None)
+        # A code that group totals lack cannot name them.
+        return min(needed or steady, key=lambda key: key.labels.blank.sum() > 1, default=None)
 
 
 def _pinned(

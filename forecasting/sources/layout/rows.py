@@ -72,15 +72,23 @@ class _Body:
         self.lone = grid.filled[self.rows] == 1
         self.valued = self.numbered | ((kinds == Kind.MISSING).any(axis=1) & ~self.lone)
         self.repeated = np.zeros(len(self.rows), bool)
+        like_header = ~self.valued
         for row in table.header:
-            self.repeated |= (self.cells == grid.cells[row]).all(axis=1)
+            same = self.cells == grid.cells[row]
+            self.repeated |= same.all(axis=1)
+            if shape.across.whole:
+                like_header = like_header | (same := same[:, self.values].all(axis=1))
+                self.repeated |= same & (len(self.values) > 12)  # as in a second language
         if table.main is not None:  # also in another case, or where equal texts are kept apart
             main = list(map(words.header_key, grid.row(table.main)))
-            like_header = ~self.valued & (grid.filled[self.rows] == grid.filled[table.main])
+            like_header &= grid.filled[self.rows] == grid.filled[table.main]
             for place in np.flatnonzero(like_header)[:2000].tolist():
                 texts = grid.row(self.rows[place])
                 self.repeated[place] |= list(map(words.header_key, texts)) == main
         self.sound = (self._timed() if self.time else self._valued_rows()) & ~self.repeated
+        # A date in the footer, such as that of the export, does not carry the table on.
+        reached = int(np.flatnonzero(self.sound & self.valued)[-1:].sum()) or len(self.rows)
+        self.sound[reached:] &= ~self.lone[reached:] | np.minimum.accumulate(self.sound[reached:])
         self.last = int(np.flatnonzero(self.sound)[-1]) if self.sound.any() else -1
         # A blank line after the last sound row most likely ends the table.
         gaps = grid.after_blank[self.rows] & (np.arange(len(self.rows)) > self.last)

@@ -1,5 +1,6 @@
 """Which way the periods run, and what the header says about each column of values."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
@@ -18,6 +19,7 @@ from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
 Layout = Literal["down", "across", "grid"]
+_QUARTER_WORDS = frozenset(word for word in words.QUARTER if len(word) > 3)
 _DESCRIPTIONS = {
     "down": "periods down a column",
     "across": "periods across the header",
@@ -89,14 +91,18 @@ def _varies(column: Column, pure: set[str], across: HeaderTime) -> bool:
 def _header_time(columns: list[Column], context: Context) -> HeaderTime:
     levels = range(len(columns[0].stack) if columns else 0)
     rows = [{column.index: column.stack[level] for column in columns} for level in levels]
+    if any(words.mentions(text, _QUARTER_WORDS) for row in rows for text in row.values()):
+        rows = [{i: re.sub("^([1-4])[º°]", r"Q\1", t) for i, t in row.items()} for row in rows]
     found = [_periods_in(row) for row in rows]
     part_rows = [_parts_in(row, columns, any(f[0] for f in found), context) for row in rows]
-    whole_level = max(levels, key=lambda level: (len(found[level][0]), level), default=None)
+    # `2019 Total` beside the months under 2019 is not where their year stands.
+    counts = [len(whole) - sum(map(is_summary, names.values())) / 2 for whole, names in found]
+    whole_level = max(levels, key=lambda level: (counts[level], level), default=None)
     part_level = max(levels, key=lambda level: len(part_rows[level]), default=None)
     if whole_level is None or part_level is None:
         return HeaderTime()
     (whole, names), part = found[whole_level], part_rows[part_level]
-    part = _spread(part, rows[part_level], columns)
+    part = _spread(part, part_level, columns)
     if part and (not whole or part_level == whole_level):
         if whole and len(part) > len(whole):
             return _years_among_parts(whole, part, part_level)
@@ -104,7 +110,7 @@ def _header_time(columns: list[Column], context: Context) -> HeaderTime:
     if not whole:
         return HeaderTime()
     row = rows[whole_level]
-    whole, names = _spread(whole, row, columns), _spread(names, row, columns)
+    whole, names = _spread(whole, whole_level, columns), _spread(names, whole_level, columns)
     if not part:
         names, remarks = _one_name(whole, names, context)
         whole = _with_typos(whole, row, columns)
@@ -129,11 +135,11 @@ def _one_name(
     return dict.fromkeys(names, stem), rests
 
 
-def _spread(found: dict[int, str], row: dict[int, str], columns: list[Column]) -> dict[int, str]:
+def _spread(found: dict[int, str], level: int, columns: list[Column]) -> dict[int, str]:
     """A period over several columns stands in the first of them only."""
     spread, current = dict(found), None
     for column in columns:
-        if row[column.index]:
+        if any(column.stack[: level + 1]):  # a new caption above ends it too
             current = found.get(column.index)
         elif current is not None and any(column.stack) and (column.numeric or column.empty):
             spread[column.index] = current

@@ -78,7 +78,8 @@ def _refuse_values_above(head: Head, table: Table) -> None:
     width = max(3, grid.extent(table.start) - 1)
     for row in range(table.top):
         numbers = head.numbers(row) & ~np.array(periods_in_header(head.texts(row)))
-        if grid.filled[row] >= width and numbers.sum() * 2 >= width:
+        is_attribute = head.texts(row)[0].endswith(":")
+        if grid.filled[row] >= width and numbers.sum() * 2 >= width and not is_attribute:
             raise Doubt(
                 f"Line {grid.lines[row]} holds numbers, but the table seems to start on line "
                 f"{grid.lines[table.top]}.",
@@ -220,7 +221,9 @@ def _main_row(head: Head, header: list[int]) -> int | None:
         names = {text for text in head.texts(row) if any(map(str.isalnum, text))}
         known = set(map(role_of, names)) & {Role.PERIOD, Role.AREA, Role.VALUE}
         wide = head.grid.filled[row] * 2 > max(head.grid.filled[header])
-        return bool(wide), len(names) + len(known), row
+        # Column numbers are no names, unless an earlier delivery went by them.
+        is_named = not all(map(part_number, names)) or head.time_headers(row)
+        return bool(wide and is_named), len(names) + len(known), row
 
     return max(header, key=rank, default=None)
 

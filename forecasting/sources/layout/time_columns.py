@@ -8,7 +8,13 @@ from forecasting.errors import UnreadableError
 from forecasting.sources import words
 from forecasting.sources.context import Context, Doubt, quoted
 from forecasting.sources.grid import Grid
-from forecasting.sources.layout.columns import Column, distinct_texts, named_by, pinned_columns
+from forecasting.sources.layout.columns import (
+    Column,
+    distinct_texts,
+    holds_only,
+    named_by,
+    pinned_columns,
+)
 from forecasting.sources.periods.axis import is_boundary, is_summary, part_number
 from forecasting.sources.periods.months import names_month
 from forecasting.sources.periods.stamps import Unit, is_part, is_period, read_stamp, year_of
@@ -91,6 +97,9 @@ def _share_of_periods(grid: Grid, column: Column, *, loose: bool) -> float:
 
 
 def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
+    timely = [c for c in columns if c.role is Role.PERIOD and not _is_export_time(grid, c)]
+    if any(_in_step(grid, column) for column in timely):
+        columns = [c for c in columns if c.role is not Role.PERIOD or c in timely]
     named = [c for c in columns if c.role is Role.PERIOD]
     found = [c for c in named if _share_of_periods(grid, c, loose=True) >= 0.3]
     if not any(_plainness(column) for column in found):
@@ -124,6 +133,11 @@ def _whole_periods(grid: Grid, columns: list[Column]) -> Column | None:
                 f"period_columns={rival.name}",
             )
     return best
+
+
+def _is_export_time(grid: Grid, column: Column) -> bool:
+    texts = distinct_texts(grid, column)[0]
+    return len({text[:10] for text in texts}) < 3 and holds_only(grid, column, r".*\d:\d\d.*")
 
 
 def _plainness(column: Column) -> int:

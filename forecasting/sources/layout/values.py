@@ -46,7 +46,8 @@ def sort_columns(
     if timed := shape.across.indexes:
         # Whatever stands among the periods annotates them.
         headers = {column.header for column in measures.values}
-        taken |= {c for c in rest if timed[0] < c.index <= timed[-1] and not c.numeric}
+        first = max(timed[0], next((c.index for c in rest if c.texts and c not in taken), 0))
+        taken |= {c for c in rest if first < c.index <= timed[-1] and not c.numeric}
         taken |= {c for c in rest if c.header and c.header[:-1] in headers}
     keys = [
         column for column in rest if column not in taken and (column.header or not column.empty)

@@ -39,7 +39,7 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     readings = column_readings(texts, language)
     choices = ("", _date_order(texts, readings, context), _unit(texts, readings, context))
     stamps = [next((found[key] for key in choices if key in found), None) for found in readings]
-    stamps = _counted_parts(texts) or stamps
+    stamps = _with_counted_parts(texts, stamps)
     # Some publishers number the year's total as its thirteenth month.
     for place, text in enumerate(texts):
         if re.fullmatch(r"\d{4}13", text) and not stamps[place] and f"{text[:4]}12" in texts:
@@ -47,14 +47,17 @@ def read_axis(labels: Labels, context: Context) -> Axis:
     return Axis(labels.codes, texts, _in_local_time(texts, stamps, context))
 
 
-def _counted_parts(texts: list[str]) -> list[Stamp | None] | None:
+def _with_counted_parts(texts: list[str], stamps: list[Stamp | None]) -> list[Stamp | None]:
     """Years whose parts are numbered only to 2 or 4, as in 2019-4, 2020-1, have no months."""
     found = [re.fullmatch(r"(\d{4}) ?[-./] ?(\d)", text) for text in texts]
     pairs = [(int(match[1]), int(match[2])) for match in found if match]
     unit = {2: Unit.HALF, 4: Unit.QUARTER}.get(max((part for _, part in pairs), default=0))
-    if not unit or len(pairs) < max(5, 0.8 * len(texts)) or min(part for _, part in pairs) < 1:
-        return None
-    return [Stamp(unit, int(match[1]), int(match[2])) if match else None for match in found]
+    if not unit or len(pairs) < max(5, 0.6 * len(texts)) or min(part for _, part in pairs) < 1:
+        return stamps
+    years = [Stamp(Unit.SUMMARY, s.year) if s and s.unit is Unit.YEAR else s for s in stamps]
+    return [
+        Stamp(unit, int(m[1]), int(m[2])) if m else s for m, s in zip(found, years, strict=True)
+    ]
 
 
 def column_readings(texts: list[str], language: str | None = None) -> list[Readings]:
@@ -73,11 +76,19 @@ def read_parts(labels: Labels, header: str, context: Context) -> Axis:
     unit = _numbered_unit([number for number in numbers if number], header, context)
     # A row without a month after every year is that year's total; a single one is a slip.
     blanks_are_totals = labels.blank.sum() > max(1, len(labels.codes) / 20)
+    # In any language, a label that comes as often as each of the twelve months is no thirteenth.
+    uses = np.bincount(labels.codes, minlength=len(numbers))
+    named = {
+        (s.unit, s.number): n for s, n in zip(axis.stamps, uses, strict=True) if s and not s.year
+    }
+    is_whole = len(named) == (12 if (Unit.MONTH, 1) in named else 4)
+    usual = 0.75 * np.median(list(named.values())) if is_whole else np.inf
     stamps: list[Stamp | None] = []
-    for text, number, stamp in zip(labels.names, numbers, axis.stamps, strict=True):
+    for text, number, stamp, used in zip(labels.names, numbers, axis.stamps, uses, strict=True):
+        is_extra = used >= usual and not number and not re.search(r"\d{4}", text)
         if number and number <= (12 if unit is Unit.MONTH else 4):
             stamps.append(Stamp(unit, None, number))
-        elif stamp is None and (_names_whole_year(text) if text else blanks_are_totals):
+        elif stamp is None and (is_extra or _names_whole_year(text) if text else blanks_are_totals):
             stamps.append(Stamp(Unit.SUMMARY))
         else:
             stamps.append(stamp if stamp and stamp.year is None else None)

@@ -40,6 +40,7 @@ def settle_periods(axis: Axis, series: np.ndarray, context: Context, *, headers:
     stamps = [s if s and s.year and s.unit is not Unit.SUMMARY else None for s in stamps]
     if summary.any():
         context.note(f"Passed over the totals or means {_examples(axis, summary)}.")
+    stamps = _months_as_dates(stamps, context)
     days = [
         _first_day(s, text, context) if s else None
         for s, text in zip(stamps, axis.texts, strict=True)
@@ -56,6 +57,23 @@ def settle_periods(axis: Axis, series: np.ndarray, context: Context, *, headers:
         for day, unit, stamp in zip(days, units, stamps, strict=True)
     ]
     return Periods(frequency, units, np.array(firsts, "datetime64[D]"), skipped | summary)
+
+
+def _months_as_dates(stamps: list[Stamp | None], context: Context) -> list[Stamp | None]:
+    """Mar, Jun, Sep and Dec, with never a month between, are quarters, and each June a year."""
+    found = {(s.year, s.number) for s in stamps if s and s.unit in (Unit.MONTH, Unit.DAY)}
+    reading, numbers = context.reading, {number for _, number in found}
+    step = reading.frequency.months if reading.frequency else 12 if len(numbers) == 1 else 3
+    places = {number % step for number in numbers}
+    is_run = len(found) > 5 and len(numbers) * step == 12 and len(places) == 1
+    as_before = reading.frequency and reading.date_month and places == {reading.date_month % step}
+    is_fiscal = reading.year_starts or reading.year_ends
+    if step == 1 or not (is_run or as_before) or reading.aggregate or is_fiscal:
+        return stamps
+    return [
+        s._replace(unit=Unit.DAY) if s and s.unit is Unit.MONTH and not s.spans_years else s
+        for s in stamps
+    ]
 
 
 def _examples(axis: Axis, where: np.ndarray) -> str:
@@ -131,11 +149,13 @@ def _date_frequencies(
     # Dates in each month of a yearly dataset are monthly, those in January included.
     years = {(year, (month - 1) // step) for year, month in months}
     crowded = len(months) > max(len(years) + 1, 1.25 * len(years))
+    # Censuses fall on another day each time.
+    wanders = len(years) == len(months) > 4 and places[usual] < 0.8 * places.total()
     for place, stamp in dated.items():
         offset = (stamp.number - 1) % step
         bounds = is_boundary(stamp) and offset == (0 if stamp.day == 1 else step - 1)
         expected = offset == (known - 1) % step if known else offset == usual and sets_the_date
-        fits = step == 1 or (not crowded and (expected or (bounds and offset == usual)))
+        fits = step == 1 or wanders or (not crowded and (expected or (bounds and offset == usual)))
         units[place] = frequency.value if fits else Frequency.MONTHLY.value
 
 
@@ -153,7 +173,8 @@ def _spacing(months: set[tuple[int | None, int]], example: str, context: Context
             if frequency is Frequency.QUARTERLY and _half_yearly(months):
                 raise _unsupported("half-yearly", example)
             return frequency
-    return Frequency.MONTHLY
+    is_one_a_year = len(months) > 4 and len({year for year, _ in months}) == len(months)
+    return Frequency.YEARLY if is_one_a_year else Frequency.MONTHLY
 
 
 def _half_yearly(months: set[tuple[int | None, int]]) -> bool:

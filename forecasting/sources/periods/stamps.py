@@ -69,6 +69,9 @@ _QUARTER_AS_MONTHS = re.compile(r"(?<!\d)(1|4|7|10) ?[-~〜] ?(3|6|9|12) ?(?:月
 _CODES = (
     (r"^(\d{4})jj00$", r"\1"),  # Statistics Netherlands
     (r"^(\d{4})[. ]+([1-4])/4$", r"\1 q\2"),  # Statistics Korea
+    (r"^m(\d{4})(\d\d)$", r"\1 m\2"),  # Statistics South Africa
+    (r"^\((\S+)\) \1$", r"\1"),  # .Stat, which writes a code before its label
+    (r"^([12]) (\d) (\d) (\d)$", r"\1\2\3\4"),
     (r"第?([1-4])(?:季度?|四半期)$", r" q\1"),
 )
 _SUPERSCRIPTS = dict.fromkeys(map(ord, "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾"))
@@ -156,7 +159,7 @@ def _letters(text: str) -> list[str]:
 def _read(text: str, loose: bool, language: str | None) -> Readings:
     numbers = re.findall(r"[0-9]+", text)
     letters = _letters(text)
-    if len(numbers) > 6 or len(letters) > 4 or re.search(r"[%=<>$+]", text):
+    if len(numbers) > 6 or len(letters) > 4 or re.search(r"[%=<>$+]|\de-\d", text):
         return {}
     names = [word for word in letters if word not in _FILLER]
     if names:
