@@ -13,7 +13,7 @@ from forecasting.sources.choice.judging import Weight, signs_in
 from forecasting.sources.context import Context, Doubt, listed, misfit
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.labels import Labels
-from forecasting.sources.periods.stamps import is_period, split_header, year_of
+from forecasting.sources.periods.stamps import is_period, period_in, split_header, year_of
 from forecasting.sources.reading import LAYOUT, POSITION, Reading, overlay, without
 
 _CELL = ["area", "variable", "period"]
@@ -37,10 +37,6 @@ def read_part(read: Callable[[Reading], Delivery], said: Reading, label: str) ->
         return read(dated)
     except UnreadableError:
         return found
-
-
-def period_in(label: str) -> str:
-    return label if is_period(label) else (split_header(label) or [""])[0]
 
 
 def is_numbered(label: str) -> bool:

@@ -11,8 +11,8 @@ from forecasting.sources.context import Context, Doubt, NoTableError, listed, mi
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.workbooks import Workbook
 from forecasting.sources.layout.blocks import block_labels
-from forecasting.sources.parts import combine, is_numbered, period_in, read_part
-from forecasting.sources.periods.stamps import read_stamp
+from forecasting.sources.parts import combine, is_numbered, read_part
+from forecasting.sources.periods.stamps import is_part, period_in, read_stamp
 from forecasting.sources.reading import Reading
 from forecasting.sources.tables import read_grid
 
@@ -21,7 +21,8 @@ Outcome = Delivery | UnreadableError
 
 def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     said, context = context.said, context.with_options(context.said)
-    as_one, labels = context.reading.parts == "sheets", _labels(book)
+    as_one = context.reading.parts == "sheets"
+    labels = _labels(book, by_title=as_one or not context.reading.sheet)
     by_key = {name_key(sheet): sheet for sheet in book.sheets}
     if (wanted := context.reading.sheet) and name_key(wanted) in by_key:
         sheet = by_key[name_key(wanted)]
@@ -47,20 +48,20 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
         raise UnreadableError("The workbook has no sheet with cells.")
     best = max(weights, key=lambda sheet: (weights[sheet], book.numbers_in(sheet)))
     chosen, most = found[best], weights[best]
-    rivals = [
-        sheet
-        for sheet, one in found.items()
-        if sheet == best
-        or weights[sheet] > max(2, most / 5)
-        or (weights[sheet] > 0 and _layout(one) and _layout(one) == _layout(chosen))
-        or (weights[sheet] > 0 and period_in(labels[sheet]) and period_in(labels[best]))
-        or (period_in(labels[best]) and most > 0 and _has_header_of(book, sheet, best))
-    ]
+    dated = {sheet for sheet in found if period_in(labels[sheet]) and period_in(labels[best])}
+
+    def is_rival(sheet: str) -> bool:
+        """A small sheet counts too, if it looks like one more of the best one's kind."""
+        is_kin = sheet in dated or () != _layout(found[sheet]) == _layout(chosen)
+        lacks_year = best in dated and most > 0 and _has_header_of(book, sheet, best)
+        return weights[sheet] > (0 if is_kin else max(2, most / 5)) or lacks_year
+
+    rivals = [sheet for sheet in found if sheet == best or is_rival(sheet)]
     alike = {
         sheet: one
         for sheet in rivals
         if isinstance(one := found[sheet], Delivery) and isinstance(chosen, Delivery)
-        if _are_alike(one, chosen, bool(period_in(labels[sheet]) and period_in(labels[best])))
+        if _are_alike(one, chosen, sheet in dated)
     }
     # A dataset that had one sheet would get other names from several.
     may_join = said.parts or (len(alike) == len(rivals) and (as_one or not context.bound))
@@ -76,18 +77,20 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     return _noting_others(chosen, book, list(alike))
 
 
-def _labels(book: Workbook) -> dict[str, str]:
-    """Each sheet's name, or its title where the names are only numbers."""
+def _labels(book: Workbook, *, by_title: bool) -> dict[str, str]:
+    """Each sheet's name, or its title where the names are only numbers or months."""
     sheets = book.visible or book.sheets
     labels = {sheet: sheet for sheet in sheets}
     for sheet in sheets:
         # 2009-10 is a school year, unless another month of 2009 has a sheet.
-        is_span = any(stamp.spans_years for stamp in read_stamp(sheet).values())
-        if is_span and sheet[:4].isdigit() and sum(s[:4] == sheet[:4] for s in sheets) == 1:
-            labels[sheet] = f"{sheet[:4]}/{int(sheet[:4]) + 1}"
-    numbered = [sheet for sheet in sheets if is_numbered(sheet) and book.numbers_in(sheet)]
-    if len(numbered) > 1:
-        labels |= zip(numbered, block_labels(list(map(book.grid, numbered))), strict=True)
+        span = next((s.year for s in read_stamp(sheet, True).values() if s.spans_years), None)
+        if span and sheet[:2].isdigit() and sum(s[:4] == sheet[:4] for s in sheets) == 1:
+            labels[sheet] = f"{span}/{span + 1}"
+    vague = [sheet for sheet in sheets if by_title and (is_numbered(sheet) or is_part(sheet))]
+    vague = list(filter(book.numbers_in, vague))
+    titles = block_labels(list(map(book.grid, vague))) if len(vague) > 1 else []
+    for sheet, title in zip(vague, titles, strict=False):
+        labels[sheet] = title if is_numbered(sheet) or period_in(title) else sheet
     return labels
 
 
@@ -115,7 +118,7 @@ def _are_alike(one: Delivery, other: Delivery, both_are_periods: bool) -> bool:
 def _as_one(sheets: dict[str, Delivery], context: Context) -> Delivery:
     """Lines are counted on through the sheets, so that each has a number of its own."""
     parts = list(sheets.values())
-    starts = np.cumsum([0, *(int(part.rows["line"].max()) for part in parts)])
+    starts = np.cumsum([0, *(int(part.rows["line"].to_numpy().max(initial=0)) for part in parts)])
 
     def raw_text(lines: Sequence[int]) -> list[str]:
         places = np.searchsorted(starts, lines) - 1

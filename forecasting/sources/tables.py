@@ -6,7 +6,7 @@ from functools import partial
 
 from forecasting.errors import UnreadableError
 from forecasting.sources.choice.choosing import choose
-from forecasting.sources.choice.proposals import proposals
+from forecasting.sources.choice.proposals import proposals, stated_periods
 from forecasting.sources.context import Context, misfit
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.grid import Grid
@@ -44,7 +44,8 @@ def read_grid(grid: Grid, name: str, context: Context, *, is_sheet: bool = False
 
     is_settled = is_plain(grid) or context.with_options(context.said).reading.layout
     budget = min(40, max(8, _CELLS_READ_AGAIN // (grid.cells.size + 1)))
-    return choose(read, context.said, tuple if is_settled else partial(proposals, grid), budget)
+    others = tuple if is_settled else partial(proposals, grid)
+    return choose(read, context.said, others, budget, partial(stated_periods, grid, name))
 
 
 @contextmanager

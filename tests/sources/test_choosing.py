@@ -6,13 +6,13 @@ import re
 import shlex
 from pathlib import Path
 
-import openpyxl
 import pytest
 
 from forecasting.errors import UnreadableError
 from forecasting.names import name_key
 from forecasting.sources.files import read_file
 from forecasting.sources.reading import parse_read_options
+from tests.sources.books import workbook as book_of
 
 FILES = Path(__file__).parent / "files"
 # The number of areas, of series and of values, and the first and last period.
@@ -114,13 +114,7 @@ def test_poor_reading_is_not_stored_and_no_option_is_made_up(read):
 
 
 def workbook(path, sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
+    book_of(**sheets).save(path)
     return path
 
 
@@ -277,3 +271,53 @@ def test_one_later_row_is_dated_and_named_alike(first, later, expected, read, ob
 )
 def test_odd_but_plainly_headed_file_is_read(content, count, read, observations):
     assert len(observations(read(content))) == count
+
+
+@pytest.mark.parametrize(
+    ("names", "titles", "periods"),
+    [
+        (["19-20", "20-21"], ["Pupils", "Pupils"], ["2019", "2020"]),
+        (
+            ["Jan", "Feb"],
+            ["Arrivals, January 2013", "Arrivals, February 2013"],
+            ["2013-01", "2013-02"],
+        ),
+    ],
+)
+def test_a_sheet_s_period_is_in_its_name_or_title(names, titles, periods, tmp_path, observations):
+    sheets = {
+        name: [[title], [], ["Town", "People"], ["Ash", 5 + n], ["Elm", 7]]
+        for n, (name, title) in enumerate(zip(names, titles, strict=True))
+    }
+    found = observations(read_file(workbook(tmp_path / "a.xlsx", sheets)))
+    assert found[:2] == [("Ash", "People", periods[0], 5), ("Ash", "People", periods[1], 6)]
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "name", "first"),
+    [
+        ("Jobless in September 2021", "Men,Women", "a.csv", "period=September 2021"),
+        ("Arrivals up to February 2018", "January,February", "a.csv", "period=2018"),
+        ("Pupils", "Boys,Girls", "roll_2019.csv", "period=2019"),
+    ],
+)
+def test_the_period_offered_is_the_one_in_the_title_or_name(title, header, name, first, read):
+    with pytest.raises(UnreadableError) as refusal:
+        read(f"{title}\n\nTown,{header}\nAsh,5,6\nElm,7,8\n", name=name)
+    assert next(iter(offers(refusal))) == (first,)
+
+
+def test_months_that_stop_short_are_no_grades(read, observations):
+    rows = [f"{2020 + n // 12},{n % 12 + 1},{n}.5" for n in range(27)]
+    assert observations(read("\n".join(["year,kvz,x", *rows])))[-1] == ("all", "x", "2022-03", 26.5)
+
+
+def test_a_later_quarter_named_by_its_month_fits(read, observations):
+    rows = [
+        f"{month}-{year},5\n" for year in (2019, 2020) for month in ("Mar", "Jun", "Sep", "Dec")
+    ]
+    before = read("period,x\n" + "".join(rows)).reading
+    later = read("period,x\nMar-2021,7\n", remembered=before)
+    assert observations(later) == [("all", "x", "2021-Q1", 7)]
+    with pytest.raises(UnreadableError, match="does not fit"):
+        read("period,x\nApr-2021,7\n", remembered=before)

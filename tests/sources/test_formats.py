@@ -9,7 +9,6 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import xlwt
@@ -18,6 +17,7 @@ from babel.units import get_unit_name
 from forecasting.errors import UnreadableError
 from forecasting.sources import limits
 from forecasting.sources.files import read_file
+from tests.sources.books import workbook
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TEXT = "area,period,pupils\nNA,2019-01,1.234\nNA,2019-02,2.5\n007,2019-01,3\n"
@@ -27,16 +27,6 @@ RECORDS = [
     {"area": "007", "period": "2019-01", "pupils": 3},
 ]
 EXPECTED = sorted((r["area"], "pupils", r["period"], r["pupils"]) for r in RECORDS)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
 
 
 def saved(book):

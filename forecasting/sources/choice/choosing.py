@@ -23,6 +23,7 @@ from forecasting.sources.reading import (
     typed,
 )
 
+Stated = Callable[[], Iterable[str]]  # the periods that a title speaks of
 _CLEAR_LEAD = 0.02  # as a share of the values read
 _MOST_SHOWN = 6
 
@@ -37,6 +38,11 @@ class _Candidate:
     @property
     def weight(self) -> Weight:
         return max((sign.weight for sign in self.signs), default=Weight.NONE)
+
+    @property
+    def is_dated(self) -> bool:
+        """By its own cells."""
+        return "period" not in _keys(self.choice)
 
     @property
     def options(self) -> Choice:
@@ -80,8 +86,10 @@ class _Candidate:
 
 
 class _Search:
-    def __init__(self, read: Callable[[Reading], Delivery], said: Reading, budget: int) -> None:
-        self.read, self.said, self.budget = read, said, budget
+    def __init__(
+        self, read: Callable[[Reading], Delivery], said: Reading, budget: int, stated: Stated
+    ) -> None:
+        self.read, self.said, self.budget, self.stated = read, said, budget, stated
         self.given = set(said.model_dump(exclude_defaults=True))
         self.tried: set[frozenset[str]] = set()
         self.answers: set[str] = set()
@@ -94,6 +102,8 @@ class _Search:
             delivery = self.read(overlay(self.said, parse_read_options(choice)))
         except UnreadableError as error:
             choices = error.choices if isinstance(error, Doubt) and len(choice) < 5 else []
+            if (ONE_PERIOD,) in choices:
+                choices = [(f"period={period}",) for period in self.stated()] or choices
             if not choice:
                 self.answers = {answer[0] for answer in choices}
             elif choice[0] not in self.answers:  # enough answers would make any guess fit
@@ -126,7 +136,7 @@ class _Search:
 
     def is_guess(self, choice: Choice) -> bool:
         """Whether it began as ours, and not as the answer to a doubt."""
-        return bool(choice) and (choice[0] not in self.answers or ONE_PERIOD in choice)
+        return bool(choice) and (choice[0] not in self.answers or "period" in _keys(choice))
 
 
 def choose(
@@ -134,16 +144,17 @@ def choose(
     said: Reading,
     proposals: Callable[[], Iterable[Choice]] = tuple,
     budget: int = 40,
+    stated: Stated = tuple,
 ) -> Delivery:
     """The first guess stands unless it fails, or shows a sign of being wrong."""
-    search = _Search(read, said, budget)
+    search = _Search(read, said, budget, stated)
     first = search.attempt(())
     if isinstance(first, _Candidate) and first.weight == Weight.NONE:
         return first.delivery
     for candidate in list(search.found):
         search.mend(candidate)
     # A question with a sound answer must not be dodged by reading something else.
-    answers = [one for one in search.sound() if one.asks and ONE_PERIOD not in one.choice]
+    answers = [one for one in search.sound() if one.asks and one.is_dated]
     if any(one.rows["period"].max().year >= 1970 for one in answers):
         raise _refusal(first, answers)
     search.extend((), proposals())
@@ -152,7 +163,7 @@ def choose(
     rivals = _best([one for one in search.sound() if not one.asks])
     if len(rivals) == 1:
         return replace(rivals[0].delivery, signs=())
-    dated = [one for one in search.sound() if ONE_PERIOD not in one.choice]
+    dated = [one for one in search.sound() if one.is_dated]
     raise _refusal(first, rivals or answers or _best(dated) or search.sound()[:2])
 
 
@@ -188,8 +199,8 @@ def _refusal(first: _Candidate | UnreadableError, rivals: list[_Candidate]) -> U
     elif isinstance(first, Doubt):
         kind = type(first)
     shown = {typed(one.options): one for one in rivals[:_MOST_SHOWN]}
-    if any(ONE_PERIOD in one.choice for one in rivals):
-        cause += " If the whole file is for one period or year, put that in place of 2024."
+    if any(not one.is_dated for one in rivals):
+        cause += " If the whole file is for one period or year, check the one below."
     if shown:
         cause += f" {'Choose' if len(shown) > 1 else 'It can be read'} with {' or '.join(shown)}"
     return kind(

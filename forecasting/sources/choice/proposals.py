@@ -10,7 +10,7 @@ from forecasting.sources.layout.blocks import split_blocks
 from forecasting.sources.layout.head import periods_in_header
 from forecasting.sources.periods.axis import is_boundary, part_number
 from forecasting.sources.periods.calendars import CALENDARS, in_gregorian
-from forecasting.sources.periods.stamps import is_part, read_stamp
+from forecasting.sources.periods.stamps import Unit, is_part, period_in, read_stamp, year_of
 from forecasting.sources.reading import Choice
 from forecasting.sources.spelling import Kind
 
@@ -26,6 +26,17 @@ def proposals(grid: Grid) -> Iterator[Choice]:
             yield (f"calendar={calendar}",)
             yield from ((f"calendar={calendar}", *more) for more in _layouts(converted))
     yield from _layouts(grid)
+
+
+def stated_periods(grid: Grid, name: str) -> list[str]:
+    """The first period in a title, or else in the file's name, and its year."""
+    top = (grid.kinds[:_ROWS] == Kind.NUMBER).sum(axis=1).cumsum() < 2
+    titles = [text for row in np.flatnonzero(top).tolist() for text in grid.row(row)]
+    for text in (*titles, name.rpartition(".")[0]):
+        period = period_in(text)
+        if period and all(stamp.unit is not Unit.DAY for stamp in read_stamp(period).values()):
+            return [period.replace("_", "-"), str(year_of(period))]
+    return []
 
 
 def _layouts(grid: Grid) -> Iterator[Choice]:

@@ -11,7 +11,7 @@ from forecasting.sources.context import ONE_PERIOD, Context, Doubt, NoTableError
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.head import Head, periods_in_header
 from forecasting.sources.periods.axis import part_number
-from forecasting.sources.periods.stamps import is_part, is_period, split_header
+from forecasting.sources.periods.stamps import is_part, is_period, period_in, split_header
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role, role_of
@@ -273,7 +273,7 @@ def _without_clear_periods(head: Head) -> Table:
         if _precedes_header(head, row):
             continue
         texts, below = head.texts(row), head.below(row, 2)
-        timed = [column for column, text in enumerate(texts) if _holds_period(text)]
+        timed = [column for column, text in enumerate(texts) if period_in(text)]
         strays = np.count_nonzero(head.numbers(row)) > len(timed)
         if timed and not strays and (head.values(below)[:, timed[0] :].any() or len(wide) == 1):
             return _with_axis_at(head, row)
@@ -281,10 +281,6 @@ def _without_clear_periods(head: Head) -> Table:
         if not head.numbers(row).any() and (named or sum(map(is_part, texts)) > 1):
             return Table([row], row, row + 1, head.stop)
     raise no_periods_error(head.texts(wide[0]))
-
-
-def _holds_period(text: str) -> bool:
-    return is_period(text) or split_header(text) is not None
 
 
 def _precedes_header(head: Head, row: int) -> bool:
@@ -297,7 +293,7 @@ def _precedes_header(head: Head, row: int) -> bool:
             if not texts[0].endswith(":"):
                 return False
         elif apart and head.grid.filled[other] >= head.grid.filled[row]:
-            timed = any(_holds_period(t) or words.names_period(t) or is_part(t) for t in texts)
+            timed = any(period_in(t) or words.names_period(t) or is_part(t) for t in texts)
             if timed or head.reading.period:
                 return True
     return False

@@ -11,7 +11,7 @@ from forecasting.sources.layout.keys import Key
 from forecasting.sources.layout.shape import Shape
 from forecasting.sources.layout.time_columns import names_week
 from forecasting.sources.periods.axis import Axis, on_days, read_axis, read_parts, within_years
-from forecasting.sources.periods.stamps import Stamp, Unit, is_period, split_header
+from forecasting.sources.periods.stamps import Stamp, Unit, period_in
 from forecasting.sources.reading import option
 
 
@@ -61,9 +61,7 @@ def years_in(headings: Key | None) -> Labels | None:
     """The years, where each block of rows has one as its heading."""
     if headings is None:
         return None
-    names = headings.labels.names
-    years = [name if is_period(name) else (split_header(name) or [""])[0] for name in names]
-    found = Labels.exact(headings.labels.codes, years)
+    found = Labels.exact(headings.labels.codes, list(map(period_in, headings.labels.names)))
     return found if len(found.codes) and not found.blank.any() else None
 
 

@@ -139,6 +139,10 @@ def split_header(header: str) -> tuple[str, str] | None:
     return None
 
 
+def period_in(label: str) -> str:
+    return label if is_period(label) else (split_header(label) or [""])[0]
+
+
 def _name_beside(period: str, rest: str) -> str | None:
     # A letter beside the period belongs to the name: 2019 F and 2019 M are two variables.
     letters = set(_letters(fold(period)))
