@@ -14,8 +14,9 @@ install: $(INSTALLED)
 airflow: $(INSTALLED)
 	@$(BIN)/forecasting airflow
 
+# Three at a time on two cores, since tests often wait. Their many processes share the bytecode.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 test-bi: $(INSTALLED)-dev .venv-superset/.installed
 	$(BIN)/pytest tests/bi

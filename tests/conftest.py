@@ -11,6 +11,7 @@ from forecasting.store.database import Database
 from forecasting.store.embedded import EmbeddedServer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+MEMORY = Path("/dev/shm")
 
 
 def skip_or_fail(reason):
@@ -52,8 +53,8 @@ def open_folder():
     """Makes folders that Postgres's user can enter when the tests run as root."""
     made = []
 
-    def make():
-        made.append(Path(tempfile.mkdtemp(prefix="forecasting-test-")))
+    def make(within=None):
+        made.append(Path(tempfile.mkdtemp(prefix="forecasting-test-", dir=within)))
         made[-1].chmod(0o755)
         return made[-1]
 
@@ -65,8 +66,9 @@ def open_folder():
 
 @pytest.fixture(scope="session")
 def postgres(open_folder):
-    """One real server for the whole session."""
-    server = EmbeddedServer(open_folder())
+    """One real server for the whole session. It is in memory if there is room."""
+    has_room = MEMORY.is_dir() and shutil.disk_usage(MEMORY).free > 8e9
+    server = EmbeddedServer(open_folder(MEMORY if has_room else None))
     server.start()
     owner = Database(server.url())
     with owner.autocommit() as session:  # flushing a few hundred databases would take minutes

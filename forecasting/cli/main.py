@@ -1,5 +1,6 @@
 """The `forecasting` command. Commands import what they need when they run, so help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -70,6 +71,7 @@ app.add_typer(db.app, name="db")
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the default sweeps the large libraries again and again as they load
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must print in any locale
             stream.reconfigure(errors="backslashreplace")

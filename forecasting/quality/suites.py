@@ -6,7 +6,7 @@ import os
 import string
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -69,22 +69,28 @@ def run_suite(
     """Run one of ours, by name, or a user's file. `soften` may drop findings or lower them."""
     ours = isinstance(suite, str)
     path = suite_path(suite) if isinstance(suite, str) else suite
-    loaded = load_suite(path)
+    loaded = _load_suite(path)
     with warnings.catch_warnings(action="ignore"):
         # Unnamed, the index of failing rows comes back as plain labels.
         batch = _batch_definition().get_batch({"dataframe": frame.rename_axis(None)})
         outcome = batch.validate(loaded, result_format=_RESULT_FORMAT)
-    results = []
+    results: list[Result] = []
+    passed = None
     # The library groups results by column; the file's order says which reason comes first.
     for raw in sorted(outcome.results, key=lambda raw: raw.expectation_config.meta["position"]):
         if problem := _exception_message(raw):
             error = ForecastingError if ours else UsageError
             raise error(f"{path}: {raw.expectation_config.type} cannot run: {problem}")
+        if raw.success and passed:  # most pass, and their empty findings are all alike
+            kind = raw.expectation_config.type
+            results.append(replace(passed, check=_check_name(raw), expectation=kind, raw=raw))
+            continue
         results.append(_result(loaded.name, raw, frame, settings, soften))
+        passed = results[-1] if raw.success else passed
     return results
 
 
-def load_suite(path: Path) -> Any:
+def _load_suite(path: Path) -> Any:
     _batch_definition()
     from great_expectations import ExpectationSuite
 
@@ -110,8 +116,7 @@ def _result(
     settings: QualitySettings,
     soften: Soften,
 ) -> Result:
-    config = raw.expectation_config
-    check = config.meta.get("check", config.type.removeprefix("expect_"))
+    config, check = raw.expectation_config, _check_name(raw)
     default = "fail" if config.severity == "critical" else "warn"
     # Success with failing rows is the `mostly` of a user's suite at work.
     index = [] if raw.success else raw.result.pop("unexpected_index_list", None) or []
@@ -129,6 +134,11 @@ def _result(
         observed = f"{_expected(config)} Found: {raw.result.get('observed_value')}."
         whole = (action, config.meta.get("reason", observed))
     return Result(suite, check, config.type, len(frame), findings, whole, raw)
+
+
+def _check_name(raw: Any) -> str:
+    config = raw.expectation_config
+    return str(config.meta.get("check", config.type.removeprefix("expect_")))
 
 
 def _reasons(config: Any, rows: pd.DataFrame) -> Any:

@@ -12,10 +12,16 @@ from tests.service.support import panel
 NEXT = panel(years=[2014])
 
 
-@pytest.fixture
-def loaded(site):
+@pytest.fixture(scope="module")
+def _loaded(new_site, migrated):
+    site = new_site(migrated)
     site.ingest(panel())
     return site
+
+
+@pytest.fixture
+def loaded(new_site, _loaded):
+    return new_site(_loaded)
 
 
 def held(site, columns="check_name"):
