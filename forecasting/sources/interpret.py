@@ -108,7 +108,7 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     signs: list[Sign] = []
     if not plain:
         _refuse_if_nothing_read(frame)
-        signs += signs_in_layout(grid, shape, sorted_columns, rows, roles)
+        signs += signs_in_layout(grid, table, shape, sorted_columns, rows, roles)
     if periods.aggregated and periods.frequency:
         frame = aggregate(frame, periods.frequency, context)
     context.pin(

@@ -16,6 +16,8 @@ from forecasting.sources.labels import Labels
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 
+_CODES = [float(f"-{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
+
 
 @dataclass(frozen=True)
 class Values:
@@ -46,7 +48,7 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
         numbers = _take_apart(grid, np.flatnonzero(numeric))
         mark = decimal_mark(numbers, grid, cells, lines, context)
     value[numbers.ids] = _to_floats(numbers, mark, context)
-    marks = marks or _code_for_none(value, flat, context)
+    marks = marks if "none" in marks else (*marks, *_codes_for_none(value, flat, context))
     if codes := [float(code) for code in marks if re.fullmatch(spelling.PLAIN, code)]:
         missing |= np.isin(value, codes)  # -999 also stands for -999.0
         value[missing] = np.nan
@@ -60,16 +62,20 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
     return Values(value[flat], missing[flat], Labels.exact(flag_of[flat], flags))
 
 
-def _code_for_none(value: np.ndarray, flat: np.ndarray, context: Context) -> tuple[str, ...]:
-    """A number such as -999 that recurs, far below all the others."""
-    lowest = np.nanmin(value, initial=0)
-    if not re.fullmatch(r"-9{2,}(\.9+)?", code := f"{lowest:.10g}"):
-        return ()
-    if (value[flat] == lowest).sum() < 2 or value[value > lowest].min(initial=0) < lowest / 2:
-        return ()
-    context.pin(missing=[code])
-    context.note(f"Took {code} for no value ({option('missing', 'none')} if it is one).")
-    return (code,)
+def _codes_for_none(value: np.ndarray, flat: np.ndarray, context: Context) -> list[str]:
+    """Numbers such as -999, far below all the others. A fall of 99.9% happens, but not twice."""
+    is_code = np.isin(value, _CODES)
+    if not is_code.any():
+        return []
+    lowest = np.nanmin(value[~is_code], initial=0)
+    codes = [
+        f"{code:.10g}"
+        for code in np.unique(value[is_code])
+        if code < 2 * lowest and (code < -99.9 or (value[flat] == code).sum() > 1)
+    ]
+    if found := [code for code in codes if code not in context.reading.missing]:
+        context.note(f"Took {', '.join(found)} for no value ({option('missing', 'none')} if not).")
+    return codes
 
 
 def _points_are_decimal(grid: Grid, bare: pa.Array, numeric: np.ndarray, context: Context) -> bool:

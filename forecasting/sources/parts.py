@@ -13,7 +13,8 @@ from forecasting.sources.choice.judging import Weight, signs_in
 from forecasting.sources.context import Context, Doubt, listed, misfit
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.labels import Labels
-from forecasting.sources.periods.stamps import is_period, period_in, split_header, year_of
+from forecasting.sources.layout.time_columns import are_parts
+from forecasting.sources.periods.stamps import is_part, is_period, period_in, split_header, year_of
 from forecasting.sources.reading import LAYOUT, POSITION, Reading, overlay, without
 
 _CELL = ["area", "variable", "period"]
@@ -24,9 +25,11 @@ _TEXTS = ["area", "variable", "period_text", "frequency", "value_text", "flag"]
 def read_part(read: Callable[[Reading], Delivery], said: Reading, label: str) -> Delivery:
     """A table with no year, or with none near the one in its label, takes the label's."""
     period = period_in(label)
-    if not period or said.period:
+    if not period:
         return read(said)
     dated = overlay(said, Reading(period=period))
+    if said.period:
+        return read(dated if said.period == str(year_of(period)) else said)
     try:
         found = read(said)
     except UnreadableError:
@@ -94,6 +97,10 @@ def _role(frames: list[pd.DataFrame], names: Sequence[str], reading: Reading) ->
 
     if len(set(names)) == 1 or not overlap(_CELL[:2]):
         return "more"
+    if all(map(is_part, names)) and are_parts(list(names)):
+        raise UnreadableError(
+            f"Its tables are named {listed(names, most=3)}. Add the year to each."
+        )
     if all(map(is_numbered, names)):
         if not overlap(_CELL):
             return "more"

@@ -1,5 +1,6 @@
 """Which of a workbook's sheets to read: the one with the data, or several alike as one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from forecasting.errors import UnreadableError
 from forecasting.names import name_key
+from forecasting.sources.choice.proposals import stated_periods
 from forecasting.sources.context import Context, Doubt, NoTableError, listed, misfit, quoted
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.workbooks import Workbook
 from forecasting.sources.layout.blocks import block_labels
 from forecasting.sources.parts import combine, is_numbered, read_part
-from forecasting.sources.periods.stamps import is_part, period_in, read_stamp
+from forecasting.sources.periods.stamps import is_part, period_in, read_stamp, year_of
 from forecasting.sources.reading import Reading
 from forecasting.sources.tables import read_grid
 
@@ -21,8 +23,7 @@ Outcome = Delivery | UnreadableError
 
 def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     said, context = context.said, context.with_options(context.said)
-    as_one = context.reading.parts == "sheets"
-    labels = _labels(book, by_title=as_one or not context.reading.sheet)
+    as_one, labels = context.reading.parts == "sheets", _labels(book, context.reading)
     by_key = {name_key(sheet): sheet for sheet in book.sheets}
     if (wanted := context.reading.sheet) and name_key(wanted) in by_key:
         sheet = by_key[name_key(wanted)]
@@ -77,20 +78,23 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
     return _noting_others(chosen, book, list(alike))
 
 
-def _labels(book: Workbook, *, by_title: bool) -> dict[str, str]:
-    """Each sheet's name, or its title where the names are only numbers or months."""
+def _labels(book: Workbook, reading: Reading) -> dict[str, str]:
+    """Each sheet's name, with the year that a month lacks, or its title if it is only numbered."""
     sheets = book.visible or book.sheets
     labels = {sheet: sheet for sheet in sheets}
-    for sheet in sheets:
-        # 2009-10 is a school year, unless another month of 2009 has a sheet.
-        span = next((s.year for s in read_stamp(sheet, True).values() if s.spans_years), None)
-        if span and sheet[:2].isdigit() and sum(s[:4] == sheet[:4] for s in sheets) == 1:
-            labels[sheet] = f"{span}/{span + 1}"
-    vague = [sheet for sheet in sheets if by_title and (is_numbered(sheet) or is_part(sheet))]
-    vague = list(filter(book.numbers_in, vague))
-    titles = block_labels(list(map(book.grid, vague))) if len(vague) > 1 else []
-    for sheet, title in zip(vague, titles, strict=False):
-        labels[sheet] = title if is_numbered(sheet) or period_in(title) else sheet
+    # 2009-10 and 09-10 are school years, unless other such names show them to be months or ages.
+    pairs = [sheet for sheet in sheets if re.match(r"\d+ ?[-/_] ?\d+", sheet)]
+    spans = [s.year or 0 for p in pairs for s in read_stamp(p, True).values() if s.spans_years]
+    if len(spans) == len(pairs) and (2 not in np.diff(sorted(spans)) or pairs[0][:4].isdigit()):
+        labels |= {sheet: f"{year}/{year + 1}" for sheet, year in zip(pairs, spans, strict=True)}
+    if reading.sheet and reading.parts != "sheets":
+        return labels
+    for sheet in filter(book.numbers_in, filter(is_part, sheets)):
+        if years := [reading.period] if reading.period else stated_periods(book.grid(sheet), ""):
+            labels[sheet] = f"{sheet} {year_of(years[0])}"
+    numbered = [sheet for sheet in sheets if is_numbered(sheet) and book.numbers_in(sheet)]
+    if len(numbered) > 1:
+        labels |= zip(numbered, block_labels(list(map(book.grid, numbered))), strict=True)
     return labels
 
 

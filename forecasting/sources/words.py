@@ -162,6 +162,11 @@ def mentions(text: str, known: frozenset[str]) -> bool:
     return not known.isdisjoint(words_of(text))
 
 
+def is_remark(text: str) -> bool:
+    """As `Source: Census, 2011` is."""
+    return ":" in text and role_of(text.partition(":")[0]) is Role.REMARK
+
+
 def names_period(header: str) -> bool:
     return is_one_of(header, _TIME)
 

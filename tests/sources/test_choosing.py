@@ -321,3 +321,26 @@ def test_a_later_quarter_named_by_its_month_fits(read, observations):
     assert observations(later) == [("all", "x", "2021-Q1", 7)]
     with pytest.raises(UnreadableError, match="does not fit"):
         read("period,x\nApr-2021,7\n", remembered=before)
+
+
+def test_month_sheets_take_the_year_that_is_said_and_come_one_at_a_time(tmp_path, observations):
+    table = [["Town", "People", "Cars"], ["Ash", 5, 1], ["Elm", 7, 2]]
+    path = workbook(tmp_path / "a.xlsx", dict.fromkeys(("Jan", "Feb"), table))
+    first = read_file(path, parse_read_options(["period=2020"]))
+    assert [row[2] for row in observations(first)[:2]] == ["2020-01", "2020-02"]
+    later = workbook(tmp_path / "b.xlsx", {"Mar": [["Counts of March 2020"], [], *table]})
+    assert observations(read_file(later, remembered=first.reading))[0] == (
+        "Ash",
+        "Cars",
+        "2020-03",
+        1,
+    )
+
+
+def test_sheets_of_ages_keep_their_names_and_months_name_no_variable(tmp_path):
+    table = [["Town", 2019, 2020], ["Ash", 5, 1], ["Elm", 7, 2]]
+    ages = ("0-15", "16-17", "18-64")
+    found = read_file(workbook(tmp_path / "a.xlsx", dict.fromkeys(ages, table)))
+    assert set(found.rows["variable"]) == set(ages)
+    with pytest.raises(UnreadableError, match="named 'Jan', 'Feb'"):
+        read_file(workbook(tmp_path / "b.xlsx", dict.fromkeys(("Jan", "Feb"), table)))

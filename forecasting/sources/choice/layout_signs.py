@@ -11,6 +11,7 @@ from forecasting.sources.labels import Labels
 from forecasting.sources.layout.roles import Roles
 from forecasting.sources.layout.rows import Rows
 from forecasting.sources.layout.shape import Shape
+from forecasting.sources.layout.table import Table, values_above
 from forecasting.sources.layout.values import SortedColumns
 from forecasting.sources.periods.axis import is_summary, part_number
 from forecasting.sources.spelling import Kind
@@ -18,7 +19,7 @@ from forecasting.sources.words import Role
 
 
 def signs_in_layout(
-    grid: Grid, shape: Shape, columns: SortedColumns, rows: Rows, roles: Roles
+    grid: Grid, table: Table, shape: Shape, columns: SortedColumns, rows: Rows, roles: Roles
 ) -> Iterator[Sign]:
     unexplained = {
         c.stack if any(c.stack) else c.index
@@ -33,6 +34,8 @@ def signs_in_layout(
     if numbers.sum() > 2 * used + 2 * grid.cells.shape[1] + 10:
         text = "most of its numbers are passed over"
         yield Sign(Weight.POOR, text, ("header_row", "last_row", "layout"))
+    elif line := values_above(grid, table):
+        yield Sign(Weight.SUSPECT, f"the numbers on line {line} are passed over", ("header_row",))
     if (year := shape.down.whole) and shape.down.years and not shape.down.part:
         for key in roles.keys:
             if not key.column or key.role not in (Role.UNKNOWN, Role.REMARK):

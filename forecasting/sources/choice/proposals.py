@@ -13,6 +13,7 @@ from forecasting.sources.periods.calendars import CALENDARS, in_gregorian
 from forecasting.sources.periods.stamps import Unit, is_part, period_in, read_stamp, year_of
 from forecasting.sources.reading import Choice
 from forecasting.sources.spelling import Kind
+from forecasting.sources.words import Role, is_remark, role_of
 
 _ROWS, _COLUMNS = 30, 12  # in which a header, or the periods, are looked for
 _VALUED = (Kind.NUMBER, Kind.MISSING)
@@ -29,14 +30,16 @@ def proposals(grid: Grid) -> Iterator[Choice]:
 
 
 def stated_periods(grid: Grid, name: str) -> list[str]:
-    """The first period in a title, or else in the file's name, and its year."""
+    """The periods in the titles and in the file's name, and their years."""
     top = (grid.kinds[:_ROWS] == Kind.NUMBER).sum(axis=1).cumsum() < 2
-    titles = [text for row in np.flatnonzero(top).tolist() for text in grid.row(row)]
-    for text in (*titles, name.rpartition(".")[0]):
-        period = period_in(text)
-        if period and all(stamp.unit is not Unit.DAY for stamp in read_stamp(period).values()):
-            return [period.replace("_", "-"), str(year_of(period))]
-    return []
+    titles = [" ".join(grid.row(row)).strip() for row in np.flatnonzero(top).tolist()]
+    found = [
+        period.replace("_", "-")
+        for text in (*titles, name.rpartition(".")[0])
+        if role_of(text) is not Role.REMARK and (period := period_in(text))
+        if all(stamp.unit is not Unit.DAY for stamp in read_stamp(period).values())
+    ]
+    return list(dict.fromkeys([*found[:3], *(str(year_of(period)) for period in found[:3])]))
 
 
 def _layouts(grid: Grid) -> Iterator[Choice]:
@@ -46,7 +49,11 @@ def _layouts(grid: Grid) -> Iterator[Choice]:
     yield from (("layout=down",), ("layout=across",))
     for row in range(0 if grid.named else min(_ROWS, len(grid.lines) - 1)):
         timed = np.array(periods_in_header(grid.row(row)))
-        if timed[1:].any() and not np.isin(grid.kinds[row, ~timed], _VALUED).any():
+        if (
+            timed[1:].any()
+            and not is_remark(grid.text(row, 0))
+            and not np.isin(grid.kinds[row, ~timed], _VALUED).any()
+        ):
             header = (f"header_row={grid.lines[row]}", "layout=across")
             yield header
             numbered = (grid.kinds[row + 1 : row + 6] == Kind.NUMBER).sum(axis=1) * 2 > timed.sum()

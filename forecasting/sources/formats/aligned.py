@@ -11,21 +11,30 @@ _NUMBER = re.compile(r"-?[\d.,/-]+[*#]?")
 def with_head_quoted(text: bytes) -> bytes:
     """Each title as one cell, and each word of the header in the column below it."""
     lines = text[:_SEARCHED].decode(errors="ignore").split("\n")
-    start = next((at for at, line in enumerate(lines[:-1]) if _is_data(line)), 0)
-    columns = np.array([word.span() for word in re.finditer(r"\S+", lines[start])])
-    if not start or "  " not in lines[start].strip() or '"' in lines[start]:
+    data = [at for at, line in enumerate(lines[:-1]) if _is_data(line)]
+    start = next((at for at in data if "  " in lines[at].strip()), 0)
+    rows = [lines[at] for at in data if at >= start][:30]
+    widths = [len(row.split()) for row in rows]
+    width = max(widths, key=lambda width: (widths.count(width), width), default=0)
+    is_late = any(len(lines[at].split()) == width > 2 for at in data if at < start)
+    if not start or is_late or '"' in "".join(rows):
         return text
-    head, in_header = [], True
+    columns = np.array([word.span() for word in re.finditer(r"\S+", rows[widths.index(width)])])
+    head: list[str] = []
+    in_header = True
     for line in reversed(lines[:start]):
         bare = re.sub(r"^ *#", lambda mark: " " * len(mark[0]), line)
-        cells = bare.split()
+        cells, phrases = bare.split(), re.split("  +", bare.strip())
+        is_nearest = not any(map(str.strip, head))
         if '"' in line or not cells:
             head.append(line)
-            in_header &= not any(map(str.strip, head))
+            in_header &= is_nearest and not cells
             continue
-        if len(cells) != len(columns):
-            in_header &= "  " in bare.strip() and not re.search(r"\S+( \S+){5}", bare)
-            cells = _placed(bare, columns)
+        if len(phrases) > 1 and len(cells) != width:
+            in_header &= all(phrase.count(" ") < 5 for phrase in phrases)
+            cells = phrases if len(phrases) >= width else _placed(bare, columns)
+        elif len(phrases) == 1 and not (is_nearest and bare == line):
+            in_header = in_header and is_nearest and len(cells) == width
         head.append(" ".join(f'"{cell.strip()}"' for cell in (cells if in_header else [line])))
     return "\n".join([*head[::-1], ""]).encode() + text.split(b"\n", start)[start]
 

@@ -45,7 +45,7 @@ def block_labels(blocks: Sequence[Grid]) -> list[str]:
             # Directly under a title stands its unit, which other tables may share.
             is_unit = above and len(set(above)) == len(rows) and not any(gap for _, gap in rows)
             return [text.rstrip(": ") for text, _ in (above if is_unit else rows)]
-    corners = [block.text(0, 0) for block in blocks]
+    corners = [block.text(int((block.filled > 1).argmax()), 0) for block in blocks]
     if len(set(filter(None, corners))) == len(blocks) > 1 and not any(map(is_period, corners)):
         return corners
     return [f"table {number}" for number in range(1, len(blocks) + 1)]
@@ -79,6 +79,10 @@ def _later_headers(grid: Grid) -> list[tuple[int, int]]:
     numeric[0] &= numeric.sum() == 1
     after_break = grid.after_blank | np.r_[True, ~valued[:-1]]
     stubs = grid.cells[:, 0]
+    # The same run of years again is a header, whatever stands beside or above it.
+    top = next((row for row in some[:9] if _is_header(grid, row, numeric, True)), None)
+    if top is not None:
+        after_break |= (grid.cells == grid.cells[top])[:, numeric].all(axis=1)
     suspect = ~valued | after_break | np.isin(stubs, [0, *stubs[: some[0] + 1]])
     rows = np.flatnonzero(suspect & (grid.filled > 1))[:_MOST_EXAMINED].tolist()
     headers = [row for row in rows if _is_header(grid, row, numeric, after_break[row])]
@@ -118,6 +122,10 @@ def _restarts(grid: Grid, row: int) -> list[int]:
     """The columns in which this header begins again, perhaps with another title over the labels."""
     texts = _keys(grid, row)
 
+    def is_repeat(at: int) -> bool:
+        before, after = (list(filter(None, part)) for part in (texts[1:at], texts[at + 1 :]))
+        return texts[at + 1] == texts[1] != "" and before[-1] == after[-1]
+
     def labels_in(at: int) -> str | None:
         cells = grid.cells[row + 1 : row + 13, at]
         found = grid.texts_of(cells[np.isin(grid.text_kinds[cells], (Kind.NUMBER, Kind.TEXT))])
@@ -131,7 +139,7 @@ def _restarts(grid: Grid, row: int) -> list[int]:
         at
         for at in range(2, len(texts) - 1)
         if (texts[at] == texts[0] and texts[0].strip("0123456789"))
-        or (texts[at + 1] == texts[1] != "" and labels_in(at) == (labels_in(0) or "names"))
+        or (is_repeat(at) and labels_in(at) == (labels_in(0) or "names"))
     ]
 
 

@@ -52,8 +52,12 @@ def find_table(grid: Grid, context: Context) -> Table:
     if table.header and table.start < stop and _numbers_columns(head, table.start):
         context.note(f"Passed over the column numbers on line {grid.lines[table.start]}.")
         table = replace(table, start=table.start + 1)
-    if reading.header_row is None:
-        _refuse_values_above(head, table)
+    if reading.header_row is None and (line := values_above(grid, table)):
+        raise Doubt(
+            f"Line {line} holds numbers, but the table seems to start on line "
+            f"{grid.lines[table.top]}.",
+            f"header_row={grid.lines[table.top]}",
+        )
     if table.top:
         context.note(f"Passed over {at_lines(grid.lines[: table.top])} above the table.")
     if stop < len(grid.lines):
@@ -70,21 +74,14 @@ def _numbers_columns(head: Head, row: int) -> bool:
     )
 
 
-def _refuse_values_above(head: Head, table: Table) -> None:
-    """Titles are passed over, but not rows of numbers as wide as the table."""
-    grid = head.grid
-    if not table.top or table.start >= table.stop:
-        return
-    width = max(3, grid.extent(table.start) - 1)
-    for row in range(table.top):
-        numbers = head.numbers(row) & ~np.array(periods_in_header(head.texts(row)))
-        is_attribute = head.texts(row)[0].endswith(":")
-        if grid.filled[row] >= width and numbers.sum() * 2 >= width and not is_attribute:
-            raise Doubt(
-                f"Line {grid.lines[row]} holds numbers, but the table seems to start on line "
-                f"{grid.lines[table.top]}.",
-                f"header_row={grid.lines[table.top]}",
-            )
+def values_above(grid: Grid, table: Table) -> int | None:
+    """Titles are passed over, but not a line of numbers as wide as the table."""
+    width = max(3, grid.extent(table.start) - 1) if table.start < table.stop else np.inf
+    for row in np.flatnonzero(grid.filled[: table.top] >= width).tolist():
+        numbers = (grid.kinds[row] == Kind.NUMBER) & ~np.array(periods_in_header(grid.row(row)))
+        if numbers.sum() * 2 >= width and not grid.text(row, 0).endswith(":"):
+            return int(grid.lines[row])
+    return None
 
 
 def no_periods_error(headers: list[str]) -> NoTableError:
@@ -270,7 +267,7 @@ def _without_clear_periods(head: Head) -> Table:
     if not wide:
         raise NoTableError("It has no table: no line has more than one cell.")
     for row in wide:
-        if _precedes_header(head, row):
+        if _precedes_header(head, row) or words.is_remark(head.texts(row)[0]):
             continue
         texts, below = head.texts(row), head.below(row, 2)
         timed = [column for column, text in enumerate(texts) if period_in(text)]

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -81,11 +82,14 @@ def read_parts(labels: Labels, header: str, context: Context) -> Axis:
     named = {
         (s.unit, s.number): n for s, n in zip(axis.stamps, uses, strict=True) if s and not s.year
     }
-    is_whole = len(named) == (12 if (Unit.MONTH, 1) in named else 4)
+    is_whole = sorted(found for found, _ in named) in ([Unit.MONTH] * 12, [Unit.QUARTER] * 4)
     usual = 0.75 * np.median(list(named.values())) if is_whole else np.inf
+    usual = max(usual, 2 * (context.pins["layout"] == "down"))
+    known = [text for text, stamp in zip(labels.names, axis.stamps, strict=True) if stamp]
     stamps: list[Stamp | None] = []
     for text, number, stamp, used in zip(labels.names, numbers, axis.stamps, uses, strict=True):
         is_extra = used >= usual and not number and not re.search(r"\d{4}", text)
+        is_extra = is_extra and not get_close_matches(text, known, cutoff=0.75)  # a slip
         if number and number <= (12 if unit is Unit.MONTH else 4):
             stamps.append(Stamp(unit, None, number))
         elif stamp is None and (is_extra or _names_whole_year(text) if text else blanks_are_totals):
