@@ -71,7 +71,6 @@ _CODES = (
     (r"^(\d{4})[. ]+([1-4])/4$", r"\1 q\2"),  # Statistics Korea
     (r"^m(\d{4})(\d\d)$", r"\1 m\2"),  # Statistics South Africa
     (r"^\((\S+)\) \1$", r"\1"),  # .Stat, which writes a code before its label
-    (r"^([12]) (\d) (\d) (\d)$", r"\1\2\3\4"),
     (r"第?([1-4])(?:季度?|四半期)$", r" q\1"),
 )
 _SUPERSCRIPTS = dict.fromkeys(map(ord, "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾"))
