@@ -137,7 +137,9 @@ def _keys(
     unused = []
     for column in [*columns.extras, *dict.fromkeys(columns.flags.values())]:
         # Only a column with few distinct cells can turn out to be a key.
-        if len(np.unique(column.sample)) * 2 <= len(column.sample) and len(columns.values) == 1:
+        if len(np.unique(column.sample)) * 2 <= len(column.sample) and (
+            len(columns.values) == 1 or column.role is Role.PERIOD
+        ):
             found = Labels.of_cells(grid, grid.cells[rows.data, column.index])
             keys.append(
                 Key(

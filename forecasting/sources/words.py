@@ -133,6 +133,7 @@ _MEASURE = vocabulary(
 @lru_cache(maxsize=1 << 16)
 def role_of(header: str) -> Role:
     """A hint only: the cells under the header have the last word."""
+    header = re.sub(r"(?i)\s*[\[(]notes? \d+[\])]", "", header)
     words = set(words_of(header))
     if is_one_of(header, _VALUE):
         return Role.VALUE

@@ -58,4 +58,4 @@ def signs_in_layout(
 
 def _stops_short(labels: Labels) -> bool:
     numbers = np.array([part_number(name) or 0 for name in labels.names])[labels.codes]
-    return bool(numbers[-1] < 12 and (np.diff(numbers) % 12 == 1).all())
+    return bool(numbers[-1] < 12 and (np.diff(numbers) % 12 <= 1).all())

@@ -31,7 +31,12 @@ def refuse_other_header(grid: Grid, table: Table) -> None:
             raise UnreadableError(f"A second table with other rows starts in column #{at + 1}.")
     own = [_keys(grid, row) for row in range(max(table.top - 3, 0), table.start)]
     for top, row in _later_headers(grid) if table.header else ():
-        if table.start < top <= row < table.stop and _keys(grid, row) not in own:
+        # The same months may stand above other years.
+        is_same = (found := _keys(grid, row)) in own and not any(
+            sum(map(is_period, old)) > 1 and old != _keys(grid, below)
+            for old, below in zip(own[own.index(found) :], range(row, table.stop), strict=False)
+        )
+        if table.start < top <= row < table.stop and not is_same:
             raise UnreadableError(
                 f"A second table with another header starts on line {grid.lines[row]}."
             )

@@ -130,7 +130,7 @@ def _numbers_rows(grid: Grid, column: Column, columns: list[Column], time: list[
         return True
     names = columns[1].sample
     counts = {count_codes(c) for c in (column.sample, names, pair_codes(column.sample, names))}
-    is_code = len(counts) == 1 and 2 < counts.pop() <= len(names) / 3
+    is_code = 2 < max(counts) <= min(1.2 * min(counts), len(names) / 3)  # a few get renamed
     return is_code and columns[1].index == 1 and not columns[1].numeric and texts[0].isdigit()
 
 

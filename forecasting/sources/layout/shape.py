@@ -172,6 +172,9 @@ def _periods_in(row: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
     }
     # A word such as `actual` is only a remark, unless `budget` stands beside it for that period.
     remarked = {i: both for i, text in pure.items() if (both := _with_remark(text))}
+    if len(split) > len(pure) and len({re.sub(r"\d", "", text) for text in pure.values()}) == 1:
+        # Among gdp_2019 and pop_2019, mar_2019 is no month.
+        remarked = {i: both for i, text in pure.items() if (both := split_header(text))}
     periods = [period for period, _ in (remarked | split).values()]
     if remarked and len(set(periods)) < len(periods):
         split |= remarked

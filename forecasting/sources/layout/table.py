@@ -276,7 +276,12 @@ def _without_clear_periods(head: Head) -> Table:
             return _with_axis_at(head, row)
         named = head.time_headers(row) or head.numbered_time_columns() or head.reading.period
         if not head.numbers(row).any() and (named or sum(map(is_part, texts)) > 1):
-            return Table([row], row, row + 1, head.stop)
+            for lower in head.below(row, 1):  # under captions that span several columns
+                is_fuller = head.grid.filled[lower] > head.grid.filled[row] and "" in texts[1:]
+                row = lower if is_fuller and not head.values(lower).any() else row
+            is_shared = len(set(filter(None, head.texts(row)))) < head.grid.filled[row]
+            header = _header_above(head, row + 1, narrow=False) if is_shared else [row]
+            return Table(header, row, row + 1, head.stop)
     raise no_periods_error(head.texts(wide[0]))
 
 

@@ -1,4 +1,4 @@
-"""Month names, from Babel's locale data."""
+"""Month and quarter names, from Babel's locale data."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -66,6 +66,15 @@ def _words_for_month() -> frozenset[str]:
     locales = map(Locale.parse, languages)
     months = [format_unit(1, "duration-month", "long", locale=locale) for locale in locales]
     return frozenset("".join(words_of(month.replace("1", ""))) for month in months)
+
+
+@cache
+def words_for_quarter() -> frozenset[str]:
+    """Such as the Czech word in `1. čtvrtletí`."""
+    names = (Locale.parse(code).quarters["format"]["wide"][2] for code in _LANGUAGES.split())
+    return frozenset(
+        word for name in names for word in words_of(name) if len(word) > 6 and "2" in name
+    )
 
 
 def names_month(header: str) -> bool:

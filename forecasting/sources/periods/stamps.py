@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from forecasting.sources import words
-from forecasting.sources.periods.months import month_named
+from forecasting.sources.periods.months import month_named, words_for_quarter
 from forecasting.sources.words import fold, vocabulary, without_article
 
 
@@ -298,7 +298,7 @@ def _take_year(numbers: list[str]) -> tuple[int | None, bool, list[str]]:
 
 
 def _unit_marked(marker: str) -> Unit | None:
-    if marker in words.QUARTER:
+    if marker in words.QUARTER or (len(marker) > 6 and marker in words_for_quarter()):
         return Unit.QUARTER
     if marker in words.MONTH or marker == "m":
         return Unit.MONTH
