@@ -344,3 +344,11 @@ def test_sheets_of_ages_keep_their_names_and_months_name_no_variable(tmp_path):
     assert set(found.rows["variable"]) == set(ages)
     with pytest.raises(UnreadableError, match="named 'Jan', 'Feb'"):
         read_file(workbook(tmp_path / "b.xlsx", dict.fromkeys(("Jan", "Feb"), table)))
+
+
+def test_a_code_stays_a_code_in_one_later_row(read, observations):
+    towns = ((4, "Ash"), (9, "Elm"), (6, "Oak"))
+    rows = [f"{year},{n},{town},{year - n}\n" for year in (2019, 2020, 2021) for n, town in towns]
+    before = read("year,kx,kname,x\n" + "".join(rows)).reading
+    later = read("year,kx,kname,x\n2022,9,Elm,5\n", remembered=before)
+    assert observations(later) == [("Elm", "x", "2022", 5)]

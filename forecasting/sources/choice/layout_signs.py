@@ -46,7 +46,7 @@ def signs_in_layout(
             are_parts = len(counted) >= fewest and counted <= set(range(1, 13))
             if are_parts and abs(key.column.index - year.index) == 1:
                 # Grades go up to the same one every year, but the last year's months stop short.
-                stops_short = len(counted) == 12 and _stops_short(key.labels)
+                stops_short = len(counted) in (4, 12) and _stops_short(key.labels, len(counted))
                 yield Sign(
                     Weight.POOR if stops_short else Weight.OPEN,
                     f"the numbers in {quoted(key.name)} name series, but may be parts of the year",
@@ -56,6 +56,6 @@ def signs_in_layout(
                 )
 
 
-def _stops_short(labels: Labels) -> bool:
+def _stops_short(labels: Labels, parts: int) -> bool:
     numbers = np.array([part_number(name) or 0 for name in labels.names])[labels.codes]
-    return bool(numbers[-1] < 12 and (np.diff(numbers) % 12 <= 1).all())
+    return bool(numbers[-1] < parts and (np.diff(numbers) % parts <= 1).all())

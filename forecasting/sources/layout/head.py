@@ -21,7 +21,7 @@ _COLUMNS_SEARCHED = 60
 def periods_in_header(texts: list[str]) -> list[bool]:
     """Which headers are periods. 201903, 19/20 and 43525 count only if all the numbers are such."""
     found = [is_period(text) for text in texts]
-    digits = [text for text in texts if re.fullmatch(r"\d+|\d\d[-/]\d\d|\d{4}\.\d\d", text)]
+    digits = [text for text in texts if re.fullmatch(r"\d+|\d\d[-/]\d\d|\d{4}\.(\d\d|1)", text)]
     if any(found) or len(digits) < 2:
         return found
     stamps = [next(iter(read_stamp(text, True).values()), None) for text in digits]

@@ -46,12 +46,11 @@ def find_measures(
         return Measures(sole, [c for c in numeric if c not in sole and not _names_key(c)])
     others = [column for column in numeric if column not in (*pinned, *named)]
     extras = [c for c in others if _is_bookkeeping(grid, table, time, c, beside_value=bool(named))]
-    if (
-        len(others) > 1
-        and others[0] not in extras
-        and _numbers_rows(grid, others[0], columns, time)
-    ):
-        extras.append(others[0])
+    # One later row would not show again that a column is only a code.
+    known = [c for c in others if named_by(c, reading.unused_columns) and not _names_key(c)]
+    coded = [c for c in others[:-1] if _numbers_rows(grid, c, columns, time)]
+    context.pin(unused_columns=[column.name for column in coded if column.header])
+    extras = list(dict.fromkeys([*extras, *known, *coded]))
     candidates = [column for column in others if column not in extras]
     rows = _RowIdentity(
         grid, table, time, [c for c in columns if c not in (*pinned, *named)], [*numeric, *pinned]
@@ -122,16 +121,17 @@ def _is_bookkeeping(
 
 
 def _numbers_rows(grid: Grid, column: Column, columns: list[Column], time: list[Column]) -> bool:
-    """In the first column: 1, 2, 3 ..., or one number for each of the names beside it."""
-    if column.index or not (time or any(other.texts for other in columns[1:])):
+    """One number for each of the names to its right, or 1, 2, 3 ... in the first column."""
+    after = columns[columns.index(column) + 1]
+    if not (time or any(other.texts for other in columns[1:])) or (column.index and after.numeric):
         return False
     texts = grid.texts_of(column.sample[grid.text_kinds[column.sample] == Kind.NUMBER])
-    if len(texts) > 4 and texts == [str(place + 1) for place in range(len(texts))]:
+    if not column.index and len(texts) > 4 and texts == [str(n + 1) for n in range(len(texts))]:
         return True
-    names = columns[1].sample
+    names = after.sample
     counts = {count_codes(c) for c in (column.sample, names, pair_codes(column.sample, names))}
     is_code = 2 < max(counts) <= min(1.2 * min(counts), len(names) / 3)  # a few get renamed
-    return is_code and columns[1].index == 1 and not columns[1].numeric and texts[0].isdigit()
+    return is_code and after not in time and not after.numeric and "".join(texts[:1]).isdigit()
 
 
 def _restates_period(grid: Grid, time: list[Column], column: Column) -> bool:
@@ -141,9 +141,9 @@ def _restates_period(grid: Grid, time: list[Column], column: Column) -> bool:
     step = len(column.sample) // 300 + 1
     texts, numbers = (grid.texts_of(one.sample[::step]) for one in (time[0], column))
     found = [
-        (stamp.year, stamp.number, int(float(number)))
+        (stamp.year, stamp.number, int(float(number[:4])))
         for text, number in zip(texts, numbers, strict=True)
-        if re.fullmatch(r"[0-9]{1,3}|[0-9]{4}(\.[0-9]+)?", number)
+        if re.fullmatch(r"[0-9]{1,3}|[0-9]{4}(\.[0-9]+|[01][0-9])?", number)
         for stamp in read_stamp(text, True).values()
         if stamp.year
     ]

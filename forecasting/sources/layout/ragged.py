@@ -36,7 +36,8 @@ def drop_overflow(
             )
         # A period's flags may stand in an unnamed column after it.
         flags = column.index == last + 1 and not column.numbers and not beyond
-        if column.index <= last or flags or (dense and not beyond):
+        adjoins = not kept or column.index <= kept[-1].index + 3
+        if column.index <= last or flags or (dense and not beyond and adjoins):
             kept.append(column)
         elif not beyond and not column.empty:
             context.note(f"Passed over the stray cells in column #{column.index + 1}.")

@@ -239,7 +239,10 @@ def _record(roles: Roles, unused: list[Key], context: Context) -> None:
     context.pin(
         area_columns=[key.name for key in roles.area],
         variable_columns=[key.name for key in roles.variable],
-        unused_columns=[key.name for key in unused if key.role is Role.DIMENSION],
+        unused_columns=[
+            *context.pins.get("unused_columns", ()),
+            *(key.name for key in unused if key.role is Role.DIMENSION),
+        ],
         fixed={key.name: key.labels.at(0) for key in unused if _must_stay(key, roles)},
     )
 

@@ -63,11 +63,21 @@ def _with_counted_parts(texts: list[str], stamps: list[Stamp | None]) -> list[St
 
 def column_readings(texts: list[str], language: str | None = None) -> list[Readings]:
     """Among years, 20199 is a slip and not a spreadsheet's serial date."""
-    readings = [read_stamp(text, True, language) for text in texts]
+    readings = [read_stamp(text, True, language) for text in _as_meant(texts)]
     serials = [bool(re.fullmatch(r"\d{5}", text)) for text in texts]
     if sum(serials) * 2 > sum(map(bool, readings)):
         return readings
     return [{} if serial else found for serial, found in zip(serials, readings, strict=True)]
+
+
+def _as_meant(texts: list[str]) -> list[str]:
+    """Beside 2019.09, 2019.1 is October. Among years, the 2 of `2002 2` marks a footnote."""
+    if any(re.fullmatch(r"\d{4}\.0[2-9]", text) for text in texts[:200]):
+        return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", text) for text in texts]
+    years = {text for text in texts if len(text) == 4 and text.isdigit()}
+    if len(years) < 0.7 * len(texts):
+        return texts
+    return [t[:4] if re.fullmatch(r"\d{4} \d", t) and t[:4] not in years else t for t in texts]
 
 
 def read_parts(labels: Labels, header: str, context: Context) -> Axis:

@@ -149,6 +149,8 @@ def _name_beside(period: str, rest: str) -> str | None:
         return None
     if not letters and re.search(r"\d\s+\d|^\d\d?_", period):  # Grade 5 2019 is not May
         return None
+    if letters and rest.rstrip().endswith(("-", "–")) and is_part(rest.strip(" -–")):
+        return None  # Jan-May 2022 is the year to date
     name = re.sub(r"\(\s*\)|\[\s*\]", "", rest).strip(" _-.,:;/|\n").rstrip("([ ").lstrip(")] ")
     if name.count("(") != name.count(")"):
         name = name.replace("(", "").replace(")", "")
