@@ -24,7 +24,7 @@ def drop_overflow(
         header_width = max(last + 1, *grid.widths[table.header])
     elif not table.header:
         last = max(c.index for c in columns if np.count_nonzero(c.sample) * 2 > fullest)
-    kept = []
+    kept: list[Column] = []
     for column in columns:
         dense = np.count_nonzero(column.sample) * 2 > fullest
         beyond = column.index >= header_width
