@@ -35,6 +35,10 @@ FIT_COLUMNS: dict[str, tuple[str, ...]] = {
     "anomalies": ("period", "kind", "effect", "statistic", "declared", "until", "recovered"),
 }  # fmt: skip
 
+PROGRESSION_COLUMNS = (
+    "period", "ratio", "is_forecast", "from_area", "from_variable", "lag", "is_shock",
+)  # fmt: skip
+
 FORECAST_COLUMNS = (
     "period", "step", "forecast", "lower_80", "upper_80", "lower_95", "upper_95",
     "model", "interval_method", "unreconciled", "statistical", "override",
@@ -116,7 +120,7 @@ def ended_fit(series: Series) -> Fit:
 
 @dataclass(frozen=True)
 class Given:
-    """What planners say of the future. Assumptions and scenarios are values of drivers."""
+    """What planners say of the future. Assumptions and scenarios set drivers and grades."""
 
     overrides: Cells = field(default_factory=dict)
     assumptions: Cells = field(default_factory=dict)
@@ -133,3 +137,4 @@ class Vintage:
     # A row for each of `forecasts`, from which any quantile or sum over periods can be had.
     distribution: Distribution | None = None
     steps_left_out: dict[int, int] = field(default_factory=dict)  # of seasons never observed
+    progression: dict[int, list[Row]] = field(default_factory=dict)  # per input that a cohort feeds

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from forecasting.engine.relations.declarations import (
+    Cohort,
     Derived,
     Hierarchy,
     Regression,
@@ -135,10 +136,11 @@ class Settings(_Section):
     hierarchy: Hierarchy = Hierarchy()
     derived: dict[str, Derived] = {}
     drivers: dict[str, Regression] = {}
+    cohorts: tuple[Cohort, ...] = ()
 
     @model_validator(mode="after")
     def _nothing_depends_on_itself(self) -> Self:
-        check_dependencies(self.hierarchy, self.derived, self.drivers)
+        check_dependencies(self.hierarchy, self.derived, self.drivers, self.cohorts)
         return self
 
     @field_validator("model")
@@ -172,9 +174,8 @@ class Settings(_Section):
 
     @property
     def relates_series(self) -> bool:
-        return bool(
-            self.hierarchy.areas or self.hierarchy.variables or self.derived or self.drivers
-        )
+        totals = self.hierarchy.areas or self.hierarchy.variables
+        return bool(totals or self.derived or self.drivers or self.cohorts)
 
     @property
     def names_one_model(self) -> bool:

@@ -1,7 +1,8 @@
-"""The declarations: hierarchy, derived variables, drivers. Imports nothing heavy."""
+"""The declarations: hierarchy, derived variables, drivers, cohorts. Imports nothing heavy."""
 
 import re
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -95,8 +96,39 @@ class Regression(_Block):
         return text
 
 
+class Entry(_Block):
+    model_config = ConfigDict(
+        validate_by_name=True, serialize_by_alias=True, coerce_numbers_to_str=True
+    )
+
+    source: str = Field(alias="from")
+    lag: int = Field(default=1, ge=1, le=30)
+
+
+class Cohort(_Block):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # grades may be named 1, 2, 3
+
+    variables: tuple[str, ...] = Field(min_length=1)
+    entry: Entry | None = None
+
+    @model_validator(mode="after")
+    def _something_moves_up(self) -> Self:
+        if len(self.variables) == 1 and not self.entry:
+            raise ValueError("list at least two variables, in the order that pupils pass them")
+        return self
+
+    @property
+    def moves(self) -> list[tuple[str, str, int]]:
+        """Each variable that is fed, the one that feeds it, and the years between."""
+        first = [(self.variables[0], self.entry.source, self.entry.lag)] if self.entry else []
+        return first + [(later, earlier, 1) for earlier, later in pairwise(self.variables)]
+
+
 def check_dependencies(
-    hierarchy: Hierarchy, derived: dict[str, Derived], drivers: dict[str, Regression]
+    hierarchy: Hierarchy,
+    derived: dict[str, Derived],
+    drivers: dict[str, Regression],
+    cohorts: tuple[Cohort, ...],
 ) -> None:
     totals = by_key(hierarchy.variables)
     formulas = by_key({name: list(formula.operands) for name, formula in derived.items()})
@@ -104,9 +136,20 @@ def check_dependencies(
     summed = {*totals, *(part for parts in totals.values() for part in parts)}
     for name in sorted(formulas.keys() & (summed | driven.keys())):
         raise ValueError(f"{name} is derived, so it can have no drivers and no place in a total")
+    fed: Dependencies = {}
+    for name, feeder, _ in (move for cohort in cohorts for move in cohort.moves):
+        if name_key(name) in fed:
+            raise ValueError(f"{name} is fed twice in cohorts: give it one variable before it")
+        if name_key(name) in (*totals, *formulas, *driven):
+            raise ValueError(
+                f"{name} is fed by its cohort, so it cannot be a total, derived or driven"
+            )
+        fed[name_key(name)] = [name_key(feeder)]
+    kinds = totals, formulas, driven, fed
     needs = {
-        name: [*totals.get(name, []), *formulas.get(name, []), *driven.get(name, [])]
-        for name in (*totals, *formulas, *driven)
+        name: [need for kind in kinds for need in kind.get(name, [])]
+        for kind in kinds
+        for name in kind
     }
     parts_first(needs, "a variable depends on itself")
 
