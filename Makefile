@@ -32,6 +32,7 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.accuracy --held-out --without-peer
 	$(BIN)/python -m benchmarks.shocks
 	$(BIN)/python -m benchmarks.learned
+	$(BIN)/python -m benchmarks.cohorts
 	$(BIN)/python -m benchmarks.engine_speed
 
 bench-service: $(INSTALLED)-dev

@@ -12,18 +12,27 @@ from pydantic import ValidationError
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.frames import series_of
-from forecasting.engine.records import FIT_COLUMNS, Fit, Series, Task, Vintage
+from forecasting.engine.records import (
+    FIT_COLUMNS,
+    PROGRESSION_COLUMNS,
+    Fit,
+    Row,
+    Series,
+    Task,
+    Vintage,
+)
 from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 
 _TYPES = {
     "Int64": ("rank", "observations", "lags", "df", "lag"),
-    "boolean": ("passed", "is_estimate", "declared"),
+    "boolean": ("passed", "is_estimate", "declared", "is_forecast", "is_shock"),
     "datetime64[s]": ("period", "until"),
     "str": (
         "area", "variable", "model", "transform", "equation", "reason", "strategy", "selection",
         "previous_model", "status", "term", "test", "note", "subject", "form", "kind",
+        "from_area", "from_variable",
     ),
 }  # fmt: skip
 _TYPE_OF = {column: kind for kind, columns in _TYPES.items() for column in columns}
@@ -75,7 +84,7 @@ class Result:
         self._series, self._fits, self._vintage = series, fits, vintage
 
     def __repr__(self) -> str:
-        frames = ", ".join(["forecasts", *FIT_COLUMNS, "series_status"])
+        frames = ", ".join(["forecasts", *FIT_COLUMNS, "progression", "series_status"])
         return f"<Result of {len(self._series)} series: {frames}>"
 
     @cached_property
@@ -128,6 +137,15 @@ class Result:
     def anomalies(self) -> pd.DataFrame:
         return self._table("anomalies")
 
+    @cached_property
+    def progression(self) -> pd.DataFrame:
+        rows = [
+            {"area": series.area, "variable": series.variable, **row}
+            for at, series in enumerate(self._series)
+            for row in self._vintage.progression.get(at, ())
+        ]
+        return _frame(rows, PROGRESSION_COLUMNS)
+
     def _table(self, name: str) -> pd.DataFrame:
         rows = []
         for series, fit, weights in zip(
@@ -137,6 +155,10 @@ class Result:
                 if name == "candidates" and row["model"] in weights:
                     row["weight"] = weights[row["model"]]
                 rows.append({"area": series.area, "variable": series.variable, **row})
-        columns = ["area", "variable", *FIT_COLUMNS[name]]
-        types = {column: _TYPE_OF.get(column, "float64") for column in columns}
-        return pd.DataFrame(rows, columns=columns).astype(types)
+        return _frame(rows, FIT_COLUMNS[name])
+
+
+def _frame(rows: list[Row], own_columns: tuple[str, ...]) -> pd.DataFrame:
+    columns = ["area", "variable", *own_columns]
+    types = {column: _TYPE_OF.get(column, "float64") for column in columns}
+    return pd.DataFrame(rows, columns=columns).astype(types)

@@ -2,6 +2,9 @@
 
 ALTER TABLE forecasting.vintage_series ADD COLUMN progression json;
 
+ALTER TABLE forecasting.runs ADD COLUMN advice text;  -- settings that would help
+ALTER TABLE forecasting.datasets ADD COLUMN was_advised boolean NOT NULL DEFAULT false;
+
 CREATE VIEW reporting.progression AS
 SELECT s.dataset, s.area, s.variable, p.*, v.run_id
 FROM forecasting.named_series s

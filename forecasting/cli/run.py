@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from forecasting.cli import terminal
-from forecasting.cli.summaries import print_batch, print_run
+from forecasting.cli.summaries import print_advice, print_batch, print_run
 from forecasting.cli.terminal import ByOption, DatasetOption, OptionalReason
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
 
@@ -109,11 +109,12 @@ def rollback(
 
 
 def refresh_and_print(service: "Service", dataset: "Dataset", paths: list[Path], **how: Any) -> int:
-    from forecasting.pipeline.refresh import refresh
+    from forecasting.pipeline.refresh import advice_to_give, refresh
 
     done = refresh(service, dataset, paths, on_batch=partial(print_batch, dataset.name), **how)
     if how.get("fit", True) and (done.run or not done.errors):
         print_run(dataset.name, done.run)
+        print_advice(dataset.name, advice_to_give(service, dataset))
     return _conclude(service, dataset, done)
 
 

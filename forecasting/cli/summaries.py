@@ -66,3 +66,11 @@ def print_run(name: str, run: "Run | None") -> None:
         print(
             f"{name}: run {run.id} was not published ({run.status}). {printable(run.reason or '')}"
         )
+
+
+def print_advice(name: str, advice: str | None) -> None:
+    if advice:
+        sentence, *lines = advice.split("\n")
+        print(f"{name}: {sentence}")
+        for line in lines:  # indented as in a dataset's block
+            print(" " * (4 + len(line) - len(line.lstrip())) + printable(line))

@@ -1,17 +1,19 @@
 """The cheap step that spans a dataset: combine, reconcile, calibrate, apply the limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from forecasting.engine.execution.state import State, read_state
-from forecasting.engine.pooling.bands import Bands, Outlook
+from forecasting.engine.pooling.bands import COHORT, Bands, Outlook
 from forecasting.engine.pooling.combine import Weights, combine, learn_weights, shares
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.pooling.limits import Limits, limits_of
 from forecasting.engine.pooling.stack import Stack, stack
-from forecasting.engine.records import FORECAST_COLUMNS, Given, Vintage
+from forecasting.engine.records import FORECAST_COLUMNS, Given, Series, Vintage
+from forecasting.engine.relations.cohorts.grades import runs_of_grades
 from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import LEARNED, Settings
 from forecasting.models.arrays import Array
@@ -51,41 +53,59 @@ def assemble(
         combine(whole.past, learned.statistical),
     )
     table = _Table(whole, ordered, positions, limits)
+    series = [dataset.series[at] for at in positions] if dataset else []
+    advice = _advice(series, ordered, whole, backtests, settings)
 
     if not (dataset and (settings.relates_series or given.overrides)):
         alone = bands.outlook(learned, backtests)
         final = alone._replace(forecast=table.limited(alone.forecast))
         distribution = bands.distribution(alone, alone.forecast)
         forecasts = table.frame(final, distribution, statistical=final.forecast, override=np.nan)
-        return table.vintage(forecasts, weights, distribution, {})
+        return replace(table.vintage(forecasts, weights, distribution, {}), advice=advice)
 
     # Imported here so that a dataset of unrelated series never loads SciPy.
     from forecasting.engine.relations.planner import Planner
 
-    planner = Planner(
-        dataset, [dataset.series[at] for at in positions], ordered, whole, limits, settings
-    )
-    base, overrides = (
-        bands.outlook(learned, planner.backtests(backtests)),
-        planner.on_cases(given.overrides),
-    )
+    planner = Planner(dataset, series, ordered, whole, limits, settings, backtests)
+    base, overrides = bands.outlook(learned, planner.backtests), planner.on_cases(given.overrides)
+    if planner.cohorts:
+        base = planner.cohorts.roll(base)
 
-    def solved(assumed: Array) -> tuple[pd.DataFrame, Distribution]:
+    def solved(assumed: Array) -> tuple[pd.DataFrame, Distribution, Array]:
         statistical = planner.solve(base, planner.on_cases({}), assumed)
         final = planner.solve(base, overrides, assumed) if given.overrides else statistical
         final = final._replace(unreconciled=statistical.unreconciled)
         distribution = bands.distribution(statistical, final.forecast)
         more = {"statistical": statistical.forecast, "override": overrides}
-        return table.frame(final, distribution, **more), distribution
+        return table.frame(final, distribution, **more), distribution, final.forecast
 
-    forecasts, distribution = solved(planner.on_cases(given.assumptions))
+    forecasts, distribution, published = solved(planner.on_cases(given.assumptions))
     scenarios = {}
     for name, cells in given.scenarios.items():
         frame = solved(planner.on_cases({**given.assumptions, **cells}))[0]
         moved = frame["series"][frame["forecast"] != forecasts["forecast"]]
         columns = ["series", "period", "step", *_VALUES, "interval_method"]
         scenarios[name] = frame.loc[frame["series"].isin(moved), columns]
-    return table.vintage(forecasts, weights, distribution, scenarios)
+    ratios = planner.cohorts.progression(published) if planner.cohorts else {}
+    return replace(
+        table.vintage(forecasts, weights, distribution, scenarios),
+        progression={positions[at]: rows for at, rows in ratios.items()},
+        advice=advice,
+    )
+
+
+def _advice(
+    series: list[Series], states: list[State], whole: Stack, backtests: Array, settings: Settings
+) -> str | None:
+    if settings.cohorts or whole.season > 1:
+        return None
+    if not (runs := runs_of_grades({one.variable for one in series})):
+        return None
+    from forecasting.engine.relations.cohorts.advice import advise
+    from forecasting.engine.relations.cohorts.learning import Ordinary
+
+    ends = np.array([state.traits.end for state in states])
+    return advise(runs, series, Ordinary(whole.past, backtests, ends), settings)
 
 
 @np.errstate(all="ignore")
@@ -142,9 +162,10 @@ class _Table:
         values = np.column_stack([outlook.forecast, distribution.bounds()])
         values = self._limits.apply(values, self._future.series)
         values[:, 0] = outlook.forecast + 0.0
+        models = self._keys["model"].mask(outlook.methods == COHORT, COHORT)
         frame = self._keys.assign(
             **dict(zip(_VALUES, values.T, strict=True)),
-            model=self._keys["model"].mask(outlook.derived, "derived"),
+            model=models.mask(outlook.derived, "derived"),
             interval_method=outlook.methods,
             unreconciled=self.limited(outlook.unreconciled),
             **more,

@@ -138,3 +138,4 @@ class Vintage:
     distribution: Distribution | None = None
     steps_left_out: dict[int, int] = field(default_factory=dict)  # of seasons never observed
     progression: dict[int, list[Row]] = field(default_factory=dict)  # per input that a cohort feeds
+    advice: str | None = None  # settings that would help: a sentence, then the lines to paste

@@ -76,6 +76,11 @@ def renew_report(service: Service, dataset: Dataset) -> Refresh:
     return done
 
 
+def advice_to_give(service: Service, dataset: Dataset) -> str | None:
+    with service.database.transaction() as transaction:
+        return runs.take_advice(transaction, dataset.id)
+
+
 def _take_in(
     service: Service,
     dataset: Dataset,

@@ -99,6 +99,14 @@ def current_settings(
             name: own | {"lags": {variables.one(k): lags for k, lags in own["lags"].items()}}
             for name, own in variables.keys(old.get("drivers", {})).items()
         },
+        "cohorts": [
+            {
+                "variables": list(map(variables.one, own.variables)),
+                "entry": own.entry
+                and {"from": variables.one(own.entry.source), "lag": own.entry.lag},
+            }
+            for own in written.cohorts
+        ],
         "anomalies": [
             anomaly.model_copy(update={"area": area, "variable": variable})
             for anomaly in written.anomalies

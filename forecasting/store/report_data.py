@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from forecasting.names import name_key
 from forecasting.store.database import Transaction
 from forecasting.store.reporting import accuracy_by_horizon, dataset_summaries
 
@@ -69,11 +70,22 @@ def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
         """,
         dataset=dataset,
     )
+    cohorts, advice = transaction.run(
+        "SELECT settings -> 'cohorts', advice FROM forecasting.runs WHERE id = :id",
+        id=summary["published_run_id"],
+    ).first() or (None, None)
+    rows = [dict(row) for row in series.mappings()]
+    spelled = {name_key(name): name for name in {row["variable"] for row in rows}}
     return {
         **summary,
+        "advice": advice,
+        "cohorts": [
+            [spelled[key] for key in map(name_key, cohort["variables"]) if key in spelled]
+            for cohort in cohorts or []
+        ],
         **lists,
         "accuracy": accuracy_by_horizon(transaction, dataset),
-        "series": [dict(row) for row in series.mappings()],
+        "series": rows,
     }
 
 
@@ -120,7 +132,7 @@ def series_pages(
             'weights', v.weights, 'models', f.models, 'candidates', f.candidates,
             'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
             'correlograms', f.correlograms, 'residuals', f.residuals, 'components', f.components,
-            'anomalies', f.anomalies
+            'anomalies', f.anomalies, 'progression', v.progression
         )::text
         FROM forecasting.named_series s
         LEFT JOIN forecasting.vintage_series v

@@ -34,6 +34,11 @@ _STEPS = {
         DELETE FROM forecasting.scenario_forecasts c USING forecasting.runs r
         WHERE r.id = c.run_id AND r.dataset_id = :id AND r.pruned
     """,
+    "progression ratios": """
+        UPDATE forecasting.vintage_series v SET progression = NULL FROM forecasting.runs r
+        WHERE r.id = v.run_id AND r.dataset_id = :id AND (r.pruned OR r.kind = 'replay')
+          AND v.progression IS NOT NULL
+    """,
     # The fit before one in use stays too: reproducing a run starts from it.
     "fits": """
         DELETE FROM forecasting.fits f USING forecasting.series s

@@ -163,6 +163,23 @@ def finish_run(
     )
 
 
+def save_advice(transaction: Transaction, run_id: int, advice: str | None) -> None:
+    sql = "UPDATE forecasting.runs SET advice = :advice WHERE id = :id"
+    transaction.run(sql, id=run_id, advice=advice)
+
+
+def take_advice(transaction: Transaction, dataset_id: int) -> str | None:
+    """That of the published vintage, the first time that it is asked for."""
+    return transaction.run(
+        """
+        UPDATE forecasting.datasets d SET was_advised = true FROM forecasting.runs r
+        WHERE d.id = :id AND r.id = d.published_run_id AND r.advice IS NOT NULL AND NOT was_advised
+        RETURNING r.advice
+        """,
+        id=dataset_id,
+    ).scalar()
+
+
 def fail_run(transaction: Transaction, run_id: int, reason: str) -> None:
     transaction.run(
         """

@@ -60,6 +60,7 @@ def save_vintage(
         "weights",
         "description",
         "scale",
+        "progression",
     ]
     copy_in(transaction, "forecasting.vintage_series", members[columns].assign(run_id=run_id))
     transaction.run(

@@ -68,6 +68,16 @@ def test_its_backup_restores_whole(old, bare_site):
     assert (bare_site.home / "inbox/gone").is_dir()
 
 
+def test_a_rollback_outlasts_the_upgrade(old, bare_site):
+    site, _ = old
+    (bare_site.home / "forecasting.yml").write_text((site.home / "forecasting.yml").read_text())
+    bare_site.run("db", "restore", site.home / "old.dump")
+    before = bare_site.forecasts()
+    assert "The rollback to run 1 holds" in bare_site.run("run", "-d", "d").out
+    assert bare_site.forecasts() == before
+    assert "published run" in bare_site.run("run", "-d", "d", "--transform", "log").out
+
+
 def test_its_home_opens_whole_and_goes_on(old):
     site, before = old
     site.run("db", "upgrade")

@@ -13,7 +13,7 @@ from forecasting.engine.pooling.limits import Limits
 from forecasting.engine.pooling.stack import Stack
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask
 
-MODEL = "model"
+MODEL, COHORT = "model", "cohort"
 
 # Each bound's reach in standard deviations, for a series that has no others to learn from.
 _USUAL_REACH = np.array([1.08, 1.28, 1.95, 2.0])

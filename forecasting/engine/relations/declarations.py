@@ -124,6 +124,11 @@ class Cohort(_Block):
         return first + [(later, earlier, 1) for earlier, later in pairwise(self.variables)]
 
 
+def cohort_keys(cohorts: tuple[Cohort, ...]) -> set[str]:
+    """Of the grades, and of what feeds them."""
+    return {name_key(name) for own in cohorts for move in own.moves for name in move[:2]}
+
+
 def check_dependencies(
     hierarchy: Hierarchy,
     derived: dict[str, Derived],

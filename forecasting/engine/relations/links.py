@@ -19,6 +19,12 @@ class Term(NamedTuple):
     source: Name | None  # None where the dataset has no such series
 
 
+class Feed(NamedTuple):
+    sources: list[Name]  # in its own area, then in those above it
+    lag: int
+    is_entry: bool
+
+
 @dataclass
 class Relations:
     """`sums` and `derived` may name series that were not delivered. Each follows its parts."""
@@ -26,6 +32,8 @@ class Relations:
     sums: dict[Name, list[Name]] = field(default_factory=dict)
     derived: dict[Name, tuple[Derived, list[Name]]] = field(default_factory=dict)
     driven: dict[Name, tuple[Regression, list[Term]]] = field(default_factory=dict)
+    fed: dict[Name, Feed] = field(default_factory=dict)
+    entries: dict[Name, int] = field(default_factory=dict)  # what feeds and is no grade, by its lag
     unknown: list[str] = field(default_factory=list)  # declared, but matching no series
 
 
@@ -51,6 +59,9 @@ class _Grid:
     def find(self, area: str, variable: str) -> Name | None:
         return self.variables_in[self.key(area)].get(self.key(variable))
 
+    def everywhere(self, variable: str) -> list[Name]:
+        return [found for area in self.areas.values() if (found := self.find(area, variable))]
+
 
 def relate(names: Iterable[Name], settings: Settings) -> Relations:
     relations = Relations()
@@ -67,6 +78,7 @@ def relate(names: Iterable[Name], settings: Settings) -> Relations:
                 relations.derived[grid.add(area, variable)] = (formula, operands)
     for variable, regression in settings.drivers.items():
         _add_drivers(relations, grid, variable, regression)
+    _add_cohorts(relations, grid, settings)
     relations.unknown = _unknown(grid, settings)
     return relations
 
@@ -100,12 +112,9 @@ def _add_sums(relations: Relations, grid: _Grid, settings: Settings) -> None:
 
 
 def _add_drivers(relations: Relations, grid: _Grid, variable: str, regression: Regression) -> None:
-    def everywhere(wanted: str) -> list[Name]:
-        return [found for area in grid.areas.values() if (found := grid.find(area, wanted))]
-
     # A driver that only one area has, such as a national budget, serves them all.
-    shared = {name: found[0] for name in regression.lags if len(found := everywhere(name)) == 1}
-    for name in everywhere(variable):
+    shared = {name: at[0] for name in regression.lags if len(at := grid.everywhere(name)) == 1}
+    for name in grid.everywhere(variable):
         terms = [
             Term(driver, lag, grid.find(name[0], driver) or shared.get(driver))
             for driver, lags in regression.lags.items()
@@ -114,12 +123,33 @@ def _add_drivers(relations: Relations, grid: _Grid, variable: str, regression: R
         relations.driven[name] = (regression, terms)
 
 
+def _add_cohorts(relations: Relations, grid: _Grid, settings: Settings) -> None:
+    above: dict[str, list[str]] = defaultdict(list)
+    for total, parts in settings.hierarchy.areas.items():
+        for part in parts:
+            above[grid.key(part)].append(total)
+    grades = {grid.key(name) for cohort in settings.cohorts for name in cohort.variables}
+    entries = {cohort.moves[0][:2] for cohort in settings.cohorts if cohort.entry}
+    for variable, feeder, lag in (move for cohort in settings.cohorts for move in cohort.moves):
+        feeders = grid.everywhere(feeder)
+        for name in grid.everywhere(variable):
+            areas = [name[0]]
+            for area in areas:  # it grows, from the nearest total to the farthest
+                areas += [total for total in above[grid.key(area)] if total not in areas]
+            sources = [found for area in areas if (found := grid.find(area, feeder))]
+            if sources := sources or feeders * (len(feeders) == 1):
+                relations.fed[name] = Feed(sources, lag, (variable, feeder) in entries)
+        if grid.key(feeder) not in grades:
+            relations.entries |= dict.fromkeys(feeders, lag)
+
+
 def _unknown(grid: _Grid, settings: Settings) -> list[str]:
     areas = [part for parts in settings.hierarchy.areas.values() for part in parts]
     variables = [
         *(part for parts in settings.hierarchy.variables.values() for part in parts),
         *(operand for formula in settings.derived.values() for operand in formula.operands),
         *(name for driven, own in settings.drivers.items() for name in (driven, *own.lags)),
+        *(name for cohort in settings.cohorts for move in cohort.moves for name in move[1::-1]),
     ]
     return [
         *(f'the area "{name}"' for name in areas if name_key(name) not in grid.areas),

@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.engine.pooling.limits import Limits
 from forecasting.engine.pooling.stack import Backtests, Future
 from forecasting.engine.records import Series
+from forecasting.engine.relations.cohorts.carrying import Carrier
 from forecasting.engine.relations.declarations import Derived
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.prepare import Connected, is_average, span
@@ -40,7 +41,7 @@ class Network:
         # A total's own forecast would go on counting a part that its last value still has.
         if any(part.end >= series[total].end for total, part in self._retired_parts):
             method = "bottom_up"
-        self._sums = Sums.of(len(series), links)
+        self.sums = Sums.of(len(series), links)
         # A stale fit's origin lies before the end of its history.
         self._observed, self._origins, self._method = Observed(series), origins, method
         by_variable: dict[tuple[str, Derived], list[list[int]]] = defaultdict(list)
@@ -50,7 +51,12 @@ class Network:
         self._formulas = [(key[1], np.array(rows).T) for key, rows in by_variable.items()]
 
     def forecasts(
-        self, cases: Future, values: Array, overrides: Array, limits: Limits
+        self,
+        cases: Future,
+        values: Array,
+        overrides: Array,
+        limits: Limits,
+        carrier: Carrier | None,
     ) -> tuple[Array, Mask]:
         """The values made to agree, and which are derived. `overrides` is mostly NaN."""
         observed, result = self._observed, values.copy()
@@ -59,26 +65,30 @@ class Network:
             at = cases.series[rows]
             # A member that is ahead of the others counts with what it has observed.
             known = np.where(
-                self._sums.is_total, observed.observed(ordinal), observed.last_known(ordinal)
+                self.sums.is_total, observed.observed(ordinal), observed.last_known(ordinal)
             )
             fixed = np.where(ordinal <= self._origins, known, np.nan)
             period = fixed.copy()
             # A part with no value in this season leaves its total to its own forecast.
             period[at] = np.where(cases.is_due[rows], values[rows], np.nan)
-            sums = self._sums.among(~np.isnan(period))
+            sums = self.sums.among(~np.isnan(period))
             period = self._reconcile(sums, period, at, cases.scale[rows])
+            if carrier:
+                carrier.bring(ordinal, period)
             fixed[at] = overrides[rows]
             period = settle(period, fixed, sums, limits)
             if self._retired_parts:  # what they delivered before closing still counts
                 period += np.where(np.isnan(fixed), self._retired_share(sums, ordinal), 0)
             derived[rows] = self._derive(period, limits)[at]
+            if carrier:
+                carrier.note(ordinal, period)
             result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
         return result, derived
 
     def backtests(self, cases: Backtests, values: Array) -> Array:
         """The same at each past origin, with only what was known there."""
         result = values.copy()
-        if not (self._sums.is_total.any() or self._formulas):
+        if not (self.sums.is_total.any() or self._formulas):
             return result
         for origin, at_origin in _groups(self._origins[cases.series] - cases.back):
             # A member too short to have been backtested stands at its last value.
@@ -87,9 +97,9 @@ class Network:
                 rows = at_origin[among]
                 at, period = cases.series[rows], standing.copy()
                 period[at] = values[rows]
-                present = ~self._sums.is_total
+                present = ~self.sums.is_total
                 present[at] = True
-                sums = self._sums.among(present)
+                sums = self.sums.among(present)
                 period = self._reconcile(sums, period, at, cases.scale[rows])
                 if self._retired_parts and self._method == "bottom_up":
                     period += self._retired_share(sums, origin + step)

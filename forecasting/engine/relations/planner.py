@@ -15,6 +15,10 @@ from forecasting.engine.pooling.distribution import BOUND_PROBABILITIES
 from forecasting.engine.pooling.limits import Limits
 from forecasting.engine.pooling.stack import Stack
 from forecasting.engine.records import Cells, Series
+from forecasting.engine.relations.cohorts.chains import Chains, declared_shocks
+from forecasting.engine.relations.cohorts.learning import Ordinary
+from forecasting.engine.relations.cohorts.rolling import Cohorts
+from forecasting.engine.relations.declarations import cohort_keys
 from forecasting.engine.relations.links import Term
 from forecasting.engine.relations.network import Network
 from forecasting.engine.relations.observed import Observed
@@ -43,6 +47,7 @@ class Planner:
         whole: Stack,
         limits: Limits,
         settings: Settings,
+        backtests: Array,
     ) -> None:
         """`series` are those of the dataset that have a forecast, in the order of `states`."""
         self._whole, self._limits, self._calibrates = whole, limits, settings.calibrates
@@ -58,11 +63,18 @@ class Planner:
                 ((transform, parameters),) = filter(None, Choice.of(states[at]).members)
                 effects = Effects.unpack(parameters)
                 self._regressions.append(_Regression(at, Transform(*transform), effects, terms))
-        if self._regressions:
-            self._observed = Observed([without_declared_outliers(one, settings) for one in series])
-
-    def backtests(self, values: Array) -> Array:
-        return self._network.backtests(self._whole.past, values)
+        self.backtests = self._network.backtests(whole.past, backtests)
+        counted = cohort_keys(settings.cohorts)
+        self._is_counted = np.array([name_key(one.variable) in counted for one in series])
+        self.cohorts: Cohorts | None = None
+        if not (self._regressions or dataset.relations.fed):
+            return
+        sound = [without_declared_outliers(one, settings) for one in series]
+        self._observed, sums = Observed(sound), self._network.sums
+        if chains := Chains.of(dataset.relations.fed, sound, sums.is_total):
+            shocks = declared_shocks(chains, series, settings)
+            ordinary = Ordinary(whole.past, backtests, self._ends)
+            self.cohorts = Cohorts(chains, shocks, sound, whole.future, ordinary, sums, limits)
 
     def on_cases(self, cells: Cells) -> Array:
         """The given values on the future cases, and NaN elsewhere."""
@@ -78,6 +90,9 @@ class Planner:
         return values
 
     def solve(self, base: Outlook, overrides: Array, assumed: Array) -> Outlook:
+        # What is assumed of a cohort is its forecast, so that the grades and totals agree with it.
+        is_set = self._is_counted[self._whole.future.series] & np.isnan(overrides)
+        overrides = np.where(is_set, assumed, overrides)
         outlook = self._agree(base, overrides)
         for _ in range(self._passes if self._regressions else 0):
             driven = base._replace(
@@ -89,8 +104,9 @@ class Planner:
         return outlook
 
     def _agree(self, own: Outlook, overrides: Array) -> Outlook:
+        carrier = self.cohorts.carrier() if self.cohorts else None
         agreed, derived = self._network.forecasts(
-            self._whole.future, own.forecast, overrides, self._limits
+            self._whole.future, own.forecast, overrides, self._limits, carrier
         )
         return own._replace(forecast=agreed, unreconciled=own.forecast, derived=derived)
 

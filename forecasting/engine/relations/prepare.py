@@ -10,7 +10,9 @@ from forecasting.engine.history.survey import Survey, has_ended, latest_period, 
 from forecasting.engine.records import Driver, Series
 from forecasting.engine.relations.links import Name, Relations, Term, relate
 from forecasting.engine.settings import Settings
+from forecasting.errors import UsageError
 from forecasting.models.arrays import Array
+from forecasting.periods import Frequency
 
 _NAMED = 5
 
@@ -71,10 +73,16 @@ def connect(
     `surveyed` is needed if `completed` is only a part of the dataset.
     """
     relations = relations or _relations(completed, settings)
+    if relations.fed and (frequency := completed[0].frequency) is not Frequency.YEARLY:
+        raise UsageError(
+            f"cohorts need yearly series, and these are {frequency}: give each grade's count on "
+            "one day of each year"
+        )
     surveyed = surveyed or survey(_witnesses(completed, relations))
     terms = [term for _, own in relations.driven.values() for term in own]
     # A driver that is used some periods later may be that much older.
     lead = {term.source: term.lag for term in sorted(terms, key=lambda term: -term.lag)}
+    lead.update(relations.entries.items())
     retired = _with_dependents(retired, relations)
     series = {
         one.name: replace(
@@ -130,7 +138,7 @@ def _with_dependents(retired: Set[Name], relations: Relations) -> set[Name]:
 
 def _witnesses(series: Sequence[Series], relations: Relations) -> list[Series]:
     """Totals and ratios only repeat their parts, and a driver may be known far ahead."""
-    others = {*relations.sums, *relations.derived}
+    others = {*relations.sums, *relations.derived, *relations.entries}
     others |= {
         term.source for _, terms in relations.driven.values() for term in terms if term.source
     }
@@ -192,12 +200,13 @@ def _fill(series: dict[Name, Series], name: Name, members: Sequence[Series], val
 
 
 def _ends_needed(series: dict[Name, Series], relations: Relations) -> dict[Name, int]:
-    """A part or driver that lags is forecast as far as whatever depends on it."""
+    """A part, driver or feeder that lags is forecast as far as whatever depends on it."""
     needs = [
-        *((name, part) for name, parts in relations.sums.items() for part in parts),
-        *((name, part) for name, (_, parts) in relations.derived.items() for part in parts),
+        *((name, part, 0) for name, parts in relations.sums.items() for part in parts),
+        *((name, part, 0) for name, (_, parts) in relations.derived.items() for part in parts),
+        *((name, one, feed.lag) for name, feed in relations.fed.items() for one in feed.sources),
         *(
-            (name, t.source)
+            (name, t.source, 0)
             for name, (_, terms) in relations.driven.items()
             for t in terms
             if t.source
@@ -207,9 +216,9 @@ def _ends_needed(series: dict[Name, Series], relations: Relations) -> dict[Name,
     moved = True
     while moved:
         moved = False
-        for name, needed in reversed(needs):
+        for name, needed, lag in reversed(needs):
             if name in series and needed in series:
-                end = ends.get(name, series[name].end)
+                end = ends.get(name, series[name].end) - lag
                 if end > ends.get(needed, series[needed].end):
                     ends[needed], moved = end, True
     return ends

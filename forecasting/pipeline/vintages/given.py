@@ -10,6 +10,7 @@ from typing import Any
 
 from forecasting.config import Config, DatasetConfig
 from forecasting.engine.records import Cells, Given, Series
+from forecasting.engine.relations.declarations import cohort_keys
 from forecasting.errors import UnreadableError, UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
@@ -28,6 +29,7 @@ def read_assumptions(
     if not (config.assumptions or config.scenarios):
         return {}
     drivers = {name_key(name) for own in config.drivers.values() for name in own.lags}
+    drivers |= cohort_keys(config.cohorts)
     known = {(name_key(one.area), name_key(one.variable)) for one in series}
 
     def read(path: Path) -> Rows:
@@ -37,7 +39,9 @@ def read_assumptions(
             rows = [[*present_name(area, variable), *rest] for area, variable, *rest in rows]
         for area, variable, *_ in rows:
             if name_key(variable) not in drivers:
-                raise UsageError(f'{path}: "{variable}" is not a driver of any variable.')
+                raise UsageError(
+                    f'{path}: "{variable}" is not a driver of any variable, and is in no cohort.'
+                )
             if (name_key(area), name_key(variable)) not in known:
                 raise UsageError(f'{path}: the dataset has no "{variable}" for the area "{area}".')
         return rows

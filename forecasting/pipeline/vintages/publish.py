@@ -78,6 +78,7 @@ def _publish(
         return results
 
     vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
+    runs.save_advice(transaction, run.id, vintage.advice)
     reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
     runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
     _alert_of_endings(transaction, run, members, latest)

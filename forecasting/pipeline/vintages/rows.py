@@ -22,6 +22,7 @@ class VintageRows:
     members: pd.DataFrame
     forecasts: pd.DataFrame
     scenarios: list[pd.DataFrame]
+    advice: str | None
 
 
 def build_vintage(
@@ -50,10 +51,15 @@ def build_vintage(
     return VintageRows(
         members.assign(
             weights=[orjson.dumps(own).decode() for own in vintage.weights],
+            progression=[
+                orjson.dumps(rows).decode() if (rows := vintage.progression.get(at)) else None
+                for at in range(len(series))
+            ],
             description=list(map(describe_state, states)),
             scale=scale,
             steps_left_out=[vintage.steps_left_out.get(at, 0) for at in range(len(series))],
         ),
         labelled(forecasts),
         [labelled(frame).assign(scenario=name) for name, frame in vintage.scenarios.items()],
+        vintage.advice,
     )

@@ -4,8 +4,9 @@ import hashlib
 import json
 import time
 from dataclasses import dataclass
+from typing import Any
 
-from forecasting.engine.settings import ENGINE_VERSION
+from forecasting.engine.settings import ENGINE_VERSION, Settings
 from forecasting.pipeline.intake.ingest import file_hash
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, datasets, overrides, runs
@@ -40,10 +41,15 @@ def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan
         inputs = state.version, _inputs_hash(transaction, service, dataset)
         # Under a rollback, a reselection waits: it would publish what was turned down.
         turned_down = runs.rollback_in_force(transaction, dataset.id)
-        settled = [last if last and last.is_complete else None, turned_down]
-        same = next(
-            (run for run in settled if run and (run.snapshot, run.inputs_hash) == inputs), None
-        )
+        same = None
+        if last and last.is_complete and (last.snapshot, last.inputs_hash) == inputs:
+            same = last
+        elif (
+            turned_down
+            and turned_down.snapshot == state.version
+            and _had_these_inputs(transaction, service, dataset, turned_down)
+        ):
+            same = turned_down
         if same and (turned_down or not datasets.reselection_pending(transaction, dataset.id)):
             plan = Plan(_create_run(transaction, service, dataset, reselect), 0)
             _finish_unchanged(
@@ -75,12 +81,27 @@ def _create_run(
     )
 
 
-def _inputs_hash(transaction: Transaction, service: Service, dataset: Dataset) -> str:
+def _had_these_inputs(
+    transaction: Transaction, service: Service, dataset: Dataset, run: runs.Run
+) -> bool:
+    """Also if an earlier release made it: an upgrade must not end a rollback."""
+    now = Settings.model_validate(dataset.config.forecast_settings())
+    return Settings.model_validate(run.settings) == now and any(
+        _inputs_hash(transaction, service, dataset, (run.settings, engine)) == run.inputs_hash
+        for engine in range(ENGINE_VERSION, 0, -1)
+    )
+
+
+def _inputs_hash(
+    transaction: Transaction,
+    service: Service,
+    dataset: Dataset,
+    then: tuple[dict[str, Any], int] | None = None,
+) -> str:
     config = dataset.config
     files = {"": config.assumptions, **config.scenarios}
     inputs = [
-        config.forecast_settings(),
-        ENGINE_VERSION,
+        *(then or (config.forecast_settings(), ENGINE_VERSION)),
         overrides.active_overrides(transaction, dataset.name),
         {name: file_hash(service.config.path(path)) for name, path in files.items() if path},
     ]

@@ -17,6 +17,10 @@ const paragraph = (style, ...content) => element("p", { class: style }, content)
 const isolated = (text) => element("bdi", {}, text);
 const fill = (selector, ...parts) => document.querySelector(selector).replaceChildren(...present(parts));
 
+function link(data, series, text) {
+  return element("a", { href: `series.html#${encodeURIComponent(data.dataset)}/${series.id}` }, isolated(text));
+}
+
 const loaded = new Map();
 
 function load(...path) {

@@ -22,13 +22,16 @@ route(async (wanted) => {
     element("h1", {}, isolated(data.dataset)),
     paragraph("soft", `${number(data.series.length)} ${data.frequency ?? ""} series. ${published}`),
     attention(data),
+    data.advice && advice(data.advice),
+    gradesSection(data),
     trackRecord(data),
     forecasts(data),
   );
 });
 
-function link(data, series, text) {
-  return element("a", { href: `series.html#${encodeURIComponent(data.dataset)}/${series.id}` }, isolated(text));
+function advice(text) {
+  const [sentence, ...lines] = text.split("\n");
+  return element("section", { id: "advice" }, paragraph("", sentence), element("pre", { class: "equation" }, lines.join("\n")));
 }
 
 function attention(data) {

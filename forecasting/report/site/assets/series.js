@@ -5,6 +5,7 @@ const INTERVALS = {
   "extrapolated": "The furthest bands are extended from shorter horizons, as no past forecast reached so far.",
   "reference": "The dataset has few series, so the bands lean on errors typical of other data.",
   "model": "The bands are the model's own, and may be too narrow on a short series.",
+  "cohort": "The bands come from how far past classes strayed as they moved up, and from the doubt about those yet to enter.",
   "drivers assumed": "Where the drivers' values are known or assumed, the bands take them as certain.",
   "drivers forecast": "Where the drivers are forecast, the bands include their uncertainty.",
 };
@@ -36,6 +37,7 @@ route(async (dataset, id) => {
     page.history.length > 0 && charts.forecast(page),
     page.anomalies.filter((row) => row.kind === "shock").map((row) => paragraph("soft", shock(row, page, time))),
     page.forecasts.length > 0 && forecastSection(page, time),
+    cohortSection(data, series, page, charts),
     page.earlier.length > 0 && page.history.length > 0 && [element("h2", {}, "Earlier forecasts against what happened"),
       page.earlier.some((each) => each.is_replay) && paragraph("soft", "Some were replayed afterwards, using only the data up to their start."),
       charts.earlier(page)],
@@ -85,6 +87,20 @@ function forecastSection(page, time) {
       ? paragraph("soft", "It is worked out from the forecasts of other variables. The model below gives its forecast on its own.")
       : differs("unreconciled", "statistical") && paragraph("soft", "It differs from the forecast on its own so that totals add up."),
     paragraph("soft", [...new Set(rows.map((row) => INTERVALS[row.interval_method]))].join(" ")),
+  ];
+}
+
+function cohortSection(data, series, page, charts) {
+  const grades = data.cohorts.find((each) => each.includes(series.variable));
+  const feed = page.progression.at(-1);
+  return grades && page.forecasts.length > 0 && [
+    element("h2", {}, "Grades by year"),
+    gradeTable(data, grades, series.area),
+    feed && [
+      paragraph("", "It is fed by ", isolated(feed.from_variable), feed.from_area !== series.area && [" of ", isolated(feed.from_area)],
+        `, ${count(feed.lag, "year")} earlier. The model below is that of its own past, which counts only as far as backtests favour it.`),
+      charts.line("Its count over the one that fed it, past and forecast", page.progression, "ratio", { mode: "lines+markers" }),
+    ],
   ];
 }
 

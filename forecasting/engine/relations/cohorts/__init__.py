@@ -1,0 +1,1 @@
+"""Next year's sixth grade is this year's fifth."""

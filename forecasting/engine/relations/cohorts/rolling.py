@@ -1,0 +1,131 @@
+"""Forecasts each grade from the one before, a year at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecasting.engine.pooling.bands import COHORT, Outlook
+from forecasting.engine.pooling.limits import Limits
+from forecasting.engine.pooling.stack import Future
+from forecasting.engine.records import Row, Series
+from forecasting.engine.relations.cohorts.carrying import Carrier, Rolled, progression
+from forecasting.engine.relations.cohorts.chains import Chains
+from forecasting.engine.relations.cohorts.learning import Ordinary, learn
+from forecasting.engine.relations.cohorts.screening import screen
+from forecasting.engine.relations.cohorts.spread import Summing, deviation, joined, surprise
+from forecasting.engine.relations.observed import Observed
+from forecasting.engine.relations.reconcile import Sums
+from forecasting.models.arrays import Array, Integers, Mask
+
+_TINY = 10  # pupils in a grade
+# How the error of an entering class's own forecast divides between the kinds of `spread.py`.
+_OF_AN_ENTRY = np.sqrt([[0.3], [0.4], [0.3]])
+
+
+class Cohorts:
+    """Its tables have a row per series, and a column per year from `_first`."""
+
+    def __init__(
+        self,
+        chains: Chains,
+        declared_shocks: Mask,
+        series: Sequence[Series],
+        future: Future,
+        ordinary: Ordinary,
+        sums: Sums,
+        limits: Limits,
+    ) -> None:
+        self._chains, self._series, self._sums, self._limits = chains, series, sums, limits
+        self._screened, self._leaves = screen(chains, declared_shocks), sums.leaves()
+        areas = np.unique([one.area for one in series], return_inverse=True)[1]
+        self._summing = Summing(self._leaves, areas)
+        self._learned = learn(chains, self._screened, ordinary, self._leaves, self._summing)
+
+        periods = ordinary.ends[future.series] + future.step
+        self._first = int(periods.min() - chains.lag.max())
+        self._cells = future.series, periods - self._first
+        observed, years = Observed(series), range(self._first, periods.max() + 1)
+        self._values = np.column_stack([observed.observed(year) for year in years])
+        self._is_open = np.zeros(self._values.shape, dtype=bool)
+        self._is_open[self._cells] = np.isnan(self._values[self._cells])
+        self._is_rolled = np.zeros(self._values.shape, dtype=bool)
+        # The reaches that an entering class's own forecast leaves are kept apart from the spread
+        # that the ratios add, as they have been calibrated already.
+        self._of_entry = np.zeros((4, *self._values.shape))
+        self._of_ratios = np.zeros((3, *self._values.shape))
+
+    def roll(self, ordinary: Outlook) -> Outlook:
+        """With the grades that are fed, and their totals, forecast anew."""
+        rows = np.flatnonzero(self._is_open[self._cells])
+        series, years = self._cells[0][rows], self._cells[1][rows]
+        self._values[series, years] = self._limited(ordinary.forecast[rows], series)
+        self._of_entry[:, series, years] = ordinary.reach[rows].T
+        for year in np.unique(years):
+            self._move_up(year)
+            self._add_up(year)
+        is_rolled = self._is_rolled[self._cells]
+        forecast = np.where(is_rolled, self._values[self._cells], ordinary.forecast)
+        return ordinary._replace(
+            forecast=forecast,
+            unreconciled=forecast,
+            reach=np.where(is_rolled[:, None], self._reach(*self._cells).T, ordinary.reach),
+            methods=np.where(is_rolled, COHORT, ordinary.methods),
+        )
+
+    def carrier(self) -> Carrier:
+        rolled = Rolled(self._values, self._is_open, self._first)
+        ratios = self._learned.ratios[0, :, -1]
+        return Carrier(self._chains, ratios, rolled, self._limits.whole_numbers)
+
+    def progression(self, forecasts: Array) -> dict[int, list[Row]]:
+        values = self._values.copy()
+        values[self._cells] = np.where(self._is_open[self._cells], forecasts, values[self._cells])
+        final = Rolled(values, self._is_open, self._first)
+        return progression(self._chains, self._screened.is_shock, final, self._series)
+
+    def _move_up(self, year: int) -> None:
+        chains, values, latest = self._chains, self._values, self._learned.ratios[..., -1]
+        chained = latest[0] * values[chains.source, year - chains.lag] + latest[1]
+        links = np.flatnonzero(self._is_open[chains.series, year] & np.isfinite(chained))
+        at, ratio, chained = chains.series[links], latest[0, links], chained[links]
+        source = chains.source[links], year - chains.lag[links]
+        # Its own past is no guide to a class that is filling for the first time, or running out.
+        share = self._learned.share[links] * (chained > 0) * (chains.counts[links, -1] != 0)
+        values[at, year] = self._limited(chained + share * (values[at, year] - chained), at)
+        self._is_rolled[at, year] = True
+
+        own_width = self._reach(at, year).sum(axis=0)
+        added = surprise(
+            chained,
+            self._screened.roughness[links, -1] * self._may_have_pupils(links, chained),
+            self._screened.unsettled[chains.before_or_itself[links], -1],
+            self._is_open[at, : year + 1].sum(axis=1),
+        )
+        self._of_ratios[:, at, year] = joined(self._of_ratios[:, *source] * ratio, added)
+        self._of_entry[:, at, year] = self._of_entry[:, *source] * ratio
+        narrower = np.fmin(1, 1 - share + share * own_width / self._reach(at, year).sum(axis=0))
+        self._of_ratios[:, at, year] *= narrower
+        self._of_entry[:, at, year] *= narrower
+
+    def _add_up(self, year: int) -> None:
+        values = self._values[:, year]
+        sums = self._sums.among(np.isfinite(values))
+        has_cohorts = self._leaves @ (1.0 * self._is_rolled[:, year]) > 0
+        totals = np.flatnonzero(sums.is_total & self._is_open[:, year] & has_cohorts)
+        values[totals], self._is_rolled[totals, year] = sums.add_up(values)[totals], True
+        self._of_ratios[:, totals, year] = self._summing(self._of_ratios[..., year])[:, totals]
+        for bound in self._of_entry[..., year]:
+            bound[totals] = deviation(self._summing(bound * _OF_AN_ENTRY))[totals]
+
+    def _limited(self, values: Array, series: Integers) -> Array:
+        return np.clip(values, self._limits.minimum[series], self._limits.maximum[series])
+
+    def _may_have_pupils(self, links: Integers, expected: Array) -> Mask:
+        """A grade of a tiny school may be empty by chance, and fill again."""
+        recent = np.nan_to_num(self._chains.counts[links, -3:])
+        return (expected > 0) | (recent.any(axis=1) & (recent.max(axis=1) < _TINY))
+
+    def _reach(self, series: Integers, year: Integers | int) -> Array:
+        factors = np.repeat(self._learned.reach[series].T, 2, axis=0)
+        of_ratios = deviation(self._of_ratios[:, series, year]) * factors
+        return np.hypot(self._of_entry[:, series, year], of_ratios)

@@ -1,0 +1,48 @@
+import textwrap
+
+import pytest
+
+from tests.service.support import EXAMPLES
+
+FILE = EXAMPLES / "simulated_district.csv"
+OWN = """\
+datasets:
+  d:
+    horizon: 3
+    model: theta
+    hierarchy: {areas: {District: [Hillside, Riverside, Central Middle]}}
+"""
+
+
+def forecast(site, area, variable, year, view="forecasts"):
+    sql = f"SELECT forecast FROM reporting.{view} WHERE (area, variable, period) = (%s, %s, %s)"
+    return site.value(sql, area, variable, f"{year}-01-01")
+
+
+def test_the_advice_is_given_once_and_its_lines_can_be_pasted(site):
+    settings = site.home / "forecasting.yml"
+    settings.write_text(OWN)
+    lines = site.run("run", FILE, "-d", "d").out.split("forecasting.yml:\n")[1]
+    assert 'entry: {from: "births", lag: 5}' in lines
+    assert "cohorts" not in site.run("run", "-d", "d", "--reselect").out
+
+    site.write([("Hillside", "grade_5", 2025, 150)], "estate.csv")
+    settings.write_text(OWN + lines + textwrap.indent("scenarios: {estate: estate.csv}", "    "))
+    assert "0 fitted" in site.run("run").out
+    more = 150 - forecast(site, "Hillside", "grade_5", 2025)
+    moved = forecast(site, "Central Middle", "grade_7", 2027, "scenarios")
+    assert moved - forecast(site, "Central Middle", "grade_7", 2027) == pytest.approx(
+        0.96 * more, rel=0.03
+    )
+
+    ratios = """
+        SELECT from_area, from_variable, ratio FROM reporting.progression
+        WHERE area = 'Hillside' AND variable = 'grade_2' AND period = '2024-01-01'
+    """
+    observed = site.observed()
+    ratio = observed["Hillside", "grade_2", 2024] / observed["Hillside", "grade_1", 2023]
+    assert site.query(ratios) == [("Hillside", "grade_1", pytest.approx(ratio))]
+    site.run("series", "rename", "--variable", "grade_1", "--to", "first", "--reason", "New name")
+    assert site.query(ratios) == [("Hillside", "first", pytest.approx(ratio))]
+    site.run("rollback", "--to", 1)
+    assert site.query(ratios) == []
