@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from forecasting.engine.diagnostics.of_calendar import calendar_caveats
 from forecasting.engine.diagnostics.tables import build_tables
 from forecasting.engine.execution.choice import Choice
 from forecasting.engine.execution.state import State, Traits, read_state
@@ -78,11 +79,14 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     replaced = last.description if last and last.description != choice.description else None
     provenance = {"strategy": settings.model, "selection": how, "previous_model": replaced}
     tables = build_tables(series, history, selection, backtests, provenance)
+    notes = calendar_caveats(series, history) if settings.calendar else []
     if selection.fallback:
-        return Fit("fallback", selection.reason, state.to_bytes(), tables)
-    ended = "; ".join(series.ended_parts)
-    note = f"Parts that have ended count as zero, unless it is delivered with them: {ended}."
-    return Fit("ok", note if ended else None, state.to_bytes(), tables)
+        return Fit("fallback", " ".join([selection.reason, *notes]), state.to_bytes(), tables)
+    if ended := "; ".join(series.ended_parts):
+        notes.append(
+            f"Parts that have ended count as zero, unless it is delivered with them: {ended}."
+        )
+    return Fit("ok", " ".join(notes) or None, state.to_bytes(), tables)
 
 
 def _selected(

@@ -31,7 +31,10 @@ FIT_COLUMNS: dict[str, tuple[str, ...]] = {
         "ljung_box", "ljung_box_p",
     ),
     "residuals": ("model", "period", "fitted", "residual", "standardised"),
-    "components": ("period", "value", "is_estimate", "trend", "season", "remainder", "form"),
+    "components": (
+        "period", "value", "is_estimate", "trend", "season", "remainder", "form",
+        "calendar", "seasonally_adjusted",
+    ),
     "anomalies": ("period", "kind", "effect", "statistic", "declared", "until", "recovered"),
 }  # fmt: skip
 

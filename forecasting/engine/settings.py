@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from forecasting.engine.history.calendar.declaration import Calendar
 from forecasting.engine.relations.declarations import (
     Cohort,
     Derived,
@@ -130,6 +131,7 @@ class Settings(_Section):
     refit: Literal["auto", "reselect", "update"] = "auto"
     detect_anomalies: bool | None = None  # None: under `auto`, `arima` and `ets`
     anomalies: tuple[DeclaredAnomaly, ...] = ()
+    calendar: Calendar | None = None
     learned: bool = True  # whether `auto` has the learned member
     ended_after: int | None = Field(default=None, ge=1)  # periods with no value
     variables: dict[str, VariableSettings] = {}

@@ -8,6 +8,7 @@ import orjson
 from scipy.special import ndtr, stdtr
 
 from forecasting.engine.diagnostics.correlograms import correlogram
+from forecasting.engine.diagnostics.of_calendar import MODEL, calendar_summary
 from forecasting.engine.diagnostics.of_residuals import residual_tests
 from forecasting.engine.diagnostics.of_series import series_tests
 from forecasting.engine.execution.state import Table
@@ -18,7 +19,7 @@ from forecasting.engine.records import Row, Series
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.scores import error_scores, mean_change
 from forecasting.models.arrays import Array, interpolated, root_mean_square, row_medians
-from forecasting.models.base import Likelihood
+from forecasting.models.base import Coefficient, Likelihood
 from forecasting.models.families.arima import Arima
 from forecasting.models.sample import Sample
 from forecasting.models.smoothers import decompose
@@ -35,19 +36,25 @@ def build_tables(
     predictions = np.array([each.transform.invert(each.model.fitted) for each in members]).T
     residuals = members[0].sample.values - row_medians(predictions)
     own = members[0].model.residuals if len(members) == 1 else residuals
+    if history.calendar:
+        residuals = residuals * history.calendar.stretch(len(residuals))
     # What was put in for a shock or a shut season was not predicted, so it leaves no residual.
     put_in = ~history.ordinary
     put_in[[each.position for each in history.anomalies if each.until is None]] = False
     residuals, own = np.where(put_in, np.nan, residuals), np.where(put_in, np.nan, own)
+    model = _model(selection, sample, residuals) | provenance
+    if summary := calendar_summary(history):
+        model["reason"] += f" {summary}"
     tables = {
-        "models": [_model(selection, sample, residuals) | provenance],
+        "models": [model],
         "candidates": _candidates(selection, backtests, mean_change(history.sample)),
-        "coefficients": [row for member in members for row in _coefficients(member)],
+        "coefficients": [row for member in members for row in _coefficients(member)]
+        + _calendar_coefficients(series, history),
         "diagnostics": series_tests(sample)
         + [{"model": each.name, **row} for each in members for row in residual_tests(each.model)],
         "correlograms": _correlograms(selection, sample, own),
         "residuals": _residuals(selection.name, periods, sample.values, residuals, own),
-        "components": _components(periods, sample, members[0]),
+        "components": _components(periods, sample, members[0], history),
         "anomalies": [_anomaly(each, periods) for each in history.anomalies],
     }
     option = orjson.OPT_SERIALIZE_NUMPY
@@ -129,17 +136,33 @@ def _candidates(selection: Selection, backtests: Table, scale: float) -> list[Ro
 
 
 def _coefficients(member: Member) -> list[Row]:
-    rows, freedom = [], member.model.residual_freedom
-    for term, estimate, std_error in member.model.coefficients():
-        row = {"model": member.name, "term": term, "estimate": float(estimate)}
+    rows = _tested(member.name, member.model.coefficients(), member.model.residual_freedom)
+    if member.transform.name == "boxcox":
+        rows.append({"model": member.name, "term": "lambda", "estimate": member.transform.power})
+    return rows
+
+
+def _calendar_coefficients(series: Series, history: History) -> list[Row]:
+    if not (effects := history.calendar):
+        return []
+    kind = series.frequency
+    declared = [
+        each._replace(term=f"{each.term}({kind.label(kind.first_day(series.start + at))})")
+        for (at, _), each in effects.declared.items()
+    ]
+    return _tested(MODEL, effects.coefficients + declared, effects.freedom)
+
+
+def _tested(model: str, coefficients: list[Coefficient], freedom: int | None) -> list[Row]:
+    rows = []
+    for term, estimate, std_error in coefficients:
+        row = {"model": model, "term": term, "estimate": float(estimate)}
         if std_error > 0:
             statistic = estimate / std_error
             tail = stdtr(freedom, -abs(statistic)) if freedom else ndtr(-abs(statistic))
             row["std_error"] = float(std_error)
             row |= {"statistic": np.float32(statistic), "p_value": np.float32(2 * tail)}
         rows.append(row)
-    if member.transform.name == "boxcox":
-        rows.append({"model": member.name, "term": "lambda", "estimate": member.transform.power})
     return rows
 
 
@@ -171,17 +194,28 @@ def _residuals(
     ]
 
 
-def _components(periods: list[str], sample: Sample, member: Member) -> list[Row]:
-    values, gaps = sample.values, np.isnan(sample.values)
+def _components(periods: list[str], sample: Sample, member: Member, history: History) -> list[Row]:
+    effects, gaps = history.calendar, np.isnan(sample.values)
+    values = sample.values.copy()
     if sample.has_gaps:
         # The model saw the series with level shifts taken out, so they are put back.
-        shifts = interpolated(values - member.sample.values)[gaps]
-        estimates = member.transform.invert(member.model.smoothed())[gaps] + shifts
-        values = values.copy()
+        shifts = interpolated(
+            (effects.remove(values) if effects else values) - member.sample.values
+        )
+        estimates = member.transform.invert(member.model.smoothed()) + shifts
+        estimates = (effects.restore(estimates) if effects else estimates)[gaps]
         values[gaps] = np.maximum(estimates, 0) if sample.low >= 0 else estimates
-    multiplicative = automatic_transform(sample).power == 0 and bool(values.min() > 0)
+    multiplicative = effects.in_ratio if effects else automatic_transform(sample).power == 0
+    multiplicative = multiplicative and bool(values.min() > 0)
     form = "multiplicative" if multiplicative else "additive"
-    parts = (part.tolist() for part in decompose(values, sample.season, multiplicative))
-    names = ("period", "value", "is_estimate", "trend", "season", "remainder")
-    rows = zip(periods, values.tolist(), gaps.tolist(), *parts, strict=True)
-    return [dict(zip(names, row, strict=True), form=form) for row in rows]
+    shut = history.seasonal(history.zero_seasons, len(values), 0)
+    plain = np.where(shut, values, effects.remove(values)) if effects else values
+    trend, season, remainder = decompose(plain, sample.season, multiplicative)
+    columns = {"value": values, "is_estimate": gaps, "trend": trend, "season": season}
+    columns["remainder"] = remainder
+    if history.past.calendar.candidates:
+        without = np.divide if multiplicative else np.subtract
+        columns["calendar"] = without(values, plain)
+        columns["seasonally_adjusted"] = without(plain, season)
+    rows = zip(periods, *(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(("period", *columns), row, strict=True), form=form) for row in rows]

@@ -1,9 +1,12 @@
 """Tells whether a stored fit still holds."""
 
 import hashlib
+from functools import cache
+from importlib.metadata import version
 
 import numpy as np
 
+from forecasting.engine.history.calendar.plan import plan_for
 from forecasting.engine.history.past import declared_anomalies, natural_limits
 from forecasting.engine.records import Series
 from forecasting.engine.settings import ENGINE_VERSION, Settings
@@ -19,6 +22,8 @@ def fingerprint(series: Series, settings: Settings) -> str:
         f"{series.has_ended}|{series.ended_parts}|{series.common_moves}"
     )
     facts += "|retired" * series.is_retired
+    if settings.calendar:
+        facts += f"|{_holidays_version()}"
     for driver in series.drivers:
         facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)
@@ -36,7 +41,15 @@ def selection_key(series: Series, settings: Settings) -> str:
     if series.drivers:
         terms = [(driver.variable, driver.lag) for driver in series.drivers]
         key += f"|{terms}|{settings.error_model(series.variable)}"
+    if plan := plan_for(series, settings):
+        key += f"|{tuple(plan)}"
     return f"{key}|{declared_anomalies(series, settings)}"
+
+
+@cache
+def _holidays_version() -> str:
+    """A new release may correct a date, or add the days off that a government has announced."""
+    return version("holidays")
 
 
 def digest(values: Array, facts: str = "") -> str:

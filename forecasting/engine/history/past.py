@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
+from forecasting.engine.history.calendar.effects import Offer
+from forecasting.engine.history.calendar.plan import plan_for
 from forecasting.engine.records import Driver, Series
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, known, without_trailing_gap
@@ -18,6 +20,7 @@ UNCONFIRMED = "unconfirmed"
 _PERCENT_WORDS = {"%", "pc", "pct", "percent", "percentage", "prozent", "porcentaje", "pourcentage"}
 _SHARE_WORDS = {"rate", "share", "proportion", "fraction", "coverage", "taux", "tasa"}
 _NOT_OF_A_WHOLE = {"per", "exchange", "growth", "change", "index", "inflation", "cpi", "gdp"}
+_NO_CALENDAR = Offer()
 
 
 class Declared(NamedTuple):
@@ -46,6 +49,7 @@ class Past:
     ceiling: float = math.inf
     drivers: tuple[Driver, ...] = ()
     error_model: str = ""  # of the regression on them
+    calendar: Offer = _NO_CALENDAR  # it runs on past the values, and is known in advance
 
     @classmethod
     def of(cls, series: Series, settings: Settings) -> Self:
@@ -57,9 +61,8 @@ class Past:
         moves = tuple(at - series.start for at in series.common_moves if at > series.start)
         declared, limits = declared_anomalies(series, settings), natural_limits(series, settings)
         errors = settings.error_model(series.variable) if drivers else ""
-        return cls(
-            series.values, series.frequency.season, declared, moves, *limits, drivers, errors
-        )
+        season, calendar = series.frequency.season, _calendar(series, settings)
+        return cls(series.values, season, declared, moves, *limits, drivers, errors, calendar)
 
     def is_common(self, position: int) -> bool:
         """Whether many series jumped then. One may feel it a little sooner or later than most."""
@@ -80,6 +83,16 @@ class Past:
                 for each in self.drivers
             ),
         )
+
+
+def _calendar(series: Series, settings: Settings) -> Offer:
+    if series.frequency.season == 1 or not (plan := plan_for(series, settings)):
+        return _NO_CALENDAR
+    # Imported here so that a dataset with no calendar never loads the holidays.
+    from forecasting.engine.history.calendar.regressors import candidates
+
+    count = len(series.values) + settings.horizon_for(series.frequency) + series.extra_steps
+    return Offer(candidates(plan, series.frequency, series.start, count), settings.transform)
 
 
 def declared_anomalies(series: Series, settings: Settings) -> tuple[Declared, ...]:

@@ -9,6 +9,8 @@ import numpy as np
 from forecasting.engine.history import life
 from forecasting.engine.history.aftermath import Aftermath
 from forecasting.engine.history.anomalies import adjust
+from forecasting.engine.history.calendar.effects import CalendarEffects
+from forecasting.engine.history.calendar.measure import measure
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED, Anomaly, Past
 from forecasting.engine.history.shocks import without_shocks
 from forecasting.engine.history.slips import slips
@@ -32,6 +34,7 @@ class History:
     aftermath: Aftermath | None = None
     # From the last value as it is believed: to the one observed, and to the one expected.
     odd_last: tuple[float, float] = (0.0, 0.0)
+    calendar: CalendarEffects | None = None
 
     def with_own_shifts(self) -> Sample | None:
         """The sample with those level shifts put back that were neither declared nor shared."""
@@ -74,6 +77,13 @@ class History:
 
     def restore(self, values: Array, closing: float | None = None) -> Array:
         """Puts back into forecasts, a row per step, what was taken out of the history."""
+        values = self.with_aftermath(values, closing)
+        if self.calendar:
+            values = self.calendar.restore(values, len(self.past.values))
+        shut = self.seasonal(self.zero_seasons, len(values))[:, None]
+        return np.where(shut & ~np.isnan(values), 0.0, values)
+
+    def with_aftermath(self, values: Array, closing: float | None = None) -> Array:
         if self.aftermath:
             effect = self.aftermath.effect(len(values), closing)[:, None]
             if self.aftermath.in_ratio:
@@ -81,8 +91,7 @@ class History:
             else:
                 inside = np.clip(values, *self.scale.limits) if self.scale.limits else values
                 values = self.scale.invert(self.scale.forward(inside) + effect)
-        shut = self.seasonal(self.zero_seasons, len(values))[:, None]
-        return np.where(shut & ~np.isnan(values), 0.0, values)
+        return values
 
     def ease(self, values: Array) -> Array:
         """Bends forecasts that head for a limit, so that they near it and never arrive."""
@@ -118,6 +127,9 @@ def settle(past: Past, detect: bool) -> History:
     history = History(past, sample, (opened == values) & ~shut, zero, unseen)
     if sample.low == sample.high:
         return history
+    if calendar := measure(past, sample, history.ordinary, detect):
+        sample = sample.like(_carried(_without_calendar(sample, calendar, past), shut, season))
+        history = replace(history, sample=sample, calendar=calendar)
     if past.drivers:
         history = _beside_drivers(history, shut, detect)
     else:
@@ -126,6 +138,14 @@ def settle(past: Past, detect: bool) -> History:
     if shut.any():
         history.sample = sample.like(_carried(history.sample.values, shut, season))
     return history
+
+
+def _without_calendar(sample: Sample, calendar: CalendarEffects, past: Past) -> Array:
+    """Within the limits that the series has kept to."""
+    values = calendar.remove(sample.values)
+    if sample.low >= past.floor:
+        values = np.where(values > past.floor, values, _above(values, past.floor, sample))
+    return np.minimum(values, max(past.ceiling, sample.high))
 
 
 def _is_pause(past: Past, closed_for: int) -> bool:
@@ -169,8 +189,14 @@ def _without_anomalies(
     odd_last = (0.0, 0.0)
     for anomaly in found:
         at = anomaly.position
+        if history.calendar and anomaly.declared and anomaly.kind == OUTLIER and not past.drivers:
+            remeasured = _beside_calendar(anomaly, moved[at], history.scale, history.calendar)
+            values[at] += anomaly.effect - remeasured.effect
+            anomaly = remeasured
         here = explained if isinstance(explained, float) else explained[at]
         pair = history.scale.invert(moved[at] + here - np.array([0, anomaly.effect]))
+        if history.calendar and anomaly.kind == OUTLIER:
+            pair *= history.calendar.stretch(1, at)
         anomalies.append(anomaly._replace(effect=float(pair[0] - pair[1])))
         ordinary[at] &= anomaly.kind == SHIFT
         if anomaly.kind == UNCONFIRMED:
@@ -189,6 +215,17 @@ def _without_anomalies(
         aftermath=aftermath,
         odd_last=odd_last,
     )
+
+
+def _beside_calendar(
+    outlier: Anomaly, value: float, scale: Transform, calendar: CalendarEffects
+) -> Anomaly:
+    """With the size that was estimated along with the calendar effects, so that both agree."""
+    joint = calendar.declared.get((outlier.position, OUTLIER))
+    if joint is None or scale is not NONE or not joint.std_error > 0:
+        return outlier
+    effect = value * -math.expm1(-joint.estimate) if calendar.in_ratio else joint.estimate
+    return outlier._replace(effect=effect, statistic=joint.estimate / joint.std_error)
 
 
 def _above(values: Array, floor: float, sample: Sample) -> Array:

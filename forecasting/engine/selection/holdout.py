@@ -2,24 +2,26 @@
 
 import math
 
+from forecasting.engine.history.settled import History, settle
 from forecasting.engine.history.transforms import Transform
 from forecasting.engine.records import Row
 from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.scores import error_scores, mean_change
 from forecasting.engine.selection.single import failure, fit_named
-from forecasting.engine.settings import HoldoutSettings
-from forecasting.models.arrays import without_trailing_gap
+from forecasting.engine.settings import Settings
+from forecasting.models.arrays import Array, without_trailing_gap
 from forecasting.models.base import CannotFit, require, require_length
-from forecasting.models.sample import Sample
 
 
 def select_holdout(
-    transform: Transform | None, holdout: HoldoutSettings, sample: Sample, horizon: int
+    transform: Transform | None, settings: Settings, history: History, horizon: int
 ) -> Selection:
+    holdout, sample = settings.holdout, history.sample
     length = holdout.length or max(1, round(len(sample.values) / 5))
     require_length(sample, length + 2)
-    training = sample.like(without_trailing_gap(sample.values[:-length]))
-    actual = sample.values[len(training.values) :]
+    values = _as_known_before(history, length, settings)
+    training = sample.like(without_trailing_gap(values[:-length]))
+    actual = values[len(training.values) :]
     metric = "mae" if holdout.metric == "mape" and (actual == 0).any() else holdout.metric
     scored: list[Row] = []
     failed: list[Row] = []
@@ -53,3 +55,13 @@ def select_holdout(
         return Selection([member], reason, others, scores=own)
     require(not failed, f"none of its models could be fitted ({failed and failed[0]['reason']})")
     raise CannotFit("none of its models could be fitted to the whole series")
+
+
+def _as_known_before(history: History, length: int, settings: Settings) -> Array:
+    """The sample, less only the calendar effects that the values before its last ones show."""
+    values, past = history.sample.values, history.past
+    if not past.calendar.candidates:
+        return values
+    earlier = settle(past.cut(len(values) - length), settings.detects_anomalies).calendar
+    values = history.calendar.restore(values) if history.calendar else values
+    return earlier.remove(values) if earlier else values

@@ -47,7 +47,10 @@ def outlook(
     centre = history.restore(before[:, None])[:, 0]
     # Errors are in proportion to the level that a shock leaves.
     in_ratio = history.aftermath is not None and history.aftermath.in_ratio
-    share = np.where(in_ratio & (before > 0), centre / before, 1.0)
+    shaken = history.with_aftermath(before[:, None])[:, 0]
+    share = np.where(in_ratio & (before > 0), shaken / before, 1.0)
+    if history.calendar:
+        share *= history.calendar.stretch(horizon, len(history.past.values))
     is_open = ~history.seasonal(history.zero_seasons, horizon) & (not history.closed_for)
     share *= is_open
     rows["spread"], rows["doubt"] = spread * share, special_doubt(history, centre, before)

@@ -38,7 +38,10 @@ def remember(
 
 def _outline(history: History) -> str:
     shocks = [each.position for each in history.anomalies if each.kind == SHOCK]
-    return f"{history.scale.name} {history.zero_seasons.sum()} {shocks}"
+    outline = f"{history.scale.name} {history.zero_seasons.sum()} {shocks}"
+    if history.calendar:
+        outline += f" {sorted({each.effect for each in history.calendar.kept})}"
+    return outline
 
 
 def reason_to_reselect(
@@ -72,7 +75,8 @@ def reason_to_reselect(
     if ((new < lower[: len(new)]) | (new > upper[: len(new)])).any():
         return "a new value fell outside its 95% interval"
     if choice.outline != _outline(history):
-        return "its shocks, seasons or scale are now seen differently"
+        seasons = "calendar effects, seasons" if settings.calendar else "seasons"
+        return f"its shocks, {seasons} or scale are now seen differently"
     return None
 
 

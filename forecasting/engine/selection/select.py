@@ -67,5 +67,5 @@ def _run_strategy(
     if settings.model == "box_jenkins":
         return select_box_jenkins(transform, settings.criterion, sample, horizon)
     if settings.model == "holdout":
-        return select_holdout(transform, settings.holdout, sample, horizon)
+        return select_holdout(transform, settings, history, horizon)
     return select_named(settings.model, transform, sample, horizon)

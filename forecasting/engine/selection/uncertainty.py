@@ -124,8 +124,8 @@ def restlessness(history: History) -> float:
 def special_doubt(history: History, forecast: Array, settled: Array) -> Array:
     """Standard deviations below and above that no past error shows.
 
-    They come from a recent closure, an odd last value, a fixed value or a shock. `settled` is the
-    forecast of the history without its shock.
+    They come from a recent closure, an odd last value, a fixed value, a shock, or the estimates of
+    calendar effects. `settled` is the forecast of the history without its shock and those effects.
     """
     horizon, season = len(forecast), history.past.season
     doubt = np.zeros((horizon, 2))
@@ -155,4 +155,6 @@ def special_doubt(history: History, forecast: Array, settled: Array) -> Array:
         for closing in (0,) if aftermath.has_faded else (0, 1):
             apart = history.restore(settled[:, None], closing)[:, 0] - forecast
             doubt = np.maximum(doubt, np.column_stack([-apart, apart]) / NORMAL_BOUNDS[3])
+    if history.calendar:
+        doubt = np.hypot(doubt, history.calendar.doubt(forecast, len(history.past.values))[:, None])
     return doubt * ~history.seasonal(history.zero_seasons, horizon)[:, None]

@@ -1,0 +1,57 @@
+"""The part of a dataset's calendar that concerns one series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from forecasting.engine.history.calendar.declaration import DAYS, Calendar
+from forecasting.engine.records import Series
+from forecasting.engine.relations.declarations import Dependencies, by_key
+from forecasting.engine.settings import Settings
+from forecasting.names import name_key
+
+
+class Plan(NamedTuple):
+    countries: tuple[str, ...]  # the first gives the working days; a total may have more
+    weekend: tuple[int, ...] | None
+    named: tuple[str, ...] | None
+    events: tuple[tuple[str, tuple[str, ...]], ...]  # each name, with its dates
+
+
+def plan_for(series: Series, settings: Settings) -> Plan | None:
+    if not (calendar := settings.calendar):
+        return None
+    spelling = {name_key(event.name): event.name for event in calendar.events}
+    events: dict[str, tuple[str, ...]] = {}
+    for event in calendar.events:
+        if event.concerns(series.area, series.variable):
+            name = spelling[name_key(event.name)]
+            events[name] = events.get(name, ()) + event.dates
+    return Plan(
+        _countries(name_key(series.area), calendar, settings.hierarchy.areas),
+        tuple(map(DAYS.index, calendar.weekend)) if calendar.weekend else None,
+        calendar.effects,
+        tuple(events.items()),
+    )
+
+
+def _countries(area: str, calendar: Calendar, totals: Dependencies) -> tuple[str, ...]:
+    """An area that is not listed lies in its total's country. A total has those of its parts."""
+    listed = calendar.country_by_key
+    sums = by_key(totals) if listed and area not in listed else {}
+
+    def above(name: str) -> Iterator[str]:
+        if name in listed:
+            yield listed[name]
+        for total, parts in sums.items():
+            if name in parts:
+                yield from above(total)
+
+    def within(name: str, country: str | None) -> Iterator[str]:
+        if name in sums and name not in listed:
+            for part in sums[name]:
+                yield from within(part, country)
+        elif own := listed.get(name, country):
+            yield own
+
+    country = next(above(area), calendar.country)
+    return tuple(sorted(set(within(area, country)), key=lambda each: (each != country, each)))
