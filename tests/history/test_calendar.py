@@ -184,11 +184,11 @@ def test_the_weekend_is_that_of_the_time_or_the_users_own(calendar, before, afte
 
 
 def test_a_country_is_offered_its_own_festivals():
-    assert festivals_of("US") == festivals_of("NO") == ("easter",)
+    assert festivals_of("US") == festivals_of("NO") == festivals_of("CH") == ("easter",)
     assert festivals_of("GR") == ("orthodox_easter",)
     assert festivals_of("IQ") == ("ramadan", "eid_al_fitr", "eid_al_adha")
     assert festivals_of("KR") == festivals_of("CN") == ("chinese_new_year", "mid_autumn")
-    assert festivals_of("JP") == ()
+    assert festivals_of("JP") == festivals_of("TH") == ()
     assert not found(noisy(TRUTH[:156]), {"country": "JP"})
 
 
@@ -197,7 +197,9 @@ def test_a_country_is_offered_its_own_festivals():
     [
         ("eid_al_adha", "2024-06-16"), ("easter", "2024-03-31"), ("orthodox_easter", "2024-05-05"),
         ("chinese_new_year", "2024-02-10"), ("mid_autumn", "2024-09-17"), ("diwali", "2023-11-12"),
-        ("passover", "2024-04-23"), ("rosh_hashanah", "2024-10-03"),
+        ("chinese_new_year", "1985-02-20"), ("chinese_new_year", "2006-01-29"),
+        ("chinese_new_year", "2031-01-23"), ("passover", "2024-04-23"),
+        ("rosh_hashanah", "2024-10-03"),
     ],
 )  # fmt: skip
 def test_festivals_fall_on_their_published_days(festival, day):
@@ -250,6 +252,12 @@ def test_quarters_zeros_and_negative_values():
     result = forecast(frame((noisy(TRUTH) * is_open)[:156]), "ets")
     assert result.forecasts.forecast.to_numpy() == pytest.approx((TRUTH * is_open)[156:], rel=0.03)
     assert result.forecasts.upper_95[7] == 0
+
+
+def test_a_series_that_is_zero_outside_ramadan_follows_it_into_a_new_month():
+    meals = noisy(500 * RAMADAN, deviation=0.05).round()
+    ahead = forecast(frame(meals[:132]), "auto").forecasts.forecast  # March has always been 0
+    assert ahead.to_numpy() == pytest.approx(500 * RAMADAN[132:144], abs=25)
 
 
 def test_a_driver_and_the_calendar_each_keep_their_own_effect():

@@ -30,16 +30,13 @@ def calendar_caveats(series: Series, history: History) -> list[str]:
     offered, count = history.past.calendar.candidates, len(series.values)
     kept = {each.effect for each in history.calendar.kept} if history.calendar else set()
     first, caveats = max(count - YEARS * series.frequency.season, 0), []
+    undated: dict[str, list[str]] = {}
     for name, each in {each.effect: each for each in offered}.items():
         unknown = first + np.flatnonzero(np.isnan(each.values[first:, 0]))
         if len(unknown) and (name in kept or len(unknown) > (count - first) / 2):
-            ahead = unknown[unknown >= count]
-            when = ahead if len(ahead) else unknown
-            begins, ends = (_label(series, at) for at in (when[0], when[-1]))
-            caveats.append(
-                f"The dates of {name} are not known for {begins} to {ends}, "
-                "so it counts as in an average year."
-            )
+            latest = np.split(unknown, np.flatnonzero(np.diff(unknown) > 1) + 1)[-1]
+            span = f"{_label(series, latest[0])} to {_label(series, latest[-1])}"
+            undated.setdefault(span, []).append(name)
         elif name in kept or name == LEAP_YEAR:
             continue
         elif each.is_event and each.values[count:].any() and not each.values[first:count].any():
@@ -49,7 +46,10 @@ def calendar_caveats(series: Series, history: History) -> list[str]:
                 f"{name} is left out, because the history is too short, "
                 "or the dates move too little in it, to tell the effect from the season."
             )
-    return caveats
+    return caveats + [
+        f"The dates of {', '.join(names)} are not known for {span}, so an average year is assumed."
+        for span, names in undated.items()
+    ]
 
 
 def _label(series: Series, position: int) -> str:

@@ -121,8 +121,11 @@ def settle(past: Past, detect: bool) -> History:
         never = np.zeros(season, dtype=bool)
         observed = ~np.isnan(values)
         return History(past, Sample(values, season), observed, never, unseen, closed_for=closed_for)
+    if zero.any() and _lives_by_calendar(past, detect):
+        zero, opened = np.zeros(season, dtype=bool), values
+    else:
+        opened = life.with_seasons_opened(values, season)
     shut = (zero | unseen)[np.arange(len(values)) % season]
-    opened = life.with_seasons_opened(values, season)
     sample = Sample(_carried(opened, shut, season), season)
     history = History(past, sample, (opened == values) & ~shut, zero, unseen)
     if sample.low == sample.high:
@@ -138,6 +141,14 @@ def settle(past: Past, detect: bool) -> History:
     if shut.any():
         history.sample = sample.like(_carried(history.sample.values, shut, season))
     return history
+
+
+def _lives_by_calendar(past: Past, detect: bool) -> bool:
+    """A series that is zero outside Ramadan is not shut in the months that it has yet to reach."""
+    sample = Sample(past.values, past.season)
+    if not (calendar := measure(past, sample, ~np.isnan(past.values), detect)):
+        return False
+    return np.nanstd(calendar.remove(past.values)) < 0.5 * sample.known.std()
 
 
 def _without_calendar(sample: Sample, calendar: CalendarEffects, past: Past) -> Array:

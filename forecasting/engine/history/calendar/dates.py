@@ -4,6 +4,7 @@ import re
 import warnings
 from datetime import date, timedelta
 from functools import cache
+from itertools import product
 
 import holidays
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
@@ -16,7 +17,7 @@ _EASTERS = {"easter": EASTER_WESTERN, "orthodox_easter": EASTER_ORTHODOX}
 _EASTER_YEARS = range(1583, 4100)
 # A country whose public holidays date the festival for the most years, and its name there.
 _DATED_BY = {
-    "chinese_new_year": ("SG", "Chinese New Year"),
+    "chinese_new_year": ("CN", "Chinese New Year (Spring Festival)"),
     "mid_autumn": ("KR", "Chuseok"),
     "diwali": ("IN", "Diwali"),
     "passover": ("IL", "Pesach"),
@@ -32,7 +33,9 @@ _KNOWN_AS = {
     "passover": "Pesach",
     "rosh_hashanah": "Rosh Hashanah",
 }
-_TELLING_YEARS = (2021, 2023, 2024)  # in which the two Easters fell apart
+_TELLING_YEARS = (range(2021, 2025), range(2018, 2022))  # in which the two Easters fell apart
+# Easter is a season of travel and shopping even where the law gives no day off for it.
+_CUSTOMARY = ("unofficial", "bank", "government", "de_facto")
 _USUAL_WEEKEND = (5, 6)
 
 
@@ -40,7 +43,7 @@ _USUAL_WEEKEND = (5, 6)
 def first_days(festival: str, year: int) -> tuple[date, ...] | None:
     """None if the libraries do not reach that year. An Islamic festival may come twice in one."""
     if festival in _EASTERS:
-        return (easter(year, _EASTERS[festival]),) if year in _EASTER_YEARS else None  # type: ignore[arg-type]
+        return (easter(year, _EASTERS[festival]),) if year in _EASTER_YEARS else None
     if festival in _ISLAMIC:
         (first, *_), (last, *_) = ummalqura.GREGORIAN_RANGE
         days = tuple(day for day in _islamic_days(festival) if day.year == year)
@@ -57,21 +60,31 @@ def ramadan_length(first: date) -> int:
 
 @cache
 def festivals_of(country: str) -> tuple[str, ...]:
-    """Those that it keeps as holidays. Easter counts without a day off, as in the US."""
-    years = [_holidays(country, year, unofficial=True) for year in _TELLING_YEARS]
-    names = "; ".join(_holidays(country, _TELLING_YEARS[-1]).values())
+    """Those that it keeps as holidays."""
+    names = "; ".join(_holidays(country, _TELLING_YEARS[0][-1]).values())
+    return tuple(
+        each
+        for each in FESTIVALS
+        if (_keeps_easter(country, each) if each in _EASTERS else re.search(_KNOWN_AS[each], names))
+    )
 
-    def is_kept(festival: str) -> bool:
-        if festival not in _EASTERS:
-            return bool(re.search(_KNOWN_AS[festival], names))
-        # The days around Easter go by too many names, so they are told by their dates.
-        sundays = [(first_days(festival, year) or ())[0] for year in _TELLING_YEARS]
-        return any(
-            all(day + timedelta(apart) in own for day, own in zip(sundays, years, strict=True))
-            for apart in (-2, 0, 1)
-        )
 
-    return tuple(filter(is_kept, FESTIVALS))
+def _keeps_easter(country: str, festival: str) -> bool:
+    """The days around it go by too many names, so they are told by their dates."""
+
+    def is_off(place: str, year: int, apart: int) -> bool:
+        day = easter(year, _EASTERS[festival]) + timedelta(apart)
+        return day in _holidays(place, year, customary=True)
+
+    def is_kept(place: str) -> bool:
+        trials = product(_TELLING_YEARS, (-2, 0, 1))
+        return any(all(is_off(place, year, apart) for year in years) for years, apart in trials)
+
+    if is_kept(country) or "-" in country:
+        return is_kept(country)
+    # In Switzerland the cantons decide.
+    regions = holidays.country_holidays(country).subdivisions
+    return 2 * sum(is_kept(f"{country}-{each}") for each in regions) > len(regions)
 
 
 def is_weekend(day: date, country: str | None, weekend: tuple[int, ...] | None) -> bool:
@@ -92,17 +105,17 @@ def knows_holidays(country: str, year: int) -> bool:
     return is_whole and bool(listed)
 
 
-def _holidays(country: str, year: int, unofficial: bool = False) -> holidays.HolidayBase:
-    return _looked_up(country, year, unofficial)[0]
+def _holidays(country: str, year: int, customary: bool = False) -> holidays.HolidayBase:
+    return _looked_up(country, year, customary)[0]
 
 
 @cache
-def _looked_up(country: str, year: int, unofficial: bool) -> tuple[holidays.HolidayBase, bool]:
+def _looked_up(country: str, year: int, customary: bool) -> tuple[holidays.HolidayBase, bool]:
     """With whether the list is whole: the library warns of a year that it knows only in part."""
     code, _, region = country.partition("-")
     kinds = [holidays.PUBLIC]
-    if unofficial and holidays.UNOFFICIAL in holidays.country_holidays(code).supported_categories:
-        kinds.append(holidays.UNOFFICIAL)
+    if customary:
+        kinds += set(_CUSTOMARY).intersection(holidays.country_holidays(code).supported_categories)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         listed = holidays.country_holidays(

@@ -32,7 +32,7 @@ class CalendarEffects:
 
     in_ratio: bool
     total: Array  # per period of the history and the horizon
-    error: Array  # its standard error, as far as the season does not make up for it
+    error: Array  # its standard deviation: it is estimated, and varies from year to year
     kept: list[Candidate]
     coefficients: list[Coefficient]
     declared: dict[tuple[int, str], Coefficient]  # outliers and shifts, by position and kind

@@ -19,6 +19,9 @@ YEARS = 15  # habits change, so older values do not count
 _FOR_UNITS = 4.0  # by this much of deviance, effects in units must beat effects in percent
 _LEAP_DAY = {12: math.log(29 / 28), 4: math.log(91 / 90)}
 _DOUBTS_LEAP_DAY = 2.0  # standard errors
+# An effect is not the same each year. It is taken to vary by this share of itself, though in a calm
+# series by no more than this many times the noise.
+_UNSTEADY, _MOST_UNSTEADY = 0.4, 1.5
 
 Span = tuple[int, int]  # a shock's first and last position
 
@@ -93,27 +96,35 @@ class _Problem:
             values, self.season, self.usable, given, self.candidates, columns, self.detect
         )
 
-    def _effects(self, search: Search, in_ratio: bool) -> CalendarEffects:
+    def _effects(self, search: Search, in_ratio: bool) -> CalendarEffects | None:
         leap = self._leap_year(search) if in_ratio else None
         known = np.zeros(len(self.candidates[0].values))
         if leap is not None:
             known = _LEAP_DAY[self.season] * self.candidates[leap].values[:, 0]
+        others = [at for at in search.chosen if self.candidates[at].effect != LEAP_YEAR]
+        if in_ratio and (leap is not None or others != search.chosen):
+            if leap is None and not others:
+                return None
             before, search = search, self._search(True, known[self.first : self.end])
-            search.adopt(before, [at for at in before.chosen if at != leap])
-        sizes, covariance, freedom = search.solution(search.chosen)
-        errors, kept = np.sqrt(covariance.diagonal()), [self.candidates[at] for at in search.chosen]
+            search.adopt(before, others)
+        sizes, covariance, noise, freedom = search.solution(search.chosen)
+        errors = noise * np.sqrt(covariance.diagonal())
+        kept = [self.candidates[at] for at in search.chosen]
         terms = [term for each in kept for term in each.terms]
         own = slice(len(search.fixed), len(search.fixed) + len(terms))
         design = np.nan_to_num(np.hstack([np.zeros((len(known), 0)), *(k.values for k in kept)]))
         new = design - self._absorbed(design)
+        total = design @ sizes[own]
+        error = noise * np.sqrt(np.einsum("si,ij,sj->s", new, covariance[own, own], new).clip(0))
+        unsteadiness = np.minimum(_UNSTEADY * np.abs(total), _MOST_UNSTEADY * noise)
         coefficients = list(map(Coefficient, terms, sizes[own], errors[own]))
         if leap is not None:
             kept.append(self.candidates[leap])
             coefficients.append(Coefficient(LEAP_YEAR, _LEAP_DAY[self.season]))
         return CalendarEffects(
             in_ratio=in_ratio,
-            total=design @ sizes[own] + known,
-            error=np.sqrt(np.einsum("si,ij,sj->s", new, covariance[own, own], new).clip(0)),
+            total=total + known,
+            error=np.hypot(error, unsteadiness),
             kept=kept,
             coefficients=coefficients,
             declared={
@@ -127,15 +138,16 @@ class _Problem:
     def _leap_year(self, search: Search) -> int | None:
         """Its candidate, if February is taken to grow in proportion to its days, as in X-13.
 
-        A series that depends on the days of the week does so, unless its values say otherwise.
+        A series that depends on the days of the week does so, unless its values say otherwise. On
+        the logarithm no other size is allowed: a few leap years would give too wild a one.
         """
         effects = [each.effect for each in self.candidates]
         if not any(effects[at] in (*DAY_EFFECTS, LEAP_YEAR) for at in search.chosen):
             return None
         leap, column = effects.index(LEAP_YEAR), len(search.fixed)
-        sizes, covariance, _ = search.solution(list(dict.fromkeys([leap, *search.chosen])))
-        error = math.sqrt(covariance[column, column])
-        agrees = abs(sizes[column] - _LEAP_DAY[self.season]) < _DOUBTS_LEAP_DAY * error
+        sizes, covariance, noise, _ = search.solution(list(dict.fromkeys([leap, *search.chosen])))
+        error = noise * math.sqrt(covariance[column, column])
+        agrees = sizes[column] > _LEAP_DAY[self.season] - _DOUBTS_LEAP_DAY * error
         return leap if agrees or error < 1e-12 or self.candidates[leap].is_named else None
 
     def _absorbed(self, design: Array) -> Array:

@@ -7,6 +7,8 @@ are not taken for outliers, and one outlier that falls on a festival is not take
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -18,14 +20,22 @@ from forecasting.models.arrays import Array, Mask, rescaled, root_mean_square
 
 # Chances of passing with no cause: for a series to get any of its country's effects, for a further
 # effect once it has one, for one of the user's events, and for a series to get a disturbance.
-_ANY, _FURTHER, _EVENT, _DISTURBANCE = 0.015, 0.03, 0.01, 0.05
+_ANY, _FURTHER, _EVENT, _DISTURBANCE = 0.008, 0.03, 0.01, 0.05
 _WITHOUT_BEST = 0.6  # of its price, an effect must earn without the period that favours it most
+_IF_LUMPY = 1.7  # times the price, for a series that is often zero and so far from normal
 _LEAST_FREEDOM, _LEAST_IF_NAMED = 8, 3
 # An effect that hardly moved in the history is measured too poorly to carry into a year in which
 # it does. This is the largest standard error, in those of one period.
 _VAGUEST = 4.0
 _LEAST_NOISE = 1e-4  # of the series' usual change: less is rounding
 _ROUNDS, _MOST_STEPS = 3, 40
+
+
+class Solution(NamedTuple):
+    sizes: Array  # of the columns in use
+    covariance: Array  # in multiples of the squared noise, which could overflow
+    noise: float  # the standard deviation of one period's error
+    freedom: int
 
 
 class Search:
@@ -63,11 +73,11 @@ class Search:
             for each, trials in zip(candidates, self.trials, strict=True)
         ]
         self.odd_price = chdtri(1, _DISTURBANCE / (2 * count))
+        self.caution = _IF_LUMPY if (values[usable] == 0).mean() > 1 / 3 else 1.0
         self.most_odd = max(count // 10, 2)
         self.chosen: list[int] = []
         self.odd: list[int] = []
         self.weights, self.deviance = airline.USUAL_WEIGHTS, math.inf
-        self._whiten()
 
     def run(self) -> None:
         for _ in range(_ROUNDS):
@@ -91,23 +101,25 @@ class Search:
         changed = self.changed[:, [*self.used(), -1]]
         self.weights, deviance = airline.estimate(self.weights, changed, self.gaps, self.season)
         self.deviance = deviance + 2 * (len(changed) - self.gaps) * math.log(self.unit)
-        self._whiten()
+        vars(self).pop("white", None)  # it depends on the weights
 
     def used(self, chosen: Sequence[int] | None = None) -> list[int]:
         effects = self.chosen if chosen is None else chosen
         return [*self.fixed, *(column for at in effects for column in self.spans[at]), *self.odd]
 
-    def solution(self, chosen: Sequence[int]) -> tuple[Array, Array, int]:
-        """The coefficients of the columns in use, their covariance, and the degrees of freedom."""
-        design, series = self.white[:, self.used(chosen)], self.white[:, -1]
+    def solution(self, chosen: Sequence[int]) -> Solution:
+        changed = self.changed[:, [*self.used(chosen), -1]]
+        white = airline.whitened(changed, self.weights, self.season)[0]
+        design, series = white[:, :-1], white[:, -1]
         inverse = np.linalg.pinv(design, 1e-8)
         sizes = inverse @ series
         errors, freedom = series - design @ sizes, len(series) - round(np.vdot(inverse.T, design))
-        variance = errors @ errors / max(freedom, 1) * self.unit**2
-        return sizes * self.unit, inverse @ inverse.T * variance, freedom
+        noise = math.sqrt(errors @ errors / max(freedom, 1)) * self.unit
+        return Solution(sizes * self.unit, inverse @ inverse.T, noise, freedom)
 
-    def _whiten(self) -> None:
-        self.white = airline.whitened(self.changed, self.weights, self.season)[0]
+    @cached_property
+    def white(self) -> Array:
+        return airline.whitened(self.changed, self.weights, self.season)[0]
 
     def _select(self) -> None:
         for effect in dict.fromkeys(each.effect for each in self.candidates if each.is_named):
@@ -186,7 +198,7 @@ class Search:
         """
         tested = {each.effect for at, each in enumerate(self.candidates) if self._is_tested(at)}
         for at in filter(self._is_tested, self.chosen):
-            price = chdtri(len(self.spans[at]), _ANY / len(tested) / self.trials[at])
+            price = self.caution * chdtri(len(self.spans[at]), _ANY / len(tested) / self.trials[at])
             others = [other for other in self.chosen if other != at]
             for beside in (others, [other for other in others if not self._is_tested(other)]):
                 gain = self._gain(*self._left(self.used(beside), self.spans[at]))[0]
