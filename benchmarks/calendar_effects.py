@@ -4,6 +4,7 @@ python -m benchmarks.calendar_effects [JOBS]
 """
 
 import sys
+import warnings
 from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
@@ -155,7 +156,7 @@ def false_effects(count: int = 300) -> None:
             start = 2024 * frequency.season - length
             series = Series("all", "value", frequency, int(start), draw(np.exp(level)))
             settings = Settings(calendar={"country": ("IQ", "US", "SG", "CN", "DE")[number % 5]})
-            with np.errstate(all="ignore"):
+            with warnings.catch_warnings(action="ignore"):
                 given += bool(settle(Past.of(series, settings), detect=True).calendar)
         print_row(title, count, f"{given / count:.1%}")
 

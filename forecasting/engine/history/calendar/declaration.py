@@ -129,7 +129,7 @@ class Event(_Block):
     @field_validator("name")
     @classmethod
     def _is_its_own(cls, name: str) -> str:
-        if read_effect(_slug(name))[0] in (*EFFECTS, *_SYNONYMS):
+        if _slug(name.partition("(")[0]) in (*EFFECTS, *_SYNONYMS):
             raise ValueError(f"{name} is the name of a built-in effect: give the event another")
         return tidy_name(name)
 
