@@ -33,6 +33,8 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.shocks
 	$(BIN)/python -m benchmarks.learned
 	$(BIN)/python -m benchmarks.cohorts
+	$(BIN)/python -m benchmarks.calendar_effects
+	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.engine_speed
 
 bench-service: $(INSTALLED)-dev

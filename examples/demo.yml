@@ -13,6 +13,11 @@ datasets:
       elementary_pupils: *count
       preparatory_boys_pupils: *count
       preparatory_girls_pupils: *count
+    derived:  # 40 pupils to a room is an assumption for the example. In 2009 there were 39
+      elementary_rooms_needed: {ratio: [elementary_pupils, 40], round: up}
+      elementary_rooms_short: {difference: [elementary_rooms_needed, {last: elementary_classrooms}]}
+    thresholds:
+      elementary_rooms_needed: {above: {last: elementary_classrooms}}
   karbala:
     horizon: 24
   mali:

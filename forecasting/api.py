@@ -9,6 +9,7 @@ import orjson
 import pandas as pd
 from pydantic import ValidationError
 
+from forecasting.engine.answers.gather import Answers
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.frames import series_of
@@ -58,7 +59,8 @@ def forecast(
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     dataset = prepare(series_of(frame, frequency), chosen)
     fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
-    return Result(dataset.series, fits, assemble([fit.state for fit in fits], chosen, dataset))
+    vintage = assemble([fit.state for fit in fits], chosen, dataset)
+    return Result(dataset.series, fits, vintage, Answers(dataset, vintage, chosen, {}))
 
 
 def _say(message: str) -> None:
@@ -80,18 +82,40 @@ def _settings(**fields: Any) -> Settings:
 class Result:
     """Frames with the columns of the reporting views. Each is built when it is first read."""
 
-    def __init__(self, series: list[Series], fits: list[Fit], vintage: Vintage) -> None:
-        self._series, self._fits, self._vintage = series, fits, vintage
+    def __init__(
+        self, series: list[Series], fits: list[Fit], vintage: Vintage, answers: Answers
+    ) -> None:
+        self._series, self._fits, self._vintage, self._answers = series, fits, vintage, answers
 
     def __repr__(self) -> str:
-        frames = ", ".join(["forecasts", *FIT_COLUMNS, "progression", "series_status"])
+        frames = ", ".join(
+            [
+                "forecasts",
+                "forecast_years",
+                "quantiles",
+                "risks",
+                "progression",
+                *FIT_COLUMNS,
+                "series_status",
+            ]
+        )
         return f"<Result of {len(self._series)} series: {frames}>"
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        frame = self._vintage.forecasts
-        names = self.series_status[["area", "variable"]].take(frame["series"])
-        return pd.concat([names.reset_index(drop=True), frame.drop(columns="series")], axis=1)
+        return self._named(self._vintage.forecasts)
+
+    @cached_property
+    def forecast_years(self) -> pd.DataFrame:
+        return self._named(self._answers.years)
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        return self._named(self._answers.quantiles)
+
+    @cached_property
+    def risks(self) -> pd.DataFrame:
+        return self._named(self._answers.risks)
 
     @cached_property
     def series_status(self) -> pd.DataFrame:
@@ -107,7 +131,14 @@ class Result:
 
     @cached_property
     def models(self) -> pd.DataFrame:
-        return self._table("models")
+        anomalies = {at: orjson.loads(fit.tables["anomalies"]) for at, fit in enumerate(self._fits)}
+        said = {
+            self._series[at].name: own.summary
+            for at, own in self._answers.summaries(anomalies).items()
+        }
+        frame = self._table("models")
+        names = zip(frame["area"], frame["variable"], strict=True)
+        return frame.assign(summary=pd.array([said.get(name) for name in names], "str"))
 
     @cached_property
     def candidates(self) -> pd.DataFrame:
@@ -145,6 +176,10 @@ class Result:
             for row in self._vintage.progression.get(at, ())
         ]
         return _frame(rows, PROGRESSION_COLUMNS)
+
+    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        names = self.series_status[["area", "variable"]].take(frame["series"])
+        return pd.concat([names.reset_index(drop=True), frame.drop(columns="series")], axis=1)
 
     def _table(self, name: str) -> pd.DataFrame:
         rows = []

@@ -1,6 +1,9 @@
 -- What planners ask of a vintage: whole years, any quantile, the chance of a threshold, and words.
 
-ALTER TABLE forecasting.vintage_series ADD COLUMN summary text;
+ALTER TABLE forecasting.vintage_series
+    ADD COLUMN summary text,
+    ADD COLUMN change_from double precision,  -- of a rise or fall that the summary is sure of
+    ADD COLUMN change_to double precision;
 
 CREATE TABLE forecasting.years (
     series_id bigint NOT NULL,

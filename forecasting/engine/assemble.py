@@ -75,7 +75,7 @@ def assemble(
         statistical = planner.solve(base, planner.on_cases({}), assumed)
         final = planner.solve(base, overrides, assumed) if given.overrides else statistical
         final = final._replace(unreconciled=statistical.unreconciled)
-        distribution = bands.distribution(statistical, final.forecast)
+        distribution, final = planner.follow(bands.distribution(statistical, final.forecast), final)
         more = {"statistical": statistical.forecast, "override": overrides}
         return table.frame(final, distribution, **more), distribution, final.forecast
 

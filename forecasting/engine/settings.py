@@ -3,10 +3,11 @@
 import math
 from datetime import date
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from forecasting.engine.answers.declarations import Threshold
 from forecasting.engine.history.calendar.declaration import Calendar
 from forecasting.engine.relations.declarations import (
     Cohort,
@@ -41,6 +42,7 @@ class VariableSettings(_Section):
     maximum: float | None = Field(default=None, allow_inf_nan=False)
     whole_numbers: bool = False
     allow_negative: bool = False
+    over_year: Literal["sum", "mean", "last"] | None = None  # None: a rate's mean, else the sum
 
     @model_validator(mode="after")
     def _leaves_room(self) -> Self:
@@ -139,6 +141,9 @@ class Settings(_Section):
     derived: dict[str, Derived] = {}
     drivers: dict[str, Regression] = {}
     cohorts: tuple[Cohort, ...] = ()
+    thresholds: dict[str, Threshold] = {}
+    quantiles: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(default=(), max_length=99)
+    year_starts: int = Field(default=1, ge=1, le=12)  # a month
 
     @model_validator(mode="after")
     def _nothing_depends_on_itself(self) -> Self:
@@ -152,9 +157,14 @@ class Settings(_Section):
             parse(text, STRATEGIES)
         return normalise(text)
 
-    @field_validator("variables")
+    @field_validator("quantiles")
     @classmethod
-    def _one_entry_each(cls, variables: dict[str, VariableSettings]) -> dict[str, VariableSettings]:
+    def _in_order(cls, probabilities: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(probabilities)))
+
+    @field_validator("variables", "thresholds")
+    @classmethod
+    def _one_entry_each(cls, variables: dict[str, Any]) -> dict[str, Any]:
         seen: dict[str, str] = {}
         for name in variables:
             if (other := seen.setdefault(_key(name), name)) != name:

@@ -36,6 +36,12 @@ class Successors:
     def one(self, name: str) -> str:
         return self.of(name)[0]
 
+    def operand(self, written: Any) -> Any:
+        """A variable, one that is held at its last value, or a number."""
+        if isinstance(written, dict):
+            return {"last": self.one(written["last"])}
+        return self.one(written) if isinstance(written, str) else written
+
     def keys(self, blocks: Mapping[str, Any]) -> dict[str, Any]:
         """A name's own block wins over one that it would inherit."""
         declared = set(map(name_key, blocks))
@@ -90,7 +96,7 @@ def current_settings(
         | {"variables": variables.keys(written.quality.variables)},
         "derived": {
             variables.one(name): {
-                key: list(map(variables.one, value)) if isinstance(value, tuple) else value
+                key: list(map(variables.operand, value)) if isinstance(value, tuple) else value
                 for key, value in formula.items()
             }
             for name, formula in old.get("derived", {}).items()
@@ -107,15 +113,15 @@ def current_settings(
             }
             for own in written.cohorts
         ],
-        "anomalies": [
-            anomaly.model_copy(update={"area": area, "variable": variable})
-            for anomaly in written.anomalies
-            for area in (areas.of(anomaly.area) if anomaly.area else [anomaly.area])
-            for variable in (
-                variables.of(anomaly.variable) if anomaly.variable else [anomaly.variable]
-            )
-        ],
+        "thresholds": {
+            name: own | {side: variables.operand(own[side]) for side in own.keys() - {"alert"}}
+            for name, own in variables.keys(old.get("thresholds", {})).items()
+        },
+        "anomalies": _renamed(written.anomalies, areas, variables),
     }
+    if calendar := written.calendar:
+        events = _renamed(calendar.events, areas, variables)
+        new["calendar"] = old["calendar"] | {"areas": areas.keys(calendar.areas), "events": events}
     try:
         return DatasetConfig.model_validate(new)
     except ValidationError as error:
@@ -124,3 +130,13 @@ def current_settings(
             f"With its series renamed and merged, the dataset's settings do not hold: {problem}. "
             "Give the new name one place in the hierarchy, in forecasting.yml."
         ) from None
+
+
+def _renamed(blocks: Iterable[Any], areas: Successors, variables: Successors) -> list[Any]:
+    """Anomalies or events, which may each name an area and a variable."""
+    return [
+        block.model_copy(update={"area": area, "variable": variable})
+        for block in blocks
+        for area in (areas.of(block.area) if block.area else [block.area])
+        for variable in (variables.of(block.variable) if block.variable else [block.variable])
+    ]

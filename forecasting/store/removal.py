@@ -1,10 +1,11 @@
 """Deletes a dataset, and says beforehand what that would take."""
 
+from forecasting.store.answers import TABLES
 from forecasting.store.database import Transaction
 
 _BY_SERIES = (
     "observations", "dropped", "fits", "run_tasks", "vintage_series", "forecasts",
-    "scenario_forecasts", "overrides",
+    "scenario_forecasts", "overrides", *TABLES,
 )  # fmt: skip
 _BY_DATASET = (
     "former_names", "series", "check_results", "quarantine", "warnings", "alerts", "rollbacks",

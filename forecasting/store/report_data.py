@@ -3,13 +3,35 @@
 from collections.abc import Iterator
 from typing import Any
 
-from forecasting.names import name_key
+from forecasting.periods import Frequency
 from forecasting.store.database import Transaction
 from forecasting.store.reporting import accuracy_by_horizon, dataset_summaries
 
 _LISTED = 200
 _EARLIER_VINTAGES = 8
+_SKETCHED = {"yearly": 20, "quarterly": 20, "monthly": 48}  # periods of history
 _LISTS = {
+    # In proportion, but a series that is small for its variable counts for less.
+    "expected": """
+        SELECT s.area, s.variable, v.summary
+        FROM forecasting.named_series s
+        JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = s.published_run_id
+        CROSS JOIN LATERAL (VALUES (greatest(abs(change_from), abs(change_to)))) AS own (size)
+        WHERE s.dataset = :dataset AND size > 0
+        ORDER BY abs(change_to - change_from) / size
+                 * (size / max(size) OVER (PARTITION BY s.variable)) ^ 0.25 DESC, s.id
+    """,
+    # Each series at the period by which it is more likely than not, or else at its last.
+    "risks": """
+        SELECT * FROM (
+            SELECT DISTINCT ON (area, variable)
+                   area, variable, period, threshold, side, chance_by_then
+            FROM reporting.risks WHERE dataset = :dataset
+            ORDER BY area, variable, chance_by_then < 0.5,
+                     CASE WHEN chance_by_then < 0.5 THEN -step ELSE step END
+        ) telling
+        ORDER BY least(chance_by_then, 0.5) DESC, period, chance_by_then DESC, area, variable
+    """,
     "alerts": """
         SELECT severity, summary, raised_at FROM reporting.alerts
         WHERE dataset = :dataset AND cleared_at IS NULL AND kind NOT IN ('quarantined', 'overdue')
@@ -48,45 +70,57 @@ def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
         ).scalar_one()
         for name, sql in _LISTS.items()
     }
+    frequency = Frequency(summary["frequency"] or "yearly")
     series = transaction.run(
         """
         SELECT s.id, s.area, s.variable, t.status, t.reason, t.fit_status, t.overdue_period,
-               t.last_observed, o.value AS last_value, v.description, f.model, f.first, f.forecasts,
-               f.steps, f.overridden
+               t.last_observed, o.value AS last_value, f.*, h.periods, h.history
         FROM forecasting.named_series s
         JOIN reporting.series_status t USING (dataset, area, variable)
         LEFT JOIN forecasting.current_observations o
             ON o.series_id = s.id AND o.period = t.last_observed
-        LEFT JOIN forecasting.vintage_series v
-            ON v.series_id = s.id AND v.run_id = s.published_run_id
         CROSS JOIN LATERAL (
-            SELECT min(model) AS model, min(period) AS first,
-                   array_agg(forecast ORDER BY period) AS forecasts,
+            SELECT array_agg(period ORDER BY period) AS periods,
+                   array_agg(value ORDER BY period) AS history
+            FROM forecasting.current_observations
+            WHERE series_id = s.id AND period > t.last_observed - make_interval(months => :months)
+        ) h
+        CROSS JOIN LATERAL (
+            SELECT min(period) AS first, array_agg(forecast ORDER BY period) AS forecasts,
+                   array_agg(lower_80 ORDER BY period) AS low,
+                   array_agg(upper_80 ORDER BY period) AS high,
                    array_agg(step ORDER BY period) AS steps,
                    array_agg(step) FILTER (WHERE override IS NOT NULL) AS overridden
             FROM forecasting.forecasts WHERE series_id = s.id AND run_id = s.published_run_id
         ) f
-        WHERE s.dataset = :dataset ORDER BY s.variable, s.area
+        WHERE s.dataset = :dataset
         """,
         dataset=dataset,
+        months=_SKETCHED[frequency] * frequency.months,
     )
-    cohorts, advice = transaction.run(
-        "SELECT settings -> 'cohorts', advice FROM forecasting.runs WHERE id = :id",
+    settings, advice = transaction.run(
+        "SELECT settings, advice FROM forecasting.runs WHERE id = :id",
         id=summary["published_run_id"],
     ).first() or (None, None)
-    rows = [dict(row) for row in series.mappings()]
-    spelled = {name_key(name): name for name in {row["variable"] for row in rows}}
     return {
         **summary,
-        "advice": advice,
-        "cohorts": [
-            [spelled[key] for key in map(name_key, cohort["variables"]) if key in spelled]
-            for cohort in cohorts or []
-        ],
         **lists,
+        "advice": advice,
+        "settings": settings or {},
         "accuracy": accuracy_by_horizon(transaction, dataset),
-        "series": rows,
+        "series": [_with_gaps(dict(row), frequency) for row in series.mappings()],
     }
+
+
+def _with_gaps(series: dict[str, Any], frequency: Frequency) -> dict[str, Any]:
+    """Its history as one value a period, with None where there is none."""
+    periods = series.pop("periods") or []
+    if periods:
+        span = range(frequency.ordinal(periods[0]), frequency.ordinal(periods[-1]) + 1)
+        if len(span) > len(periods):
+            known = dict(zip(map(frequency.ordinal, periods), series["history"], strict=True))
+            series["history"] = list(map(known.get, span))
+    return series
 
 
 def series_pages(
@@ -129,7 +163,16 @@ def series_pages(
                     WHERE series_id = s.id AND run_id = v.run_id
                 ) c
             ),
-            'weights', v.weights, 'models', f.models, 'candidates', f.candidates,
+            'years', (
+                SELECT json_agg(y ORDER BY period) FROM forecasting.years y
+                WHERE series_id = s.id AND run_id = v.run_id
+            ),
+            'risks', (
+                SELECT json_agg(r ORDER BY period) FROM forecasting.risks r
+                WHERE series_id = s.id AND run_id = v.run_id
+            ),
+            'summary', v.summary, 'weights', v.weights,
+            'models', f.models, 'candidates', f.candidates,
             'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
             'correlograms', f.correlograms, 'residuals', f.residuals, 'components', f.components,
             'anomalies', f.anomalies, 'progression', v.progression

@@ -1,5 +1,6 @@
 """Deletes what has expired. Never observations, what is published, or the track record."""
 
+from forecasting.store.answers import TABLES
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.outbox import NEWS_DAYS
 
@@ -34,10 +35,18 @@ _STEPS = {
         DELETE FROM forecasting.scenario_forecasts c USING forecasting.runs r
         WHERE r.id = c.run_id AND r.dataset_id = :id AND r.pruned
     """,
-    "progression ratios": """
-        UPDATE forecasting.vintage_series v SET progression = NULL FROM forecasting.runs r
+    **{
+        table: f"""
+            DELETE FROM forecasting.{table} a USING forecasting.runs r
+            WHERE r.id = a.run_id AND r.dataset_id = :id AND r.pruned
+        """
+        for table in TABLES
+    },
+    "summaries and ratios": """
+        UPDATE forecasting.vintage_series v SET progression = NULL, summary = NULL
+        FROM forecasting.runs r
         WHERE r.id = v.run_id AND r.dataset_id = :id AND (r.pruned OR r.kind = 'replay')
-          AND v.progression IS NOT NULL
+          AND (v.progression IS NOT NULL OR v.summary IS NOT NULL)
     """,
     # The fit before one in use stays too: reproducing a run starts from it.
     "fits": """

@@ -238,7 +238,9 @@ def unpublish(transaction: Transaction, dataset_id: int) -> None:
         SET published_run_id = NULL, unannounced = nextval('forecasting.publications')
         WHERE id = :id AND published_run_id IS NOT NULL;
         UPDATE forecasting.series SET overdue_period = NULL, track_alert = NULL
-        WHERE dataset_id = :id
+        WHERE dataset_id = :id;
+        UPDATE forecasting.alerts SET cleared_at = clock_timestamp()
+        WHERE dataset_id = :id AND kind = 'risk' AND cleared_at IS NULL
         """,
         id=dataset_id,
         code_version=__version__,

@@ -7,6 +7,12 @@ from forecasting.store.bulk import copy_in, read_frame
 from forecasting.store.database import Transaction
 from forecasting.store.observations import refresh_statistics
 
+# A replay has no summaries.
+_MEMBER_COLUMNS = (
+    "series_id", "fit_id", "status", "reason", "origin", "weights", "description", "scale",
+    "progression", "summary", "change_from", "change_to",
+)  # fmt: skip
+
 
 def load_members(transaction: Transaction, run_id: int) -> pd.DataFrame:
     """Each series of the run with the fit it will be published from, an earlier one if need be."""
@@ -51,18 +57,8 @@ def save_vintage(
     forecasts: pd.DataFrame,
     scenarios: list[pd.DataFrame],
 ) -> None:
-    columns = [
-        "series_id",
-        "fit_id",
-        "status",
-        "reason",
-        "origin",
-        "weights",
-        "description",
-        "scale",
-        "progression",
-    ]
-    copy_in(transaction, "forecasting.vintage_series", members[columns].assign(run_id=run_id))
+    rows = members[[name for name in _MEMBER_COLUMNS if name in members]]
+    copy_in(transaction, "forecasting.vintage_series", rows.assign(run_id=run_id))
     transaction.run(
         """
         UPDATE forecasting.vintage_series v SET parts = s.parts FROM forecasting.series s

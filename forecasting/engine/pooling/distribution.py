@@ -5,20 +5,32 @@ no limit in the way. Towards a limit it is bent, as a logarithm bends it, so tha
 limit and does not arrive. Other quantiles lie on a smooth curve through the four.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.engine.pooling.paths import correlations, noise_class, passing
+from forecasting.engine.relations.declarations import rounded
 from forecasting.models.arrays import Array, Integers, Mask
 
 BOUND_PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
 SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])
 _INNER, _OUTER = NormalDist().inv_cdf(0.9), NormalDist().inv_cdf(0.975)
-_PATHS = 4000
-# How much of the error a year ahead comes from the trend, which errs the same way at every step.
-_TREND_SHARE = 0.3
+_FARTHEST, _HALVINGS = 6.0, 24  # a normal score is looked for by bisection
+
+
+class Line(NamedTuple):
+    """What a derived variable makes of its operand: a line, then rounding, then its limits."""
+
+    slope: Array
+    intercept: Array
+    low: Array
+    high: Array
+    round: str | None
 
 
 @dataclass(frozen=True)
@@ -35,36 +47,84 @@ class Distribution:
     noise: Array  # the share of a one-step error that the next period forgets
     moved: Array  # by overrides. The whole distribution moves with them
     season: int
+    # Applied in turn, each to the rows of its mask. All of the above is then the operand's.
+    lines: tuple[tuple[Mask, Line], ...] = ()
 
     def take(self, rows: Integers) -> "Distribution":
-        arrays = {name: column[rows] for name, column in vars(self).items() if name != "season"}
-        return Distribution(**arrays, season=self.season)
+        arrays = {
+            k: column[rows] for k, column in vars(self).items() if isinstance(column, np.ndarray)
+        }
+        lines = tuple(
+            (
+                where[rows],
+                Line(
+                    line.slope[rows],
+                    line.intercept[rows],
+                    line.low[rows],
+                    line.high[rows],
+                    line.round,
+                ),
+            )
+            for where, line in self.lines
+        )
+        return Distribution(**arrays, season=self.season, lines=lines)
+
+    def following(self, rows: Integers, sources: Integers, line: Line) -> "Distribution":
+        """With `rows` as the line of `sources`."""
+        origins, where = np.arange(len(self.step)), np.zeros(len(self.step), dtype=bool)
+        origins[rows], where[rows] = sources, True
+        columns = np.zeros((4, len(where)))
+        columns[:, rows] = line[:4]
+        copied, whole = self.take(origins), Line._make([*columns, line.round])
+        return replace(copied, step=self.step, lines=(*copied.lines, (where, whole)))
 
     def bounds(self) -> Array:
-        return self._at(self.reach * SIGNS)
+        bounds = self._at(self.reach * SIGNS)
+        return np.where(self._direction()[:, None] < 0, bounds[:, [1, 0, 3, 2]], bounds)
 
     def quantiles(self, probabilities: Sequence[float]) -> Array:
         """A column for each."""
-        scores = np.array([NormalDist().inv_cdf(each) for each in probabilities])
-        return self._at(self._distances(scores[None]))
+        return self._at_scores(np.array([[NormalDist().inv_cdf(each) for each in probabilities]]))
 
-    def total(self, rows: Integers, probabilities: Sequence[float]) -> Array:
-        """Quantiles of the sum over some steps of one series.
+    def together(self, rows: Integers, distances: Array) -> Array:
+        """For each bound, the distance of a sum over consecutive periods of one series.
 
-        The steps' errors move together in part. They are joined by a Gaussian copula, with the
-        correlations of a level that wanders, a slope that is uncertain, and noise.
+        `rows` has a line per sum, with -1 for a period that has no forecast. `distances` has those
+        of its periods' bounds along a third axis. They add up as correlated errors do.
         """
-        part, first = self.take(rows), 1 / self.season
-        steps, noise = part.step, part.noise[0]
-        level = noise * first + (1 - noise) * np.minimum.outer(steps, steps)
-        slope = (
-            _TREND_SHARE * np.outer(steps, steps) * first**2 * (noise * first + (1 - noise) / first)
+        latest = rows.max(axis=1)
+        first = self.step[latest] - (rows == latest[:, None]).argmax(axis=1)
+        kinds, members = np.unique(
+            [first, noise_class(self.noise[latest])], axis=1, return_inverse=True
         )
-        covariance = level + slope + noise * np.eye(len(rows)) + 1e-9 * np.eye(len(rows))
-        factor = np.linalg.cholesky(covariance) / np.sqrt(covariance.diagonal())[:, None]
-        draws = np.random.default_rng(0).standard_normal((len(rows), _PATHS // 2))
-        paths = part._at(part._distances(factor @ np.hstack([draws, -draws])))
-        return np.quantile(paths.sum(axis=0), probabilities)
+        result = np.zeros((len(rows), distances.shape[2]))
+        for kind, (start, noise) in enumerate(kinds.T):
+            steps = np.maximum(start + np.arange(rows.shape[1]), 1)
+            own = distances[members == kind]
+            size = np.fmax.reduce(own, axis=1, initial=1e-300)  # so that no square overflows
+            own = own / size[:, None]
+            squares = np.einsum(
+                "nib,ij,njb->nb", own, correlations(steps, noise, self.season), own, optimize=True
+            )
+            result[members == kind] = size * np.sqrt(squares)
+        return result
+
+    def chances(self, levels: Array, above: Mask, series: Integers) -> tuple[Array, Array]:
+        """Of being beyond each row's level, and of that in any of the series' rows up to it."""
+        sign = np.where(above, 1.0, -1.0)
+        low, high = np.full(len(levels), -_FARTHEST), np.full(len(levels), _FARTHEST)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_beyond = sign * (self._at_scores((sign * middle)[:, None])[:, 0] - levels) > 0
+            low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+        return passing(high, series, self.step, noise_class(self.noise), self.season)
+
+    def _direction(self) -> Array:
+        signs = (np.where(where & (line.slope < 0), -1.0, 1.0) for where, line in self.lines)
+        return math.prod(signs, start=np.ones(len(self.step)))
+
+    def _at_scores(self, scores: Array) -> Array:
+        return self._at(self._distances(scores * self._direction()[:, None]))
 
     def _distances(self, scores: Array) -> Array:
         """Straight up to the 80% bound, then a power of the normal score through the 95% one."""
@@ -73,7 +133,9 @@ class Distribution:
         with np.errstate(all="ignore"):
             power = np.nan_to_num(np.log(outer / inner) / np.log(_OUTER / _INNER), posinf=0)
         size = np.abs(scores) / _INNER
-        return np.sign(scores) * inner * size ** np.where(size > 1, power, 1)
+        from_nothing = outer * np.maximum(size - 1, 0) / (_OUTER / _INNER - 1)
+        curve = inner * size ** np.where(size > 1, power, 1)
+        return np.sign(scores) * np.where(inner > 0, curve, from_nothing)
 
     def _at(self, distances: Array) -> Array:
         median, floor, ceiling = self.median[:, None], self.floor[:, None], self.ceiling[:, None]
@@ -81,7 +143,15 @@ class Distribution:
         room = np.where(down, median - floor, ceiling - median)
         bends = np.where(down, self.bends_down[:, None], self.bends_up[:, None])
         size = np.where(bends, bent(np.abs(distances), room), np.abs(distances))
-        return np.clip(median + np.sign(distances) * size + self.moved[:, None], floor, ceiling)
+        values = np.clip(median + np.sign(distances) * size + self.moved[:, None], floor, ceiling)
+        for where, line in self.lines:
+            slope, intercept, low, high = (
+                column[where, None] for column in (line.slope, line.intercept, line.low, line.high)
+            )
+            values[where] = np.clip(
+                rounded(slope * values[where] + intercept, line.round), low, high
+            )
+        return values
 
 
 @np.errstate(all="ignore")

@@ -9,6 +9,7 @@ import numpy as np
 from forecasting.engine.execution.state import State
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers, Mask
+from forecasting.names import name_key
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ def limits_of(states: Sequence[State], settings: Settings) -> Limits:
     is_whole = cache(lambda variable: settings.for_variable(variable).whole_numbers)
     whole = np.array([is_whole(state.traits.variable) for state in states])
     limits = np.array([(state.traits.floor, state.traits.ceiling) for state in states], dtype=float)
+    # A difference has no floor of its own: a shortfall can turn into a surplus.
+    differences = {name_key(name) for name, own in settings.derived.items() if own.difference}
+    for row, state in zip(limits, states if differences else (), strict=False):
+        if name_key(state.traits.variable) in differences:
+            row[0] = (
+                np.nan
+                if (least := settings.for_variable(state.traits.variable).minimum) is None
+                else least
+            )
     minimum, maximum = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
     return Limits(
         np.where(whole, np.ceil(minimum), minimum),

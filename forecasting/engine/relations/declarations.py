@@ -1,6 +1,7 @@
 """The declarations: hierarchy, derived variables, drivers, cohorts. Imports nothing heavy."""
 
 import re
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -26,11 +27,11 @@ _RATE_WORDS = {
 }
 
 
-class _Block(BaseModel):
+class Block(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class Hierarchy(_Block):
+class Hierarchy(Block):
     areas: Dependencies = {}
     variables: Dependencies = {}
     rates: list[str] | None = None  # None: told by their names
@@ -58,30 +59,87 @@ class Hierarchy(_Block):
         return not _RATE_WORDS.isdisjoint(re.findall(r"%|[^\W_]+", key))
 
 
-class Derived(_Block):
-    ratio: tuple[str, str] | None = None
-    difference: tuple[str, str] | None = None
-    sum: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+class Last(Block):
+    """A variable that stays at its last observed value: what exists, and not what is forecast."""
+
+    last: str
+
+
+Operand = str | Annotated[float, Field(allow_inf_nan=False, strict=True)] | Last
+
+
+def variable_of(operand: Operand) -> str | None:
+    return (
+        operand.last if isinstance(operand, Last) else operand if isinstance(operand, str) else None
+    )
+
+
+def rounded(values: Any, how: str | None) -> Any:
+    """Of an array. 7.0000000001 is not rounded up to 8."""
+    if how is None:
+        return values
+    exact = values.round(9)
+    return -(-exact // 1) + 0.0 if how == "up" else (exact + 0.5 * (how == "nearest")) // 1
+
+
+class Derived(Block):
+    ratio: tuple[Operand, Operand] | None = None
+    difference: tuple[Operand, Operand] | None = None
+    product: tuple[Operand, Operand] | None = None
+    sum: Annotated[tuple[Operand, ...], Field(min_length=1)] | None = None
     times: float = Field(default=1, allow_inf_nan=False)
+    round: Literal["up", "down", "nearest"] | None = None
 
     @model_validator(mode="after")
     def _check_one_operation(self) -> Self:
-        if [self.ratio, self.difference, self.sum].count(None) != 2:
-            raise ValueError("give one of ratio: [a, b], difference: [a, b] or sum: [a, b, ...]")
+        if [self.ratio, self.difference, self.product, self.sum].count(None) != 3:
+            raise ValueError(
+                "give one of ratio: [a, b], difference: [a, b] or sum: [a, b, ...], "
+                "or product: [a, b]"
+            )
+        if all(self.held):
+            raise ValueError("name at least one variable that is forecast")
+        if self.ratio and self.ratio[1] == 0:
+            raise ValueError("a ratio cannot divide by 0")
         return self
 
     @property
+    def terms(self) -> tuple[Operand, ...]:
+        return self.ratio or self.difference or self.product or self.sum or ()
+
+    @property
     def operands(self) -> tuple[str, ...]:
-        return self.ratio or self.difference or self.sum or ()
+        """The terms that are variables."""
+        return tuple(name for name in map(variable_of, self.terms) if name is not None)
 
-    def apply(self, operands: Any) -> Any:
-        """`operands` is an array with a row for each."""
+    @property
+    def held(self) -> list[bool]:
+        """Per operand."""
+        return [isinstance(term, Last) for term in self.terms if not isinstance(term, float)]
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it is a straight line in the one operand that is forecast."""
+        return self.held.count(False) == 1 and not (self.ratio and isinstance(self.ratio[1], str))
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether it is a rounded multiple of one variable, as classes are of pupils."""
+        is_multiple = self.is_line and len(self.operands) == 1 and (self.ratio or self.product)
+        return bool(self.round and is_multiple)
+
+    def unrounded(self, operands: Iterable[Any]) -> Any:
+        """`operands` has an array for each."""
+        rows = iter(operands)
+        first, *others = (term if isinstance(term, float) else next(rows) for term in self.terms)
         if self.ratio:
-            return self.times * operands[0] / operands[1]
-        return self.times * (operands[0] - operands[1] if self.difference else operands.sum(axis=0))
+            return self.times * first / others[0]
+        if self.product:
+            return self.times * first * others[0]
+        return self.times * (first - others[0] if self.difference else sum(others, first))
 
 
-class Regression(_Block):
+class Regression(Block):
     lags: dict[str, Annotated[list[Annotated[int, Field(ge=0, le=120)]], Field(min_length=1)]] = (
         Field(min_length=1)
     )
@@ -96,7 +154,7 @@ class Regression(_Block):
         return text
 
 
-class Entry(_Block):
+class Entry(Block):
     model_config = ConfigDict(
         validate_by_name=True, serialize_by_alias=True, coerce_numbers_to_str=True
     )
@@ -105,7 +163,7 @@ class Entry(_Block):
     lag: int = Field(default=1, ge=1, le=30)
 
 
-class Cohort(_Block):
+class Cohort(Block):
     model_config = ConfigDict(coerce_numbers_to_str=True)  # grades may be named 1, 2, 3
 
     variables: tuple[str, ...] = Field(min_length=1)

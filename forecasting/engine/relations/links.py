@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from forecasting.engine.relations.declarations import Derived, Regression, by_key, parts_first
+from forecasting.engine.relations.declarations import (
+    Dependencies,
+    Derived,
+    Regression,
+    by_key,
+    parts_first,
+    variable_of,
+)
 from forecasting.engine.settings import Settings
 from forecasting.names import name_key
 
@@ -31,6 +38,8 @@ class Relations:
 
     sums: dict[Name, list[Name]] = field(default_factory=dict)
     derived: dict[Name, tuple[Derived, list[Name]]] = field(default_factory=dict)
+    # Two schools cannot share half a class: a total's count is rounded in its lowest areas.
+    rounded_in: dict[Name, list[Name]] = field(default_factory=dict)
     driven: dict[Name, tuple[Regression, list[Term]]] = field(default_factory=dict)
     fed: dict[Name, Feed] = field(default_factory=dict)
     entries: dict[Name, int] = field(default_factory=dict)  # what feeds and is no grade, by its lag
@@ -65,7 +74,7 @@ class _Grid:
 
 def relate(names: Iterable[Name], settings: Settings) -> Relations:
     relations = Relations()
-    if not settings.relates_series:
+    if not (settings.relates_series or settings.thresholds):
         return relations
     grid = _Grid(names)
     _add_sums(relations, grid, settings)
@@ -76,6 +85,8 @@ def relate(names: Iterable[Name], settings: Settings) -> Relations:
             operands = [found for name in formula.operands if (found := grid.find(area, name))]
             if len(operands) == len(formula.operands):
                 relations.derived[grid.add(area, variable)] = (formula, operands)
+        if formula.counts_units and not settings.hierarchy.is_rate(formula.operands[0]):
+            _add_rounding(relations, grid, variable, by_key(settings.hierarchy.areas))
     for variable, regression in settings.drivers.items():
         _add_drivers(relations, grid, variable, regression)
     _add_cohorts(relations, grid, settings)
@@ -109,6 +120,14 @@ def _add_sums(relations: Relations, grid: _Grid, settings: Settings) -> None:
             parts = [present[part] for part in variable_sums[variable_key] if part in present]
             if parts := parts or by_area.get(variable_key, []):
                 relations.sums.setdefault(grid.add(area, total_variables[variable_key]), parts)
+
+
+def _add_rounding(relations: Relations, grid: _Grid, variable: str, sums: Dependencies) -> None:
+    for total in parts_first(sums):
+        parts = [name for part in sums[total] if (name := grid.find(part, variable))]
+        lowest = [each for part in parts for each in relations.rounded_in.get(part, [part])]
+        if lowest and (name := grid.find(total, variable)):
+            relations.rounded_in[name] = [each for each in lowest if each in relations.derived]
 
 
 def _add_drivers(relations: Relations, grid: _Grid, variable: str, regression: Regression) -> None:
@@ -149,6 +168,8 @@ def _unknown(grid: _Grid, settings: Settings) -> list[str]:
         *(part for parts in settings.hierarchy.variables.values() for part in parts),
         *(operand for formula in settings.derived.values() for operand in formula.operands),
         *(name for driven, own in settings.drivers.items() for name in (driven, *own.lags)),
+        *settings.thresholds,
+        *(name for own in settings.thresholds.values() if (name := variable_of(own.level))),
         *(name for cohort in settings.cohorts for move in cohort.moves for name in move[1::-1]),
     ]
     return [

@@ -1,6 +1,5 @@
 """A dataset's totals and derived variables, applied to all its forecasts or all its backtests."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from forecasting.engine.pooling.limits import Limits
 from forecasting.engine.pooling.stack import Backtests, Future
 from forecasting.engine.records import Series
 from forecasting.engine.relations.cohorts.carrying import Carrier
-from forecasting.engine.relations.declarations import Derived
+from forecasting.engine.relations.formulas import Formulas
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.prepare import Connected, is_average, span
 from forecasting.engine.relations.reconcile import Sums
@@ -44,11 +43,7 @@ class Network:
         self.sums = Sums.of(len(series), links)
         # A stale fit's origin lies before the end of its history.
         self._observed, self._origins, self._method = Observed(series), origins, method
-        by_variable: dict[tuple[str, Derived], list[list[int]]] = defaultdict(list)
-        for name, (formula, operands) in relations.derived.items():
-            if all(each in position for each in (name, *operands)):
-                by_variable[name[1], formula].append([position[n] for n in (name, *operands)])
-        self._formulas = [(key[1], np.array(rows).T) for key, rows in by_variable.items()]
+        self.formulas = Formulas(dataset, position)
 
     def forecasts(
         self,
@@ -79,7 +74,7 @@ class Network:
             period = settle(period, fixed, sums, limits)
             if self._retired_parts:  # what they delivered before closing still counts
                 period += np.where(np.isnan(fixed), self._retired_share(sums, ordinal), 0)
-            derived[rows] = self._derive(period, limits)[at]
+            derived[rows] = self.formulas.derive(period, ordinal, limits)[at]
             if carrier:
                 carrier.note(ordinal, period)
             result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
@@ -88,7 +83,7 @@ class Network:
     def backtests(self, cases: Backtests, values: Array) -> Array:
         """The same at each past origin, with only what was known there."""
         result = values.copy()
-        if not (self.sums.is_total.any() or self._formulas):
+        if not (self.sums.is_total.any() or self.formulas):
             return result
         for origin, at_origin in _groups(self._origins[cases.series] - cases.back):
             # A member too short to have been backtested stands at its last value.
@@ -103,7 +98,7 @@ class Network:
                 period = self._reconcile(sums, period, at, cases.scale[rows])
                 if self._retired_parts and self._method == "bottom_up":
                     period += self._retired_share(sums, origin + step)
-                self._derive(period)
+                self.formulas.derive(period, origin)
                 result[rows] = period[at]
         return result
 
@@ -122,17 +117,6 @@ class Network:
         deviation = np.zeros(len(period))
         deviation[at] = scale
         return sums.min_trace(period, deviation)
-
-    def _derive(self, period: Array, limits: Limits | None = None) -> Mask:
-        """In place. Where a ratio has no value, the series' own forecast stands."""
-        done = np.zeros(len(period), dtype=bool)
-        for formula, positions in self._formulas:
-            values = formula.apply(period[positions[1:]])
-            finite = np.isfinite(values)
-            targets, values = positions[0][finite], values[finite]
-            period[targets] = limits.apply(values[:, None], targets)[:, 0] if limits else values
-            done[targets] = True
-        return done
 
 
 def _adds_up(total: Series, parts: Sequence[Series], retired: Sequence[Series]) -> bool:

@@ -11,7 +11,7 @@ from forecasting.engine.execution.choice import Choice
 from forecasting.engine.execution.state import State
 from forecasting.engine.history.transforms import Transform
 from forecasting.engine.pooling.bands import Outlook
-from forecasting.engine.pooling.distribution import BOUND_PROBABILITIES
+from forecasting.engine.pooling.distribution import BOUND_PROBABILITIES, Distribution
 from forecasting.engine.pooling.limits import Limits
 from forecasting.engine.pooling.stack import Stack
 from forecasting.engine.records import Cells, Series
@@ -19,6 +19,7 @@ from forecasting.engine.relations.cohorts.chains import Chains, declared_shocks
 from forecasting.engine.relations.cohorts.learning import Ordinary
 from forecasting.engine.relations.cohorts.rolling import Cohorts
 from forecasting.engine.relations.declarations import cohort_keys
+from forecasting.engine.relations.following import follow
 from forecasting.engine.relations.links import Term
 from forecasting.engine.relations.network import Network
 from forecasting.engine.relations.observed import Observed
@@ -102,6 +103,17 @@ class Planner:
                 self._drive(regression, driven, outlook, assumed)
             outlook = self._agree(driven, overrides)
         return outlook
+
+    def follow(self, distribution: Distribution, outlook: Outlook) -> tuple[Distribution, Outlook]:
+        future = self._whole.future
+        cases = future.series, self._ends[future.series] + future.step
+        formulas = self._network.formulas
+        return follow(distribution, outlook, formulas, cases, self._rows_of, self._limits)
+
+    def _rows_of(self, series: Integers, periods: Integers) -> Integers:
+        first = self._first_rows[series]
+        rows = first + periods - self._ends[series] - 1
+        return np.where((first <= rows) & (rows < self._first_rows[series + 1]), rows, -1)
 
     def _agree(self, own: Outlook, overrides: Array) -> Outlook:
         carrier = self.cohorts.carrier() if self.cohorts else None

@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.engine.history.past import OUTLIER, declared_anomalies
 from forecasting.engine.history.survey import Survey, has_ended, latest_period, survey
 from forecasting.engine.records import Driver, Series
+from forecasting.engine.relations.declarations import Derived, rounded
 from forecasting.engine.relations.links import Name, Relations, Term, relate
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
@@ -55,8 +56,8 @@ def complete(
     for name, (formula, operands) in relations.derived.items():
         if all(operand in series for operand in operands):
             members = [series[operand] for operand in operands]
-            with np.errstate(all="ignore"):
-                values = formula.apply(_aligned(members, np.nan))
+            lowest = [relations.derived[part][1][0] for part in relations.rounded_in.get(name, ())]
+            values = _derived(formula, members, [series[one] for one in lowest if one in series])
             _fill(series, name, members, np.where(np.isfinite(values), values, np.nan))
     return list(series.values())
 
@@ -174,6 +175,21 @@ def _aligned(members: Sequence[Series], before: float) -> Array:
     start = min(member.start for member in members)
     length = max(member.end for member in members) - start + 1
     return np.array([span(member, start, length, before) for member in members])
+
+
+@np.errstate(all="ignore")
+def _derived(formula: Derived, operands: Sequence[Series], lowest: Sequence[Series]) -> Array:
+    """`lowest` has the operand in each area whose rounding carries over to this one."""
+    rows = zip(_aligned(operands, np.nan), formula.held, strict=True)
+    exact = formula.unrounded(_carried_on(row) if is_held else row for row, is_held in rows)
+    for part in lowest:
+        own = formula.unrounded([span(part, operands[0].start, len(exact), np.nan)])
+        exact = exact + np.nan_to_num(rounded(own, formula.round) - own)
+    return rounded(exact, formula.round)
+
+
+def _carried_on(values: Array) -> Array:
+    return values[np.maximum.accumulate(np.arange(len(values)) * ~np.isnan(values))]
 
 
 def _sum(parts: Sequence[Series], ended: Sequence[bool]) -> Array:

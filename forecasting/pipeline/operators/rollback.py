@@ -2,6 +2,7 @@
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.vintages.risk_alerts import review_risks
 from forecasting.store import datasets, decisions, runs
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
@@ -35,4 +36,5 @@ def roll_back(
             subject = f"from run {current} to run {target.id}"
             decisions.record(transaction, dataset.id, "rollback", subject, decision)
             runs.point_to(transaction, target)
+            review_risks(transaction, dataset.id, dataset.config)
     return target

@@ -30,6 +30,9 @@ def read_assumptions(
         return {}
     drivers = {name_key(name) for own in config.drivers.values() for name in own.lags}
     drivers |= cohort_keys(config.cohorts)
+    drivers |= {
+        name_key(own.level) for own in config.thresholds.values() if isinstance(own.level, str)
+    }
     known = {(name_key(one.area), name_key(one.variable)) for one in series}
 
     def read(path: Path) -> Rows:
@@ -40,7 +43,8 @@ def read_assumptions(
         for area, variable, *_ in rows:
             if name_key(variable) not in drivers:
                 raise UsageError(
-                    f'{path}: "{variable}" is not a driver of any variable, and is in no cohort.'
+                    f'{path}: "{variable}" is not a driver of any variable, '
+                    "in a cohort, or a threshold."
                 )
             if (name_key(area), name_key(variable)) not in known:
                 raise UsageError(f'{path}: the dataset has no "{variable}" for the area "{area}".')

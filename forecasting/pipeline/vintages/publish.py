@@ -11,7 +11,9 @@ from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.pipeline.vintages.answers import save_answers, with_summaries
 from forecasting.pipeline.vintages.given import to_given
+from forecasting.pipeline.vintages.risk_alerts import review_risks
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
 from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.quality.suites import Result, describe
@@ -77,12 +79,15 @@ def _publish(
         _alert_of_block(transaction, run, failures)
         return results
 
+    members = with_summaries(transaction, dataset.name, members, vintage.answers)
     vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
+    save_answers(transaction, run.id, members, vintage.answers, frequency)
     runs.save_advice(transaction, run.id, vintage.advice)
     reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
     runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
     _alert_of_endings(transaction, run, members, latest)
     runs.point_to(transaction, run)
+    review_risks(transaction, dataset.id, settings)
     _settle_alerts(transaction, run, members)
     return results
 

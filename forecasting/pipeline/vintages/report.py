@@ -5,6 +5,7 @@ from pathlib import Path
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.report.arrangement import arranged
 from forecasting.report.html import write_report
 from forecasting.store import alerts, datasets, report_data
 
@@ -20,7 +21,9 @@ def report(service: Service, name: str, folder: Path | None = None) -> Path:
         datasets.ensure_dataset(transaction, name)
     with service.database.snapshot() as transaction:
         pages = partial(report_data.series_pages, transaction, name)
-        return write_report(folder, report_data.overview(transaction, name), pages)
+        overview = report_data.overview(transaction, name)
+        settings = overview.pop("settings")
+        return write_report(folder, arranged(overview, settings), pages)
 
 
 def is_reported(service: Service, dataset: Dataset) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 import pandas as pd
 
+from forecasting.engine.answers.gather import Answers
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.choice import describe_state
 from forecasting.engine.records import Given
@@ -23,6 +24,7 @@ class VintageRows:
     forecasts: pd.DataFrame
     scenarios: list[pd.DataFrame]
     advice: str | None
+    answers: Answers
 
 
 def build_vintage(
@@ -62,4 +64,5 @@ def build_vintage(
         labelled(forecasts),
         [labelled(frame).assign(scenario=name) for name, frame in vintage.scenarios.items()],
         vintage.advice,
+        Answers(dataset, vintage, settings, given.assumptions),
     )

@@ -1,7 +1,7 @@
 from forecasting.store.migrations import apply_sql
 
 revision = "0011"
-down_revision = "0009"
+down_revision = "0010"
 
 
 def upgrade() -> None:

@@ -80,6 +80,7 @@ function timeCharts(time) {
       band(80, 0.18, "solid"),
       actuals(page.history),
       trace("Forecast", ahead("forecast"), { line: { color: BLUE, width: 2.5, dash: "dash" } }),
+      trace("Threshold", of(page.risks, "threshold"), { line: { color: ORANGE, width: 1.6, dash: "longdash" } }),
       marks("Outlier", anomalies("outlier"), "x-open"),
       marks("Level shift", anomalies("level_shift"), "triangle-up-open"),
       marks("Odd last value", anomalies("unconfirmed"), "square-open"),

@@ -60,6 +60,23 @@ function decimalsFor(values) {
   return Math.max(0, 2 - Math.floor(Math.log10(Math.max(...known.map(Math.abs)))));
 }
 
+// The power of ten to round to: no finer than half the reach of the 80% band. As in digits.py.
+function unitFor(value, low, high, isCount) {
+  const half = (high - low) / 2, size = Math.floor(Math.log10(Math.abs(value) || half || 1));
+  const unit = 10 ** Math.min(Math.max(Math.floor(Math.log10(half / 2)), size - 5), size - 1);
+  return isCount && (Math.abs(value) >= 3 || Number.isInteger(value)) ? Math.max(unit, 1) : unit;
+}
+
+function amount(value, unit) {
+  if (value == null) return "";
+  const rounded = Math.round(value / unit) * unit + 0;
+  const [size, name] = [[1e12, "trillion"], [1e9, "billion"], [1e6, "million"]].find(([each]) => Math.abs(rounded) >= each && unit >= each / 100) ?? [];
+  if (size && Math.abs(value) < 1e15) return `${amount(rounded / size, unit / size)} ${name}`;
+  return number(rounded, Math.max(-Math.round(Math.log10(unit)), 0));
+}
+
+const isCount = (series) => series.history.slice(-12).every((value) => value == null || Number.isInteger(value));
+const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : percent(share));
 const percent = (share, sign = "") => (share == null ? "" : `${share >= 0 ? sign : ""}${number(100 * share, 0)}%`);
 const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount === 1 ? one : many}`;
 

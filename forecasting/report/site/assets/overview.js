@@ -21,11 +21,18 @@ route(async (wanted) => {
     "main",
     element("h1", {}, isolated(data.dataset)),
     paragraph("soft", `${number(data.series.length)} ${data.frequency ?? ""} series. ${published}`),
-    attention(data),
-    data.advice && advice(data.advice),
+    current.problems > 0 && paragraph("notice", element(
+      "button", { type: "button", class: "plain", onclick: () => document.querySelector("#attention").scrollIntoView() },
+      `⚠ ${count(current.problems, "thing needs", "things need")} attention`,
+    )),
+    totalsSection(data),
+    expectedSection(data),
+    risksSection(data),
     gradesSection(data),
-    trackRecord(data),
+    data.advice && advice(data.advice),
     forecasts(data),
+    attention(data),
+    trackRecord(data),
   );
 });
 
@@ -36,12 +43,7 @@ function advice(text) {
 
 function attention(data) {
   const { label } = calendar(data.frequency);
-  const byName = new Map(data.series.map((series) => [`${series.area}\n${series.variable}`, series]));
-  const area = (row) => {
-    const series = byName.get(`${row.area}\n${row.variable}`);
-    return series ? link(data, series, row.area) : isolated(row.area);
-  };
-  const names = [["Area", "name", area], ["Variable", "", (row) => isolated(row.variable)]];
+  const { names } = named(data);
   const period = ["Period", "short", (row) => label(row.period)];
   const reason = ["Why", "prose", (row) => row.reason];
   const fitted = (...statuses) => data.series.filter((series) => statuses.includes(series.fit_status));
@@ -135,21 +137,24 @@ function forecastTable(data, rows, first) {
   // A season that is never observed has no forecast, so steps can be missing.
   const step = (series, at) => (series.first ? at - ordinal(series.first) + series.steps[0] : 0);
   const observed = leading?.last_observed;
-  const decimals = (series) => (series.decimals ??= decimalsFor([series.last_value, ...(series.forecasts ?? [])]));
   const cell = (at) => (series) => {
-    const text = number(series.forecasts?.[series.steps.indexOf(step(series, at))], decimals(series));
-    return series.overridden?.includes(step(series, at)) ? element("b", { title: "Override" }, `◆ ${text}`) : text;
+    const n = series.steps?.indexOf(step(series, at)) ?? -1;
+    if (n < 0) return "";
+    const value = series.forecasts[n];
+    if (series.overridden?.includes(step(series, at))) return element("b", { title: "Override" }, `◆ ${number(value)}`);
+    return amount(value, unitFor(value, series.low[n], series.high[n], isCount(series)));
   };
-  const area = (series) => [
+  const area = (series) => element(
+    "span", { class: series.is_total && rows.some((each) => each.depth > series.depth) ? "total" : "", style: `padding-inline-start: ${Math.min(series.depth, 4) * 0.8}rem` },
     link(data, series, series.area),
     series.status !== "ok" && [" ", element("span", { class: "flag", title: series.reason ?? "" }, `⚠ ${series.status}`)],
-  ];
-  const actual = (series) => number(series.last_value, decimals(series))
+  );
+  const actual = (series) => number(series.last_value)
     + (series.last_observed && series.last_observed !== observed ? ` (${label(series.last_observed)})` : "");
   return table([
     ["Area", "name", area],
+    ["Course", "tight", (series) => sketch(data, series)],
     [`Actual ${label(observed)}`, "number soft", actual],
     ...(leading?.steps ?? []).map((each) => start + each - leading.steps[0]).map((at) => [name(at), "number", cell(at)]),
-    ["Model", "short soft", (series) => element("span", { title: series.description ?? "" }, series.model)],
   ], rows, first);
 }

@@ -32,11 +32,13 @@ route(async (dataset, id) => {
   fill(
     "main",
     element("h1", {}, isolated(series.area), ": ", isolated(series.variable)),
-    paragraph("soft", headline(series, page, time)),
+    paragraph("lead", stored.summary ?? (page.forecasts.length ? "" : "No forecast is published.")),
     series.reason && paragraph("notice", `⚠ ${series.reason}`),
     page.history.length > 0 && charts.forecast(page),
     page.anomalies.filter((row) => row.kind === "shock").map((row) => paragraph("soft", shock(row, page, time))),
-    page.forecasts.length > 0 && forecastSection(page, time),
+    page.forecasts.length > 0 && forecastSection(series, page, time),
+    page.years.length > 0 && yearsSection(series, page, time),
+    page.risks.length > 0 && riskSection(page, time),
     cohortSection(data, series, page, charts),
     page.earlier.length > 0 && page.history.length > 0 && [element("h2", {}, "Earlier forecasts against what happened"),
       page.earlier.some((each) => each.is_replay) && paragraph("soft", "Some were replayed afterwards, using only the data up to their start."),
@@ -47,35 +49,59 @@ route(async (dataset, id) => {
   return undefined;
 });
 
-function headline(series, page, time) {
-  const last = page.forecasts.at(-1);
-  if (!last) return "No forecast is published.";
-  const show = (value) => number(value, decimalsFor([series.last_value, last.forecast]));
-  return `From ${show(series.last_value)} in ${time.label(series.last_observed)} to ${show(last.forecast)} in `
-    + `${time.label(last.period)}, with a 95% chance of ${show(last.lower_95)} to ${show(last.upper_95)}.`;
-}
-
 function shock(row, page, time) {
   const span = row.until === page.history.at(-1)[0] ? `since ${time.label(row.period)}` : `from ${time.label(row.period)} to ${time.label(row.until)}`;
   return `The shaded ${row.effect < 0 ? "fall" : "rise"} ${span} is ${row.declared ? "declared" : "taken"} as a shock, and kept out of `
     + `the trend and the season. About ${percent(row.recovered)} of it has passed.`;
 }
 
-function forecastSection(page, time) {
-  const rows = page.forecasts, decimals = decimalsFor(rows.map((row) => row.forecast));
-  const show = (value) => number(value, decimals);
-  const band = (level) => [`${level}% band`, "number", (row) => `${show(row[`lower_${level}`])} to ${show(row[`upper_${level}`])}`];
-  const differs = (key, other) => rows.some((row) => show(row[key]) !== show(row[other]));
+// A row's figures, with the digits that its band supports.
+function digits(series) {
+  const show = (row, value) => amount(value, unitFor(row.forecast, row.lower_80, row.upper_80, isCount(series) && row.over_year !== "mean"));
+  const band = (level) => [`${level}% band`, "number", (row) => `${show(row, row[`lower_${level}`])} to ${show(row, row[`upper_${level}`])}`];
+  return { show, bands: [band(80), band(95)] };
+}
+
+function yearsSection(series, page, time) {
+  const { show, bands } = digits(series);
+  const year = ({ period }) => (period.slice(5, 7) === "01" ? period.slice(0, 4) : `From ${time.label(period)}`);
+  const title = { sum: "Total", mean: "Mean", last: "Closing value" }[page.years[0].over_year];
+  return [
+    element("h2", {}, "Whole years"),
+    table([
+      ["Year", "short", year],
+      [title, "number", (row) => element("b", {}, show(row, row.forecast))],
+      ...bands,
+      ["Periods observed", "number", (row) => number(row.periods_observed)],
+    ], page.years),
+  ];
+}
+
+function riskSection(page, time) {
+  const [{ side }] = page.risks;
+  return [
+    element("h2", {}, `The chance of going ${side} its threshold`),
+    table([
+      ["Period", "short", (row) => time.label(row.period)],
+      ["Threshold", "number", (row) => number(row.threshold)],
+      ["In that period", "number", (row) => chance(row.chance)],
+      ["By then", "number", (row) => chance(row.chance_by_then)],
+    ], page.risks, 24),
+  ];
+}
+
+function forecastSection(series, page, time) {
+  const rows = page.forecasts, { show, bands } = digits(series);
+  const differs = (key, other) => rows.some((row) => show(row, row[key]) !== show(row, row[other]));
   const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name) => [
-    isolated(name), "number", (row) => show(page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
+    isolated(name), "number", (row) => show(row, page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
   ]);
   const columns = [
     ["Period", "short", (row) => time.label(row.period)],
-    ["Forecast", "number", (row) => element("b", {}, row.override != null && "◆ ", show(row.forecast))],
-    band(80),
-    band(95),
-    differs("statistical", "forecast") && ["Without overrides", "number", (row) => show(row.statistical)],
-    differs("unreconciled", "statistical") && ["Forecast on its own", "number", (row) => show(row.unreconciled)],
+    ["Forecast", "number", (row) => element("b", {}, row.override != null ? `◆ ${number(row.forecast)}` : show(row, row.forecast))],
+    ...bands,
+    differs("statistical", "forecast") && ["Without overrides", "number", (row) => show(row, row.statistical)],
+    differs("unreconciled", "statistical") && ["Forecast on its own", "number", (row) => show(row, row.unreconciled)],
     ...scenarios,
   ].filter(Boolean);
   const overrides = page.overrides.filter((each) => rows.some((row) => row.period === each.period && row.override != null));
@@ -138,7 +164,7 @@ function checksSection(page, charts) {
   const subject = (name) => page.correlograms.filter((row) => row.subject === name);
   const grid = (...figures) => element("div", { class: "grid" }, figures);
   const finding = (row) => (row.passed == null ? `Not computed: ${row.note}` : (FINDINGS[row.test] ?? STATIONARY)[row.passed ? 0 : 1]);
-  const seasonal = new Set(page.components.map((row) => row.season)).size > 1;
+  const varies = (part) => new Set(page.components.map((row) => row[part])).size > 1;
   const dots = { mode: "lines+markers", marker: { size: 4 } };
   const ofSeries = page.diagnostics.filter((row) => !row.model), ofModels = page.diagnostics.filter((row) => row.model);
   const tests = [...new Set(ofModels.map((row) => row.test))], models = [...new Set(ofModels.map((row) => row.model))];
@@ -157,8 +183,10 @@ function checksSection(page, charts) {
     element("h2", {}, "The series itself"),
     grid(
       charts.line("Trend", page.components, "trend"),
-      seasonal && charts.line("Season", page.components, "season"),
+      varies("season") && charts.line("Season", page.components, "season"),
       charts.line("Remainder", page.components, "remainder", dots),
+      varies("calendar") && charts.line("Calendar", page.components, "calendar"),
+      varies("seasonally_adjusted") && charts.line("Seasonally adjusted", page.components, "seasonally_adjusted"),
     ),
     grid(correlogram("Autocorrelation (ACF)", subject("series"), "acf"), correlogram("Partial autocorrelation (PACF)", subject("series"), "pacf")),
     element("h3", {}, "Tests of the series"),

@@ -1,0 +1,1 @@
+"""What planners ask of a vintage: whole years, quantiles, the chance of a threshold, and words."""

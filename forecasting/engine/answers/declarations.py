@@ -1,0 +1,32 @@
+"""Thresholds, as they are declared. Imports nothing heavy."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from forecasting.engine.relations.declarations import Block, Operand
+
+
+class RiskAlert(Block):
+    chance: float = Field(default=0.5, gt=0, lt=1)
+    within: int | None = Field(default=None, ge=1)  # periods. None: the whole horizon
+
+
+class Threshold(Block):
+    above: Operand | None = None
+    below: Operand | None = None
+    alert: RiskAlert | None = None
+
+    @model_validator(mode="after")
+    def _has_one_side(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("give either above or below, with a number or a variable")
+        return self
+
+    @property
+    def side(self) -> str:
+        return "below" if self.above is None else "above"
+
+    @property
+    def level(self) -> Operand:
+        return next(each for each in (self.above, self.below) if each is not None)

@@ -1,0 +1,53 @@
+"""A vintage's forecasts beside the observations, read by series and period."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from forecasting.engine.pooling.distribution import Distribution
+from forecasting.engine.records import Series
+from forecasting.engine.relations.observed import Observed
+from forecasting.engine.settings import Settings
+from forecasting.models.arrays import Array, Integers
+from forecasting.periods.columns import to_ordinals
+
+VALUES = ["forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
+
+
+class Published:
+    """Series are known by their position in `series`, and forecasts by their row."""
+
+    def __init__(
+        self,
+        series: Sequence[Series],
+        forecasts: pd.DataFrame,
+        distribution: Distribution,
+        settings: Settings,
+    ) -> None:
+        self.series, self.frame, self.distribution = series, forecasts, distribution
+        self.settings, self.frequency = settings, series[0].frequency
+        self.observed, self.values = Observed(series), forecasts[VALUES].to_numpy()
+        self.of = forecasts["series"].to_numpy()
+        self.ordinal = to_ordinals(forecasts["period"], self.frequency)
+        self.forecast_series, self.first_rows = np.unique(self.of, return_index=True)
+        self.last_rows = np.append(self.first_rows[1:], len(self.of)) - 1
+        self._keys = _key(self.of, self.ordinal)
+        is_whole = cache(lambda variable: settings.for_variable(variable).whole_numbers)
+        self.whole_numbers = np.array([is_whole(one.variable) for one in series])
+
+    def rows(self, series: Integers, ordinal: Integers) -> Integers:
+        """-1 where there is no forecast."""
+        wanted = _key(series, ordinal)
+        rows = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
+        return np.where(self._keys[rows] == wanted, rows, -1)
+
+    def expected(self, series: Integers, ordinal: Integers) -> Array:
+        """The observation, or else the forecast, or else NaN."""
+        observed, rows = self.observed.observed(ordinal, series), self.rows(series, ordinal)
+        return np.where(np.isnan(observed) & (rows >= 0), self.values[rows, 0], observed)
+
+
+def _key(series: Integers, ordinal: Integers) -> Integers:
+    return series * 2**20 + ordinal

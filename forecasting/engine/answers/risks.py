@@ -1,0 +1,71 @@
+"""The chance that a series passes its threshold: in each period, and by then."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from forecasting.engine.answers.declarations import Threshold
+from forecasting.engine.answers.published import Published
+from forecasting.engine.records import Cells
+from forecasting.engine.relations.declarations import Last, variable_of
+from forecasting.models.arrays import Array, Integers
+from forecasting.names import name_key
+
+RISK_COLUMNS = ("period", "threshold", "chance", "chance_by_then", "side", "step")
+
+
+def risks(published: Published, assumptions: Cells) -> pd.DataFrame:
+    """`series`, then the `RISK_COLUMNS`."""
+    places: dict[str, dict[str, int]] = defaultdict(dict)
+    for at, one in enumerate(published.series if published.settings.thresholds else ()):
+        places[name_key(one.variable)][name_key(one.area)] = at
+    levels, above = np.full(len(published.of), np.nan), np.zeros(len(published.of), dtype=bool)
+    for variable, threshold in published.settings.thresholds.items():
+        own = places[name_key(variable)]
+        rows = np.flatnonzero(np.isin(published.of, list(own.values())))
+        levels[rows] = _levels(published, threshold, rows, own, places, assumptions)
+        above[rows] = threshold.side == "above"
+
+    rows = np.flatnonzero(~np.isnan(levels))
+    levels, above, series = levels[rows], above[rows], published.of[rows]
+    # A count is above 30 once it would be rounded to 31.
+    between = np.where(above, np.floor(levels) + 0.5, np.ceil(levels) - 0.5)
+    edges = np.where(published.whole_numbers[series], between, levels)
+    chance, by_then = published.distribution.take(rows).chances(edges, above, series)
+    frame = published.frame.iloc[rows].assign(
+        threshold=levels,
+        chance=chance.round(4),
+        chance_by_then=by_then.round(4),
+        side=pd.array(np.where(above, "above", "below"), "str"),
+    )
+    return frame[["series", *RISK_COLUMNS]].reset_index(drop=True)
+
+
+def _levels(
+    published: Published,
+    threshold: Threshold,
+    rows: Integers,
+    own: dict[str, int],
+    places: dict[str, dict[str, int]],
+    assumptions: Cells,
+) -> Array | float:
+    """NaN where the area has no such variable. One that a single area has serves them all."""
+    if (variable := variable_of(threshold.level)) is None:
+        return float(threshold.level)  # type: ignore[arg-type]
+    others, source_of = places[name_key(variable)], np.full(len(published.series), -1)
+    sole = next(iter(others.values())) if len(others) == 1 else -1
+    source_of[list(own.values())] = [others.get(area, sole) for area in own]
+    source, ordinal = source_of[published.of[rows]], published.ordinal[rows]
+    observed = published.observed
+    levels = observed.last_known(ordinal, source)
+    if not isinstance(threshold.level, Last):
+        expected = published.expected(source, ordinal)
+        levels = np.where(np.isnan(expected), levels, expected)
+        for (area, name, period), value in assumptions.items():
+            if (
+                name_key(name) == name_key(variable)
+                and (at := others.get(name_key(area))) is not None
+            ):
+                levels[(source == at) & (ordinal == period) & (period > observed.end[at])] = value
+    return np.where((source >= 0) & (observed.start[source] <= ordinal), levels, np.nan)
