@@ -58,6 +58,8 @@ def forecast(
     if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     dataset = prepare(series_of(frame, frequency), chosen)
+    for name in dict.fromkeys(dataset.relations.unknown):
+        _say(f"The settings name {name}, which has no series.")
     fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
     vintage = assemble([fit.state for fit in fits], chosen, dataset)
     return Result(dataset.series, fits, vintage, Answers(dataset, vintage, chosen, {}))

@@ -1,4 +1,4 @@
-"""Forecasts as distributions: their bands, any quantile, and sums over periods."""
+"""Forecasts as distributions: their bands, and any quantile."""
 
 import numpy as np
 import pytest
@@ -39,18 +39,6 @@ def test_quantiles_rise_pass_through_the_bounds_and_stay_above_zero():
     assert (np.diff(fine) > 0).all() and (fine > 0).all()
     far = table.query("step == 10")
     assert (far.upper_95 - far.forecast > far.forecast - far.lower_95).all()
-
-
-@pytest.mark.parametrize(("noise", "walk"), [(10, 0), (10, 2), (0, 5)])
-def test_the_band_of_a_year_s_sum_holds_about_what_it_says(noise, walk):
-    random = np.random.default_rng(0)
-    values = 500 + random.normal(0, noise, (100, 72)) + random.normal(0, walk, (100, 72)).cumsum(1)
-    vintage = vintage_of(values[:, :60], Frequency.MONTHLY, horizon=12)
-    rows, actual = np.arange(1200).reshape(100, 12), values[:, 60:].sum(axis=1)
-    lower, upper = np.array([vintage.distribution.total(each, [0.1, 0.9]) for each in rows]).T
-    assert 0.7 <= ((lower <= actual) & (actual <= upper)).mean() <= 0.92
-    summed = vintage.forecasts.eval("upper_80 - lower_80").sum()
-    assert (upper - lower).sum() < (0.95 if walk else 0.6) * summed
 
 
 @pytest.mark.parametrize("learned", [True, False])

@@ -9,6 +9,9 @@ import psycopg2
 import pytest
 from sqlalchemy import make_url
 
+from forecasting.engine.answers.quantiles import QUANTILE_COLUMNS
+from forecasting.engine.answers.risks import RISK_COLUMNS
+from forecasting.engine.answers.years import YEAR_COLUMNS
 from forecasting.engine.records import FIT_COLUMNS, FORECAST_COLUMNS, PROGRESSION_COLUMNS
 from forecasting.store.migrations import known_revisions
 from tests.service.support import Site, panel, query
@@ -122,7 +125,14 @@ def test_every_view_and_column_has_a_comment(site):
 
 
 def test_views_have_the_columns_of_the_python_call(site):
-    of_vintage = {"forecasts": FORECAST_COLUMNS, "progression": PROGRESSION_COLUMNS}
+    of_vintage = {
+        "forecasts": FORECAST_COLUMNS,
+        "progression": PROGRESSION_COLUMNS,
+        "forecast_years": YEAR_COLUMNS,
+        "quantiles": QUANTILE_COLUMNS,
+        "risks": RISK_COLUMNS,
+        "models": (*FIT_COLUMNS["models"], "summary"),
+    }
     for view, columns in (FIT_COLUMNS | of_vintage).items():
         header = site.run("export", view).out.strip().split(",")
         # A column added after the first release stands after run_id, so that none has moved.

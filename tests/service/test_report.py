@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.service.support import chromium_options, panel
+from tests.service.support import EXAMPLES, chromium_options, panel
 
 pytestmark = pytest.mark.xdist_group("browser")
 MARKUP = '</script><img src=x onerror="document.title=1"><b>bold</b>'
@@ -47,12 +47,17 @@ def drawn(page):
 
 def test_search_leads_to_a_chart_of_the_published_forecast(demo, page):
     page.goto(f"{demo.address}#gaza")
-    expect(page.locator("h2").first).to_have_text("Needs attention")
+    expect(page.locator("h2").first).to_have_text("Totals")
+    expect(page.locator("#totals .card").first).to_contain_text("Gaza Field")
+    expect(page.locator("#totals .card").first).to_contain_text("It is expected to be about")
+    expect(page.locator("#expected tbody tr")).to_have_count(5)
+    expect(page.locator("#risks")).to_contain_text("chance of going above 3,673 by")
+    expect(page.locator("#results tbody tr").first).to_contain_text("Gaza Field")
     expect(page.locator("#attention")).to_contain_text("a difference of 25")
     expect(page.locator("#accuracy tbody tr")).to_have_count(6)
-    expect(page.locator("#results tbody tr")).to_have_count(49)
+    expect(page.locator("#results tbody tr")).to_have_count(63)
     page.get_by_label("Search").fill("KHAN")
-    expect(page.locator("#results tbody tr")).to_have_count(14)
+    expect(page.locator("#results tbody tr")).to_have_count(18)
     page.get_by_label("All variables").select_option("schools")
     page.locator("#results").get_by_text("Khan Younis East").click()
 
@@ -78,6 +83,8 @@ def test_a_monthly_series_fits_a_phone(demo, page):
     page.goto(f"{demo.address}#karbala")
     page.locator("#results a").click()
     assert len(drawn(page)["Forecast"]) == 25
+    expect(page.locator(".lead")).to_contain_text("billion over the next 12 months")
+    expect(page.get_by_role("heading", name="Whole years")).to_be_visible()
     expect(page.get_by_role("img", name="Season").locator("svg").first).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -87,6 +94,7 @@ def test_names_stay_text_and_what_is_wrong_comes_first(site, page):
     rows = [(names[area], MARKUP, *rest) for area, _, *rest in panel() if rest[0] != 2005]
     site.settings(
         report=True,
+        thresholds={MARKUP: {"above": 1300}},
         anomalies=[{"period": 2008, "kind": "outlier"}],
         quality={"overdue_after_days": 0},
     )
@@ -106,7 +114,7 @@ def test_names_stay_text_and_what_is_wrong_comes_first(site, page):
     )
     assert set(page.locator("#results a").all_inner_texts()) == {*names.values(), "Short"}
     assert page.locator("main img, main i, main script").count() == 0
-    page.locator("#results a").get_by_text(MARKUP).click()
+    page.locator("#results a").get_by_text(MARKUP).first.click()
     expect(page.locator("h1")).to_have_text(f"{MARKUP}: {MARKUP}")
     values = drawn(page)
     assert values["Override"] == [9000] and len(values["Gap, estimated"]) == 1
@@ -133,3 +141,17 @@ def test_a_shock_is_shaded_and_explained_and_an_ended_series_is_listed(site, pag
     drawn(page)
     expect(page.locator(".chart.tall .shapelayer path")).to_have_count(1)
     expect(page.locator("main")).to_contain_text("fall from 2010 to 2011 is taken as a shock")
+
+
+def test_grades_stand_in_a_table_by_year(site, page):
+    site.settings(
+        horizon=2, model="theta", report=True, cohorts=[{"variables": ["grade_1", "grade_2"]}]
+    )
+    site.run("run", EXAMPLES / "simulated_district.csv", "-d", "d")
+    page.goto((site.home / "reports/index.html").as_uri())
+    grades = page.locator("#grades")
+    grades.get_by_role("combobox").select_option("Hillside")
+    expect(grades.locator("tbody tr").first).to_contain_text("grade_1")
+    expect(grades.locator("tbody tr").first).to_contain_text(
+        f"{site.observed()['Hillside', 'grade_1', 2024]:.0f}"
+    )

@@ -15,7 +15,7 @@ def unit_for(value: float, half_width: float) -> float:
 
 def amount(value: float, unit: float) -> str:
     if abs(value) >= 1e15 or unit < 1e-9:
-        return f"{value:.3g}"
+        return f"{value + 0.0:.3g}"
     rounded = round(value / unit) * unit + 0.0
     for size, name in _NAMES:
         if abs(rounded) >= size and unit >= size / 100:

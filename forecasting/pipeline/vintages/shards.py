@@ -75,7 +75,7 @@ def _check_declared_names(
         return
     summary = f"The settings of {dataset.name} name {printable(unknown[0])}, which has no series."
     service.reporter.say(summary)
-    advice = "Totals, formulas, regressions and cohorts go on without them. Check the spelling."
+    advice = "The forecasts and their thresholds go on without them. Check the spelling."
     alert = make_alert(
         "configuration",
         "",
