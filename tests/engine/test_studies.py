@@ -115,3 +115,12 @@ def test_mali_holdout_scores_models_on_values_they_never_saw(mali):
     assert list(candidates["rank"][["ses(0.9)", "grey", "linear_trend"]]) == [1, 2, 3]
     assert candidates.status["holt_winters"] == "failed"
     assert result.models.model.item() == "ses(0.9)"
+
+
+def test_the_fall_after_a_one_year_spike_is_no_shock_to_recover_from(gaza):
+    """Rafah's girls went 5,240, 5,211, 6,684, 5,029, 5,159, while many other series jumped too."""
+    result = forecasting.forecast(gaza, 1)
+    own = "area == 'Rafah' and variable == 'preparatory_girls_pupils'"
+    (found,) = result.anomalies.query(own).itertuples()
+    assert (found.period.year, found.kind) == (2007, "outlier")
+    assert 5000 < result.forecasts.query(own).forecast.item() < 5500

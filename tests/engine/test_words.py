@@ -32,7 +32,7 @@ SENTENCES = {
     r"a fall of \d+%": {"falling", "last"},
     "much as|neither a rise": {"flat", "outlier", "step", "plain", "seasonal", "shock"},
     "usually highest": {"seasonal"},
-    "highest in July and lowest in January": {"seasonal"},
+    "highest around July and lowest around January": {"seasonal"},
     "value of 2015 is far above its neighbours and is set aside": {"outlier"},
     "fall in 2012 is taken as a lasting step": {"step"},
     "last value is oddly high": {"last"},

@@ -158,9 +158,8 @@ class _Writer:
         if self._high[at] < 0:
             return None
         names = _MONTHS if self._frequency.season == 12 else _QUARTERS
-        return (
-            f"it is usually highest in {names[self._high[at]]} and lowest in {names[self._low[at]]}"
-        )
+        high, low = names[self._high[at]], names[self._low[at]]
+        return f"it is usually highest around {high} and lowest around {low}"
 
     def _basis(self, n: int, one: Series) -> str | None:
         """What a forecast comes from, if not from the series' own past."""

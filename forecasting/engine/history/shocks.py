@@ -130,7 +130,11 @@ class _Search:
                 noise = 1.3 * overall
                 if len(before) >= max(5, season):
                     noise = max(deviation(before) * (1 + 2 / len(before)), self.least_noise)
-                onset = _Onset(float(moves[at] / noise), self.past.is_common(start))
+                # What only undoes an odd move just before is a return, and begins nothing.
+                undone = -single[start - 2] / moves[at] if start > 1 else 0.0
+                is_return = undone * abs(moves[at]) > 2 * overall
+                move = moves[at] * (max(1 - undone, 0) if is_return else 1)
+                onset = _Onset(float(move / noise), self.past.is_common(start))
                 least = _ONSET_TOGETHER if onset.together else _ONSET_ALONE
                 if abs(onset.size) > max(least, abs(found[start].size) if start in found else 0):
                     found[start] = onset
