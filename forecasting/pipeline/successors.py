@@ -114,7 +114,9 @@ def current_settings(
             for own in written.cohorts
         ],
         "thresholds": {
-            name: own | {side: variables.operand(own[side]) for side in own.keys() - {"alert"}}
+            name: own
+            | {side: variables.operand(own[side]) for side in own.keys() & {"above", "below"}}
+            | {"areas": [new for area in own.get("areas", ()) for new in areas.of(area)]}
             for name, own in variables.keys(old.get("thresholds", {})).items()
         },
         "anomalies": _renamed(written.anomalies, areas, variables),

@@ -104,6 +104,21 @@ def test_a_mistake_is_named(frame_of, settings, said):
         forecasting.forecast(frame_of(WALK), 2, "naive", **settings)
 
 
+def test_a_threshold_can_be_for_some_areas(frame_of):
+    thresholds = {"x": {"above": 51, "areas": ["001"]}}
+    risks = forecasting.forecast(frame_of(WALK, WALK), 1, "naive", thresholds=thresholds).risks
+    assert list(risks.area) == ["001"]
+
+
+def test_a_total_s_classes_are_certain_where_its_schools_are(frame_of):
+    frame = frame_of([90, 91, 90, 91], [110, 111, 110, 111])
+    table = forecasting.forecast(
+        frame, 1, "naive", hierarchy={"areas": {"All": ["000", "001"]}},
+        derived={"classes": {"ratio": ["x", 20], "round": "up"}},
+    ).forecasts  # fmt: skip
+    assert (table.query("area == 'All' and variable == 'classes'")[BOUNDS] == 11).all(axis=None)
+
+
 def test_a_threshold_of_no_series_is_mentioned(frame_of, capsys):
     thresholds = {"x": {"above": "capacty"}, "y": {"below": 3}}
     assert forecasting.forecast(frame_of(WALK), 2, "naive", thresholds=thresholds).risks.empty

@@ -61,6 +61,22 @@ def test_a_risk_alerts_once_and_clears_when_it_has_passed(site, webhook):
     assert site.standing_alerts() == []
 
 
+def test_thresholds_and_calendars_follow_a_new_name(site):
+    site.settings(
+        **SETTINGS,
+        thresholds={"kwh": {"above": {"last": "kwh"}, "areas": ["Area 1"]}},
+        calendar={"areas": {"Area 1": "US"}, "effects": ["weekdays"]},
+    )
+    site.refresh(quarters(24, areas=2))
+    site.run("series", "rename", "--area", "Area 1", "--to", "East", "--reason", "New name")
+    site.run("series", "rename", "--variable", "kwh", "--to", "load", "--reason", "New name")
+    assert site.query("SELECT DISTINCT area, variable FROM reporting.risks") == [("East", "load")]
+    calendar = site.value(
+        "SELECT settings -> 'calendar' FROM forecasting.runs ORDER BY id DESC LIMIT 1"
+    )
+    assert calendar["areas"] == {"East": "US"}
+
+
 def test_the_words_tell_what_changed_and_what_a_planner_set(site):
     def summaries():
         return dict(site.query("SELECT area, summary FROM reporting.models"))

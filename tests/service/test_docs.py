@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -42,7 +43,21 @@ def test_the_commands_and_sql_of_the_first_pages_run(embedded_site, tmp_path):
         subprocess.run(["python", "-c", code], cwd=tmp_path, env=environment, check=True)
 
 
-@pytest.mark.parametrize("page", ["configuration", "data-quality", "planning", "operations"])
+def test_the_schools_page_leads_to_the_classes_that_it_shows(site, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (site.home / "forecasting.yml").write_text(*blocks("docs/schools.md", "yaml"))
+    script, environment = "".join(blocks("docs/schools.md", "sh")), site.shell_environment()
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    sheet = pd.read_excel(tmp_path / "district.xlsx", "kindergarten_classes").query("step == 1")
+    page = (ROOT / "docs/schools.md").read_text()
+    assert len(sheet) == 3
+    for row in sheet.itertuples():
+        assert f"| {row.area} | {row.forecast} | {row.lower_80} to {row.upper_80} |" in page
+
+
+@pytest.mark.parametrize(
+    "page", ["answers", "configuration", "data-quality", "planning", "operations"]
+)
 def test_configuration_examples_are_valid(page, tmp_path):
     examples = blocks(f"docs/{page}.md", "yaml")
     assert examples

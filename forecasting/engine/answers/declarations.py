@@ -1,6 +1,6 @@
 """Thresholds, as they are declared. Imports nothing heavy."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,7 @@ class RiskAlert(Block):
 class Threshold(Block):
     above: Operand | None = None
     below: Operand | None = None
+    areas: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = ()  # empty: all
     alert: RiskAlert | None = None
 
     @model_validator(mode="after")

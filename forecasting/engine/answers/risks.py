@@ -22,7 +22,8 @@ def risks(published: Published, assumptions: Cells) -> pd.DataFrame:
         places[name_key(one.variable)][name_key(one.area)] = at
     levels, above = np.full(len(published.of), np.nan), np.zeros(len(published.of), dtype=bool)
     for variable, threshold in published.settings.thresholds.items():
-        own = places[name_key(variable)]
+        named = set(map(name_key, threshold.areas))
+        own = {k: at for k, at in places[name_key(variable)].items() if k in named or not named}
         rows = np.flatnonzero(np.isin(published.of, list(own.values())))
         levels[rows] = _levels(published, threshold, rows, own, places, assumptions)
         above[rows] = threshold.side == "above"

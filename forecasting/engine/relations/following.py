@@ -7,6 +7,7 @@ import numpy as np
 from forecasting.engine.pooling.bands import Outlook
 from forecasting.engine.pooling.distribution import Distribution, Line
 from forecasting.engine.pooling.limits import Limits
+from forecasting.engine.relations.declarations import rounded
 from forecasting.engine.relations.formulas import Formulas
 from forecasting.models.arrays import Integers
 
@@ -30,9 +31,12 @@ def follow(
         rows, sources = rows[sources >= 0], sources[sources >= 0]
         at = series[rows]
         slope, intercept = formulas.line(formula, own[at], periods[rows])
-        # A total also carries what rounding added in its parts.
+        # A total carries what rounding added in its parts, and has their mean room to spare.
+        parts = np.bincount(formula.rounded_in[0], minlength=len(formula.targets))[own[at]]
         added = outlook.forecast[rows] - slope * outlook.forecast[sources] - intercept
-        intercept += np.where(np.isin(own[at], formula.rounded_in[0]), added, 0)
+        room = added / np.maximum(parts, 1)
+        room[rounded(-room, formula.rule.round) != 0] = 0
+        intercept += np.where(parts > 0, added - room, 0)
         line = Line(slope, intercept, limits.minimum[at], limits.maximum[at], formula.rule.round)
         distribution, methods[rows] = distribution.following(rows, sources, line), methods[sources]
     return distribution, outlook._replace(methods=methods)

@@ -164,6 +164,7 @@ def _add_cohorts(relations: Relations, grid: _Grid, settings: Settings) -> None:
 
 def _unknown(grid: _Grid, settings: Settings) -> list[str]:
     areas = [part for parts in settings.hierarchy.areas.values() for part in parts]
+    areas += [area for own in settings.thresholds.values() for area in own.areas]
     variables = [
         *(part for parts in settings.hierarchy.variables.values() for part in parts),
         *(operand for formula in settings.derived.values() for operand in formula.operands),
