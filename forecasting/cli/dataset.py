@@ -86,11 +86,7 @@ def delete(
         listed = ", ".join(f"{count:,} {what}" for what, count in counts.items())
         if not yes:
             print(f"This would delete {name}: {listed}, its track record and its settings.")
-            try:
-                agreed = input("Delete it? [y/N] ").strip().lower() in ("y", "yes")
-            except EOFError:
-                agreed = False
-            if not agreed:
+            if not terminal.agrees("Delete it?"):
                 raise UsageError("Nothing was deleted. Give --yes to delete without being asked.")
         kept = delete_dataset(service, name, terminal.decision(by, reason))
     print(f"Deleted {name}: {listed}.")

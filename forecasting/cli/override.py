@@ -1,5 +1,6 @@
 """`override` and its subcommands."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -7,8 +8,10 @@ import typer
 from forecasting.cli import terminal
 from forecasting.cli.run import refresh_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, LaterOption, ReasonOption
+from forecasting.errors import UsageError
 
 if TYPE_CHECKING:
+    from forecasting.pipeline.operators.override_import.plan import Plan
     from forecasting.pipeline.service import Dataset, Service
 
 app = typer.Typer(
@@ -17,6 +20,7 @@ app = typer.Typer(
 )
 Area = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
 Variable = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
+_MOST_FOLLOWERS = 20
 
 
 @app.command("set")
@@ -69,6 +73,80 @@ def clear(
         count = clear_overrides(service, chosen, (area, variable), period, terminal.author(by))
         print(f"Cleared {count} override(s).")
         _publish(service, chosen, later)
+
+
+@app.command("import")
+def import_overrides(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)],
+    dataset: DatasetOption = None,
+    reason: Annotated[str | None, typer.Option(help="For the rows that give none.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
+    by: ByOption = None,
+    later: LaterOption = False,
+) -> None:
+    """Show the edits in an export of the forecasts, and apply all of them or none.
+
+    In the workbook or CSV, change `forecast` or fill in `override`, and say why in a column named
+    `reason`. Emptying an `override` cell clears that override.
+
+    \b
+    Example:
+      forecasting export forecasts --dataset gaza --to plan.xlsx
+      forecasting override import plan.xlsx --reason "Budget meeting"
+    """
+    from forecasting.pipeline.operators.override_import.plan import apply_plans, plan_import
+
+    with terminal.alerting_service(dataset) as service:
+        plans, notes = plan_import(service, file, dataset and service.existing(dataset), reason)
+        for plan in plans:
+            _print_plan(plan)
+        for note in notes:
+            print(f"Note: {note}")
+        if not plans:
+            print("There is nothing to change.")
+            return
+        if not (yes or terminal.agrees("Apply these changes?")):
+            raise UsageError("Nothing was changed. Give --yes to apply without being asked.")
+        apply_plans(service, plans, terminal.author(by))
+        values = [edit.value for plan in plans for edit in plan.edits]
+        cleared = values.count(None)
+        print(f"Set {len(values) - cleared:,} and cleared {cleared:,} override(s).")
+        if not later:
+            codes = [refresh_and_print(service, plan.dataset, [], ingest=False) for plan in plans]
+            raise typer.Exit(next(filter(None, codes), 0))
+
+
+def _print_plan(plan: "Plan") -> None:
+    label = plan.frequency.label
+    print(f"{plan.dataset.name}: {len(plan.edits):,} override(s) would change.")
+    terminal.print_table(
+        ["where", "area", "variable", "period", "published", "override", "reason"],
+        [
+            [
+                edit.place,
+                *edit.name,
+                label(edit.period),
+                _figure(plan.published.get(edit.cell)),
+                "cleared" if edit.value is None else f"{edit.value:,.12g}",
+                edit.reason,
+            ]
+            for edit in plan.edits
+        ],
+    )
+    if plan.followers:
+        shown = plan.followers[:_MOST_FOLLOWERS]
+        some = f" These are the first {len(shown)}." * (len(shown) < len(plan.followers))
+        print(f"{len(plan.followers):,} other forecast(s) would follow.{some}")
+        terminal.print_table(
+            ["area", "variable", "period", "published", "new"],
+            [[*one.name, label(one.period), _figure(one.old), _figure(one.new)] for one in shown],
+        )
+
+
+def _figure(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{round(value, 2):,.15g}" if abs(value) >= 100 else f"{value:.5g}"
 
 
 @app.command("list")

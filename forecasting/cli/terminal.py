@@ -83,6 +83,13 @@ def is_attended() -> bool:
     return any(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
+def agrees(question: str) -> bool:
+    try:
+        return input(f"{question} [y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
+
+
 def is_logged() -> bool:
     """Whether what is printed goes to the system's journal, where no secret may."""
     return "JOURNAL_STREAM" in os.environ and not sys.stdout.isatty()

@@ -15,7 +15,7 @@ from forecasting.sources.reading import NO_OPTIONS, Reading
 from forecasting.sources.sheets import read_workbook
 from forecasting.sources.tables import errors_naming, read_grid
 
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_file(
@@ -28,7 +28,7 @@ def read_file(
     name = path.name.encode(errors="replace").decode()
     with errors_naming(name):
         content = read_content(path)
-        book = Workbook(content) if content.startswith(_WORKBOOK_STARTS) else None
+        book = Workbook(content) if content.startswith(WORKBOOK_STARTS) else None
 
         def read(said: Reading) -> Delivery:
             context = Context(said, remembered or NO_OPTIONS)

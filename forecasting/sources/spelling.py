@@ -56,10 +56,14 @@ _NO_VALUE = (
 )
 
 
-def with_plain_marks(texts: pa.Array) -> pa.Array:
+def plain_marks(text: str) -> str:
     """Other scripts' digits, minus signs and spaces as their ASCII counterparts."""
+    return text.translate(_PLAIN_MARKS).strip()
+
+
+def with_plain_marks(texts: pa.Array) -> pa.Array:
     foreign = ~as_numpy(pc.string_is_ascii(texts))
-    plain = [text.translate(_PLAIN_MARKS).strip() for text in texts.filter(foreign).to_pylist()]
+    plain = [plain_marks(text) for text in texts.filter(foreign).to_pylist()]
     return replace_where(texts, foreign, text_array(plain))
 
 

@@ -48,6 +48,19 @@ def active_overrides(transaction: Transaction, dataset: str) -> list[list[Any]]:
     return [list(row) for row in rows]
 
 
+def in_force(transaction: Transaction, dataset_id: int) -> dict[tuple[int, date], Any]:
+    """By series and period: the `value`, `author` and `reason` of each that is not cleared."""
+    rows = transaction.run(
+        """
+        SELECT series_id, period, value, author, reason
+        FROM forecasting.overrides o JOIN forecasting.series s ON s.id = o.series_id
+        WHERE s.dataset_id = :id AND cleared_at IS NULL
+        """,
+        id=dataset_id,
+    )
+    return {(row.series_id, row.period): row for row in rows}
+
+
 def forecast_periods(transaction: Transaction, series_id: int) -> list[date]:
     """Those of the published vintage for which no actual has arrived."""
     periods = transaction.run(

@@ -1,5 +1,8 @@
 """The series and forecasts of a run."""
 
+from datetime import date
+from typing import Any
+
 import pandas as pd
 
 from forecasting.engine.settings import ENGINE_VERSION
@@ -95,3 +98,30 @@ def delete_replay(transaction: Transaction, dataset_id: int, reason: str) -> Non
         id=dataset_id,
         reason=reason,
     )
+
+
+def published_rows(
+    transaction: Transaction, dataset_id: int, run_id: int
+) -> dict[tuple[int, date], Any]:
+    """By series and period, what an export of the run held. Pruning may have taken some."""
+    rows = transaction.run(
+        """
+        SELECT f.* FROM forecasting.forecasts f JOIN forecasting.runs r ON r.id = f.run_id
+        WHERE r.id = :run AND r.dataset_id = :dataset AND r.published_at IS NOT NULL
+        """,
+        run=run_id,
+        dataset=dataset_id,
+    )
+    return {(row.series_id, row.period): row for row in rows}
+
+
+def fits_of(transaction: Transaction, run_id: int) -> dict[int, int]:
+    """By series, the fit that the run published."""
+    rows = transaction.run(
+        """
+        SELECT series_id, fit_id FROM forecasting.vintage_series
+        WHERE run_id = :run AND fit_id IS NOT NULL AND status <> 'failed'
+        """,
+        run=run_id,
+    )
+    return {row.series_id: row.fit_id for row in rows}

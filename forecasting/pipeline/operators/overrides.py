@@ -23,14 +23,9 @@ def set_override(
 ) -> None:
     with service.database.transaction() as transaction:
         series_id, variable = _find_series(transaction, dataset, name)
-        _check_value(dataset, variable, value)
+        check_value(dataset, variable, value)
         frequency, day = _period(transaction, dataset, period)
-        open_periods = overrides.forecast_periods(transaction, series_id)
-        if not open_periods:
-            raise UsageError("That series has no forecast yet. Start with `forecasting run`.")
-        if day not in open_periods:
-            first, last = (frequency.label(open_periods[at]) for at in (0, -1))
-            raise UsageError(f"{period} is not forecast. Give a period from {first} to {last}.")
+        check_period(overrides.forecast_periods(transaction, series_id), frequency, day, period)
         overrides.set_override(transaction, series_id, day, value, by, reason)
 
 
@@ -58,18 +53,26 @@ def _find_series(
     return found.id, found.variable
 
 
-def _check_value(dataset: Dataset, variable: str, value: float) -> None:
+def check_period(open_periods: list[date], frequency: Frequency, day: date, called: str) -> None:
+    if not open_periods:
+        raise UsageError("That series has no forecast yet. Start with `forecasting run`.")
+    if day not in open_periods:
+        first, last = (frequency.label(open_periods[at]) for at in (0, -1))
+        raise UsageError(f"{called} is not forecast. Give a period from {first} to {last}.")
+
+
+def check_value(dataset: Dataset, variable: str, value: float, called: str = "--value") -> None:
     rule = dataset.config.for_variable(variable)
     if name_key(variable) in map(name_key, dataset.config.derived):
         raise UsageError(f"{variable} is derived. Override what it is derived from.")
     if not math.isfinite(value):
-        raise UsageError("--value must be a finite number.")
+        raise UsageError(f"{called} must be a finite number.")
     if rule.minimum is not None and value < rule.minimum:
-        raise UsageError(f"--value is below the minimum of {variable}, {rule.minimum:.12g}.")
+        raise UsageError(f"{called} is below the minimum of {variable}, {rule.minimum:.12g}.")
     if rule.maximum is not None and value > rule.maximum:
-        raise UsageError(f"--value is above the maximum of {variable}, {rule.maximum:.12g}.")
+        raise UsageError(f"{called} is above the maximum of {variable}, {rule.maximum:.12g}.")
     if rule.whole_numbers and value % 1:
-        raise UsageError(f"--value must be a whole number, as {variable} is.")
+        raise UsageError(f"{called} must be a whole number, as {variable} is.")
 
 
 def _period(transaction: Transaction, dataset: Dataset, text: str) -> tuple[Frequency, date]:

@@ -24,19 +24,27 @@ _ERROR_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>]{0,200} t="e"[^>/]{0,200}>'
     rb"(?:<f[^>]{0,200}>(?:[^<]{0,1500}</f>)?)?<v>([^<]{1,20})</v>"
 )
+_FORMULA_CELL = re.compile(
+    rb'<(?:\w+:)?c ([^>]{0,200}?\br="([A-Z]{1,3})(\d{1,9})"[^>/]{0,200})>\s*'
+    rb"<(?:\w+:)?f\b[^>]{0,200}?(?:/>|>[^<]*</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
 _CHUNK = 1 << 22
+UNCALCULATED = "#UNCALCULATED"
 
 _ErrorCell = tuple[int, int, str]  # row, column and text
 
 
 class Workbook:
-    def __init__(self, content: bytes) -> None:
+    def __init__(self, content: bytes, *, mark_formulas: bool = False) -> None:
+        """With `mark_formulas`, a formula that was saved with no result reads as UNCALCULATED."""
         self._errors: dict[str, list[_ErrorCell]] = {}
         with _damage_explained():
             if content.startswith(b"PK"):
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()))
                 self._errors = {name: _scan(archive, part) for name, part in _sheet_parts(archive)}
+                for name, part in _sheet_parts(archive) if mark_formulas else ():
+                    self._errors[name] += _uncalculated(archive, part)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.grid = cache(self._grid)
@@ -114,6 +122,14 @@ def _scan(archive: zipfile.ZipFile, part: str) -> list[_ErrorCell]:
                 for letters, number, text in (_ERROR_CELL.findall(xml) if b't="e"' in xml else ())
             ]
     return errors
+
+
+def _uncalculated(archive: zipfile.ZipFile, part: str) -> Iterator[_ErrorCell]:
+    """Libraries that write formulas leave the result out, or put 0 and ask for a calculation."""
+    is_pending = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    for attributes, letters, number, result in _FORMULA_CELL.findall(archive.read(part)):
+        if (not result and b't="str"' not in attributes) or (is_pending and result == b"0"):
+            yield int(number) - 1, _column_number(letters) - 1, UNCALCULATED
 
 
 def _column_number(letters: bytes) -> int:

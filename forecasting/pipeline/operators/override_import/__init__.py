@@ -1,0 +1,1 @@
+"""Overrides from an export that a planner has edited."""

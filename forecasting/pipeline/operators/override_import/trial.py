@@ -1,0 +1,98 @@
+"""Assembles the published vintage again with the new overrides, and stores nothing."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from math import isclose, isnan
+from typing import Any, NamedTuple
+
+from forecasting.engine.assemble import assemble
+from forecasting.engine.relations.links import Name
+from forecasting.engine.settings import Settings
+from forecasting.pipeline.operators.override_import.edits import Edit
+from forecasting.pipeline.operators.override_import.matching import Stored
+from forecasting.pipeline.operators.override_import.remarks import Remarks
+from forecasting.pipeline.vintages.given import to_given
+from forecasting.pipeline.vintages.snapshot import load_snapshot
+from forecasting.store import fits, overrides, runs, vintages
+from forecasting.store.database import Transaction
+
+
+class Follower(NamedTuple):
+    """A forecast that moves although its own row was not edited."""
+
+    name: Name
+    period: date
+    old: float
+    new: float
+
+
+def try_edits(
+    transaction: Transaction, stored: Stored, run_id: int, edits: Sequence[Edit], faults: Remarks
+) -> list[Follower]:
+    """Adds to `faults` whatever would block publication."""
+    rows, sums = _assemble(transaction, stored, run_id, edits)
+    published, edited = stored.rows_of(run_id), {edit.cell for edit in edits}
+    for edit in edits:
+        if edit.value is not None and edit.cell not in rows:
+            faults.add(edit.place, "Its series has to be fitted again. Start `forecasting run`.")
+    followers = []
+    for cell, (name, row) in rows.items():
+        period = cell[1]
+        if conflict := _conflict(row):
+            text = f"{', '.join(name)}, {stored.frequency.label(period)} {conflict}"
+            below = _leaves(name, sums)
+            causes = [e for e in edits if e.period == period and below & _leaves(e.name, sums)]
+            for edit in causes:
+                faults.add(edit.place, text)
+            if not causes:
+                faults.add(None, f"{text} See `forecasting override list`.")
+        old = published[cell].forecast if cell in published else row.forecast
+        if cell not in edited and not isclose(old, row.forecast):
+            followers.append(Follower(name, period, old, row.forecast))
+    return sorted(followers)
+
+
+def _assemble(
+    transaction: Transaction, stored: Stored, run_id: int, edits: Sequence[Edit]
+) -> tuple[dict[tuple[int, date], tuple[Name, Any]], Mapping[Name, Sequence[Name]]]:
+    """The name and the row for each series and period, and the parts of each total."""
+    run, config = runs.get_run(transaction, run_id), stored.dataset.config
+    # The fits need the run's settings. Totals and limits are those that the next run will apply.
+    settings = Settings.model_validate(run.settings).model_copy(
+        update={key: getattr(config, key) for key in ("hierarchy", "derived", "variables")}
+    )
+    ids, dataset = load_snapshot(transaction, run, stored.frequency, settings)
+    fit_ids = vintages.fits_of(transaction, run_id)
+    states = fits.load_states(transaction, list(fit_ids.values()))
+    active = overrides.active_overrides(transaction, stored.dataset.name)
+    values = {tuple(cell): value for *cell, value in active}
+    values |= {(*edit.name, edit.period.isoformat()): edit.value for edit in edits}
+    kept = runs.load_given(transaction, run_id) | {
+        "overrides": [[*cell, value] for cell, value in values.items() if value is not None],
+        "scenarios": {},
+    }
+    ordered = [states.get(fit_ids.get(one, 0), b"") for one in ids]
+    forecasts = assemble(ordered, settings, dataset, to_given(kept, stored.frequency)).forecasts
+    rows = {
+        (ids[row.series], row.period.date()): (dataset.series[row.series].name, row)
+        for row in forecasts.itertuples()
+    }
+    return rows, dataset.relations.sums
+
+
+def _conflict(row: Any) -> str | None:
+    if not isnan(row.override) and not isclose(row.forecast, row.override):
+        return (
+            f"is overridden with {row.override:.12g}, but the overrides and limits of its parts "
+            f"make it {row.forecast:.12g}. Make them agree, or leave the total or a part alone."
+        )
+    # Bounds move with an override, and stop only at the series' limits.
+    if row.forecast < row.lower_95 and not isclose(row.forecast, row.lower_95):
+        return f"would be {row.forecast:.12g}, below its minimum of {row.lower_95:.12g}."
+    if row.forecast > row.upper_95 and not isclose(row.forecast, row.upper_95):
+        return f"would be {row.forecast:.12g}, above its maximum of {row.upper_95:.12g}."
+    return None
+
+
+def _leaves(name: Name, sums: Mapping[Name, Sequence[Name]]) -> set[Name]:
+    return {leaf for part in sums.get(name, ()) for leaf in _leaves(part, sums)} or {name}

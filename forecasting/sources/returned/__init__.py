@@ -1,0 +1,1 @@
+"""An export that comes back from a spreadsheet program, read cell by cell."""
