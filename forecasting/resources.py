@@ -1,4 +1,4 @@
-"""Finds the folders that ship with the package: migrations, suites, DAGs and examples."""
+"""Finds the folders that ship with the package: migrations, suites, DAGs, examples, dashboard."""
 
 from pathlib import Path
 from typing import Literal
@@ -6,7 +6,9 @@ from typing import Literal
 _PACKAGE = Path(__file__).resolve().parent
 
 
-def bundled(folder: Literal["dags", "examples", "great_expectations", "sql"]) -> Path:
+def bundled(
+    folder: Literal["bi/superset", "dags", "examples", "great_expectations", "sql"],
+) -> Path:
     """The folder inside an installed wheel, or at the top of a checkout."""
     installed = _PACKAGE / "bundled" / folder
     return installed if installed.is_dir() else _PACKAGE.parent / folder

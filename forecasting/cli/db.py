@@ -4,7 +4,7 @@ import os
 from contextlib import closing
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,10 @@ from forecasting.cli.terminal import ByOption, OptionalReason
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.home import find_home
 from forecasting.names import printable
+
+if TYPE_CHECKING:
+    from forecasting.pipeline.service import Service
+    from forecasting.store.database import URL
 
 app = typer.Typer(
     no_args_is_help=True, help="The database.\n\n\b\nExample:\n  forecasting db url --reader"
@@ -58,20 +62,24 @@ def url(
       psql "$(forecasting db url --reader)"
     """
     from forecasting.store.database import plain_url
-    from forecasting.store.reader import PASSWORD_VARIABLE, reader_url
+    from forecasting.store.reader import PASSWORD_VARIABLE
 
     with terminal.service() as service:
-        address = (
-            reader_url(service.database, service.config.home) if reader else service.database.url
-        )
-        if address is None:
-            service.set_up_reader()
-            address = reader_url(service.database, service.config.home)
-        if address is None:
-            raise ForecastingError("There is no read-only role yet.")
+        address = reader_login(service) if reader else service.database.url
         if reader and not address.password:
             service.reporter.say(f"Its password was set elsewhere. Put it in {PASSWORD_VARIABLE}.")
     print(plain_url(address))
+
+
+def reader_login(service: "Service") -> "URL":
+    """Sets the read-only role up if need be."""
+    from forecasting.store.reader import reader_url
+
+    if reader_url(service.database, service.config.home) is None:
+        service.set_up_reader()
+    if (address := reader_url(service.database, service.config.home)) is None:
+        raise ForecastingError("There is no read-only role yet.")
+    return address
 
 
 @app.command()

@@ -11,6 +11,7 @@ import typer
 from forecasting.cli import (
     airflow,
     alerts,
+    dashboard,
     dataset,
     db,
     demo,
@@ -56,6 +57,7 @@ for command in (
     export.export,
     status.status,
     report.report,
+    dashboard.dashboard,
     replay.replay,
     run.rollback,
     quarantine.withdraw,

@@ -28,8 +28,12 @@ CHARTS = {
     file.stem: yaml.safe_load(file.read_bytes())
     for file in sorted((ROOT / "bi" / "superset" / "charts").glob("*.yaml"))
 }
-FORECAST_CHARTS = ("history_and_forecast", "forecast_values")
+FORECAST_CHARTS = ("history_and_forecast", "forecast_values", "years", "chosen_status")
+QUALITY_CHARTS = ("series_by_status", "failed_checks", "open_quarantine", "recent_batches")
+# The first series has no threshold, and its dataset nothing in quarantine.
+FILLED_AT_FIRST = [name for name in CHARTS if name not in ("risk_over_time", "open_quarantine")]
 MARKUP = "<b>شمال</b>"
+NEEDED = "elementary_rooms_needed"
 PATIENCE_MS = 240_000
 
 SET_UP_AND_SERVE = """
@@ -54,6 +58,14 @@ HAS_BANDS_DRAWN = """canvas => {
         shaded += data[i + 2] - data[i] > 60 && data[i + 3] < 200;
     return shaded > 4000;
 }"""
+# A legend is painted, so its words are caught on their way to the canvas.
+NOTE_PAINTED_TEXT = """{
+    const paint = CanvasRenderingContext2D.prototype.fillText;
+    CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
+        (this.canvas.painted ??= []).push(text);
+        return paint.call(this, text, ...place);
+    };
+}"""
 
 SERIES = "dataset = %s AND area = %s AND variable = %s"
 # What each chart must show: the fields of its data, and the same rows from the views.
@@ -69,6 +81,25 @@ EXPECTED = {
     "forecast_values": (
         "area, variable, period, forecast, lower_80, upper_80, lower_95, upper_95, model",
         f"SELECT {{fields}} FROM forecasts WHERE {SERIES}",
+    ),
+    "years": (
+        "period, forecast, lower_80, upper_80, lower_95, upper_95, over_year, periods_observed",
+        f"SELECT {{fields}} FROM forecast_years WHERE {SERIES}",
+    ),
+    "risk_over_time": (
+        "period, In that period, By then",
+        f"SELECT period, chance, chance_by_then FROM risks WHERE {SERIES}",
+    ),
+    "thresholds_at_risk": (
+        "area, variable, side, first threshold, chance at all, likely by",
+        """SELECT area, variable, side, threshold,
+                  (SELECT chance_by_then FROM risks WHERE (dataset, area, variable) = own
+                   ORDER BY step DESC LIMIT 1),
+                  coalesce((SELECT left(period::text, 7) FROM risks
+                            WHERE (dataset, area, variable) = own AND chance_by_then > 0.5
+                            ORDER BY step LIMIT 1), '')
+           FROM (SELECT *, (dataset, area, variable) AS own FROM risks) r
+           WHERE step = 1 AND dataset = %s""",
     ),
     "gain_over_baselines": (
         "horizon, Against naive, Against constant growth",
@@ -91,18 +122,29 @@ EXPECTED = {
         "coverage_80, coverage_95",
         f"SELECT {{fields}} FROM accuracy WHERE with_overrides AND {SERIES}",
     ),
-    "series_by_status": ("status, Series", "SELECT status, count(*) FROM series_status GROUP BY 1"),
+    "chosen_status": (
+        "area, variable, status, reason",
+        f"SELECT {{fields}} FROM series_status WHERE {SERIES}",
+    ),
+    "series_by_status": (
+        "status, Series",
+        "SELECT status, count(*) FROM series_status WHERE dataset = %s GROUP BY 1",
+    ),
+    "unpublished_batches": (
+        "dataset, file, status, rows_read, rows_quarantined, rows_rejected",
+        "SELECT {fields} FROM batches WHERE dataset = 'broken'",
+    ),
     "failed_checks": (
         "dataset, file, check_name, action, rows_failed, rows_warned, detail",
-        "SELECT {fields} FROM data_quality WHERE NOT passed",
+        "SELECT {fields} FROM data_quality WHERE NOT passed AND dataset = %s",
     ),
     "open_quarantine": (
         "entry_id, dataset, area, variable, period, reason, file, line",
-        "SELECT {fields} FROM quarantine WHERE status = 'open'",
+        "SELECT {fields} FROM quarantine WHERE status = 'open' AND dataset = %s",
     ),
     "recent_batches": (
         "dataset, file, status, rows_read, rows_accepted, rows_quarantined, rows_rejected",
-        "SELECT {fields} FROM batches",
+        "SELECT {fields} FROM batches WHERE dataset = %s",
     ),
 }
 
@@ -130,17 +172,24 @@ def add_bad_file(site):
 
 
 @pytest.fixture(scope="module")
-def reader(open_folder):
-    """The read-only URL of a database with the demo, a track record and a bad file in it."""
+def site(open_folder):
+    """The demo, a track record, a bad file, and a dataset with nothing to forecast."""
     site = Site(open_folder())
     site.run("demo")
     site.run("replay", "--dataset", "gaza")
     add_bad_file(site)
+    site.run("run", site.write([("A", "x", 2020, "many")]), "--dataset", "broken", code=None)
+    return site
+
+
+@pytest.fixture(scope="module")
+def reader(site):
     return Secret(site.run("db", "url", "--reader").out.strip())
 
 
 def run_bundler(url, target):
-    command = [sys.executable, ROOT / "bi" / "bundle.py", target]
+    # With no packages, as under a bare python3.
+    command = [sys.executable, "-I", "-S", ROOT / "bi" / "bundle.py", target]
     return subprocess.run(command, input=url, capture_output=True, text=True)
 
 
@@ -206,7 +255,8 @@ def logged_in(chromium, address, password):
             executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
         )
         # Tall enough for every chart: Superset draws only those in view.
-        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 3000})
+        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 4400})
+        context.add_init_script(NOTE_PAINTED_TEXT)
         context.set_default_timeout(PATIENCE_MS)
         form = context.request.get("/login/").text()
         token = re.search(r'id="csrf_token"\s+value="([^"]+)"', form)[1]
@@ -236,10 +286,10 @@ def import_bundle(context, bundle, password=None):
 
 
 @pytest.fixture(scope="module")
-def browser(superset, reader, debian_program, tmp_path_factory):
+def browser(superset, site, reader, debian_program, tmp_path_factory):
     """Logged in to a Superset that has imported the dashboard."""
     bundle = tmp_path_factory.mktemp("bundle") / "forecasts.zip"
-    assert run_bundler(reader, bundle).returncode == 0
+    site.run("dashboard", bundle)
     superset.wait()
     chromium = debian_program("chromium", "chromium")
     with logged_in(chromium, superset.address, superset.password) as context:
@@ -284,11 +334,11 @@ class Dashboard:
         self.page.get_by_role("combobox", name=label).click(force=True)
         self.page.locator(".ant-select-item-option:visible").get_by_text(value, exact=True).click()
 
-    def apply(self, series):
-        """Once the filters show the series. Returns the new responses of the forecast charts."""
+    def apply(self, series, charts=FORECAST_CHARTS):
+        """Once the filters show the series. Returns the new responses of the charts."""
         chosen = self.page.locator(".ant-select-selection-item")
         expect(chosen).to_have_text(list(series), timeout=PATIENCE_MS)
-        seen = {name: len(self.responses(name)) for name in FORECAST_CHARTS}
+        seen = {name: len(self.responses(name)) for name in charts}
         self.page.get_by_role("button", name="Apply filters").click()
         return {name: self.response(name, after=count) for name, count in seen.items()}
 
@@ -325,12 +375,12 @@ def assert_shows(response, name, reader, series):
     assert sorted(shown, key=order) == [pytest.approx(row) for row in sorted(expected, key=order)]
 
 
-@pytest.mark.parametrize("name", CHARTS)
+@pytest.mark.parametrize("name", FILLED_AT_FIRST)
 def test_a_chart_opens_with_the_values_in_the_views(dashboard, reader, first_series, name):
     assert_shows(dashboard.response(name), name, reader, first_series)
 
 
-@pytest.mark.parametrize("name", CHARTS)
+@pytest.mark.parametrize("name", FILLED_AT_FIRST)
 def test_a_chart_is_drawn(dashboard, name):
     (result,) = dashboard.response(name).json()["result"]
     chart = dashboard.chart(name)
@@ -359,7 +409,45 @@ def test_series_are_never_added_up(browser, dashboard):
     assert not [v for row in result["data"] for k, v in row.items() if k != "period" and v]
 
 
-def test_names_stay_text(dashboard):
+def opened(browser):
+    dashboard = Dashboard(browser)
+    for name in CHARTS:
+        dashboard.response(name)
+    return dashboard
+
+
+def wait_for_words(dashboard, name, words):
+    canvas = dashboard.chart(name).locator("canvas").first.element_handle()
+    painted = "([canvas, words]) => words.every(word => canvas.painted?.includes(word))"
+    assert dashboard.page.wait_for_function(painted, arg=[canvas, words], polling=500)
+
+
+def test_the_legend_names_the_bands(dashboard):
+    legend = ["Actual", "Forecast", "80% interval", "95% interval"]
+    wait_for_words(dashboard, "history_and_forecast", legend)
+
+
+def test_risks_and_years_follow_the_filters(browser, reader):
+    dashboard = opened(browser)
+    for label, value, series, name in (
+        ("Variable", NEEDED, ("gaza", "Gaza", NEEDED), "risk_over_time"),
+        ("Dataset", "karbala", ("karbala", "Karbala", "electricity_lost_kwh"), "years"),
+    ):
+        dashboard.choose(label, value)
+        assert_shows(dashboard.apply(series, [name])[name], name, reader, series)
+        if name == "risk_over_time":
+            wait_for_words(dashboard, name, ["By then", "In that period", "100%"])
+    expect(dashboard.chart("years").get_by_text("sum", exact=True)).to_have_count(2)
+    expect(dashboard.chart("thresholds_at_risk").locator("tbody tr")).to_have_count(0)
+
+
+def test_quality_follows_the_dataset_and_names_stay_text(browser, reader):
+    dashboard, series = opened(browser), ("pupils", MARKUP, "pupils")
+    (result,) = dashboard.response("open_quarantine").json()["result"]
+    assert result["data"] == []
+    dashboard.choose("Dataset", "pupils")
+    for name, response in dashboard.apply(series, QUALITY_CHARTS).items():
+        assert_shows(response, name, reader, series)
     table = dashboard.chart("open_quarantine")
     expect(table.get_by_text(MARKUP, exact=True)).to_be_visible(timeout=PATIENCE_MS)
     expect(dashboard.page.locator("td b")).to_have_count(0)
@@ -368,9 +456,7 @@ def test_names_stay_text(dashboard):
 
 
 def test_the_filters_lead_to_other_series(browser, reader):
-    dashboard = Dashboard(browser)
-    for name in FORECAST_CHARTS:
-        dashboard.response(name)
+    dashboard = opened(browser)
     # A filter keeps its value while that exists under its parents, and else takes the first.
     for label, value, series in (
         ("Variable", "schools", ("gaza", "Gaza", "schools")),
@@ -387,20 +473,51 @@ def test_the_filters_lead_to_other_series(browser, reader):
 
 def test_bands_are_drawn_for_a_series_far_from_zero(browser):
     """Superset stacks a band's width on its lower edge, and that width is here off the y axis."""
-    dashboard = Dashboard(browser)
-    for name in FORECAST_CHARTS:
-        dashboard.response(name)
+    dashboard = opened(browser)
     dashboard.choose("Dataset", "pupils")
     dashboard.apply(("pupils", MARKUP, "pupils"))
     canvas = dashboard.chart("history_and_forecast").locator("canvas").element_handle()
     dashboard.page.wait_for_function(HAS_BANDS_DRAWN, arg=canvas, polling=500)
 
 
+def contents(path):
+    with ZipFile(path) as bundle:
+        return {name: bundle.read(name).decode() for name in bundle.namelist()}
+
+
+def test_the_command_and_the_script_write_the_same_zip(site, reader, tmp_path):
+    site.run("dashboard", tmp_path / "command.zip")
+    assert run_bundler(reader, tmp_path / "script.zip").returncode == 0
+    assert contents(tmp_path / "command.zip") == contents(tmp_path / "script.zip")
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:5433", "[::1]:5433"])
+def test_the_command_takes_another_address(site, tmp_path, address):
+    site.run("dashboard", tmp_path / "out.zip", "--address", address)
+    database = contents(tmp_path / "out.zip")["forecasts/databases/Forecasting.yaml"]
+    assert f":XXXXXXXXXX@{address}/forecasting" in database
+
+
+@pytest.mark.parametrize(
+    ("name", "address", "message"),
+    [
+        ("out.zip", "postgresql://bi:s3cret@127.0.0.1:5433", "HOST:PORT"),
+        ("out.zip", "127.0.0.1:99999", "HOST:PORT"),
+        ("forecasting.yml", "127.0.0.1:5433", "end the name in .zip"),
+        ("absent/out.zip", "127.0.0.1:5433", "there is no folder"),
+    ],
+)
+def test_the_command_refuses_bad_arguments(site, tmp_path, name, address, message):
+    said = site.run("dashboard", tmp_path / name, "--address", address, code=2).err
+    assert message in said
+    assert "s3cret" not in said
+    assert not (tmp_path / name).exists()
+
+
 def test_the_bundle_holds_the_address_and_no_password(tmp_path):
     url = "postgresql://bi:s3cret%40@127.0.0.1:6543/plans?sslmode=require&password=s3cret\n"
     done = run_bundler(url, tmp_path / "out.zip")
-    with ZipFile(tmp_path / "out.zip") as bundle:
-        texts = {name: bundle.read(name).decode() for name in bundle.namelist()}
+    texts = contents(tmp_path / "out.zip")
     address = yaml.safe_load(texts["forecasts/databases/Forecasting.yaml"])["sqlalchemy_uri"]
     assert address == "postgresql://bi:XXXXXXXXXX@127.0.0.1:6543/plans?sslmode=require"
     assert "s3cret" not in "".join([done.stdout, done.stderr, *texts.values()])

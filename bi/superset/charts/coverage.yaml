@@ -11,6 +11,9 @@ params:
   x_axis_title: Periods ahead
   x_axis_title_margin: 30
   y_axis_format: .0%
+  y_axis_bounds: [0, 1]
+  truncateYAxis: true
+  echart_options: "{yAxis: {interval: 0.2}}"
   sort_series_type: name
   sort_series_ascending: true
   rich_tooltip: true

@@ -8,7 +8,7 @@ metadata:
   cross_filters_enabled: false
   label_colors:
     Actual: "#333333"
-    Forecast: "#0072B2"
+    Forecast: "#D55E00"
     80% interval: "#0072B2"
     95% interval: "#56B4E9"
     80% interval__yhat_lower: "#0072B2"
@@ -17,6 +17,8 @@ metadata:
     95% interval__yhat_upper: "#56B4E9"
     Against naive: "#009E73"
     Against constant growth: "#E69F00"
+    In that period: "#0072B2"
+    By then: "#D55E00"
     Series: "#0072B2"
   # The numbers under `excluded` are the chartIds under `position`.
   native_filter_configuration:
@@ -26,7 +28,7 @@ metadata:
       filterType: filter_select
       targets: [{column: {name: dataset}, datasetUuid: 8087a956-98ae-51a3-a2f0-782294611dea}]
       cascadeParentIds: []
-      scope: {rootPath: [ROOT_ID], excluded: [6, 7, 8, 9]}
+      scope: {rootPath: [ROOT_ID], excluded: [14]}
       defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
       requiredFirst: true
       sortMetric: series_order
@@ -43,7 +45,7 @@ metadata:
       filterType: filter_select
       targets: [{column: {name: area}, datasetUuid: 8087a956-98ae-51a3-a2f0-782294611dea}]
       cascadeParentIds: [NATIVE_FILTER-dataset]
-      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9]}
+      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14]}
       defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
       requiredFirst: true
       sortMetric: series_order
@@ -54,7 +56,7 @@ metadata:
       filterType: filter_select
       targets: [{column: {name: variable}, datasetUuid: 8087a956-98ae-51a3-a2f0-782294611dea}]
       cascadeParentIds: [NATIVE_FILTER-dataset, NATIVE_FILTER-area]
-      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9]}
+      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14]}
       defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
       requiredFirst: true
       sortMetric: series_order
@@ -70,13 +72,19 @@ position:
       - HEADER-forecast
       - ROW-forecast
       - ROW-values
+      - HEADER-years
+      - ROW-years
+      - HEADER-risks
+      - ROW-risks
       - HEADER-accuracy
       - ROW-accuracy
       - ROW-record
       - HEADER-quality
+      - ROW-chosen
       - ROW-status
       - ROW-checks
       - ROW-batches
+      - ROW-unpublished
 
   HEADER-forecast:
     id: HEADER-forecast
@@ -103,6 +111,43 @@ position:
     type: CHART
     children: []
     meta: {chartId: 2, width: 12, height: 52, uuid: c41d1b53-0cfb-518e-a0b1-490f9ad0e5f0}
+
+  HEADER-years:
+    id: HEADER-years
+    type: HEADER
+    children: []
+    meta: {text: "Years", headerSize: MEDIUM_HEADER, background: BACKGROUND_TRANSPARENT}
+  ROW-years:
+    id: ROW-years
+    type: ROW
+    children: [CHART-years]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-years:
+    id: CHART-years
+    type: CHART
+    children: []
+    meta: {chartId: 10, width: 12, height: 36, uuid: 1509a1d6-67fe-5725-af1b-3049a331cfe1}
+
+  HEADER-risks:
+    id: HEADER-risks
+    type: HEADER
+    children: []
+    meta: {text: "Risks", headerSize: MEDIUM_HEADER, background: BACKGROUND_TRANSPARENT}
+  ROW-risks:
+    id: ROW-risks
+    type: ROW
+    children: [CHART-thresholds_at_risk, CHART-risk_over_time]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-thresholds_at_risk:
+    id: CHART-thresholds_at_risk
+    type: CHART
+    children: []
+    meta: {chartId: 11, width: 7, height: 52, uuid: f4c42eb8-a99a-5b74-b912-52b64b1d009f}
+  CHART-risk_over_time:
+    id: CHART-risk_over_time
+    type: CHART
+    children: []
+    meta: {chartId: 12, width: 5, height: 52, uuid: f76a45df-e8b6-583b-8e5e-582afb117286}
 
   HEADER-accuracy:
     id: HEADER-accuracy
@@ -139,7 +184,17 @@ position:
     id: HEADER-quality
     type: HEADER
     children: []
-    meta: {text: "Data quality, all datasets", headerSize: MEDIUM_HEADER, background: BACKGROUND_TRANSPARENT}
+    meta: {text: "Data quality", headerSize: MEDIUM_HEADER, background: BACKGROUND_TRANSPARENT}
+  ROW-chosen:
+    id: ROW-chosen
+    type: ROW
+    children: [CHART-chosen_status]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-chosen_status:
+    id: CHART-chosen_status
+    type: CHART
+    children: []
+    meta: {chartId: 13, width: 12, height: 20, uuid: f42a61c7-14e9-5bc7-abc8-98302cbbfd75}
   ROW-status:
     id: ROW-status
     type: ROW
@@ -175,3 +230,13 @@ position:
     type: CHART
     children: []
     meta: {chartId: 9, width: 12, height: 36, uuid: 635d3a5c-c4f1-5cf7-ab26-6c1d9d434c3b}
+  ROW-unpublished:
+    id: ROW-unpublished
+    type: ROW
+    children: [CHART-unpublished_batches]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-unpublished_batches:
+    id: CHART-unpublished_batches
+    type: CHART
+    children: []
+    meta: {chartId: 14, width: 12, height: 30, uuid: 266587ec-a7bf-55cc-a9ba-9811ca42b33f}

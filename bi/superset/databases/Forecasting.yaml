@@ -1,5 +1,5 @@
 database_name: Forecasting
-# bi/bundle.py puts your address here. The Xs make Superset ask for the password on import.
+# The zip gets your address here. The Xs make Superset ask for the password on import.
 sqlalchemy_uri: postgresql://forecasting_reader:XXXXXXXXXX@127.0.0.1:5432/forecasting
 expose_in_sqllab: true
 allow_dml: false
