@@ -50,7 +50,7 @@ class Comparison:
                 cell, original = match.cells.get(column, _EMPTY), getattr(match.exported, column)
                 fitting = _fitting(cell, original)
                 if len(fitting) == 1 and not cell.is_number:
-                    marks |= {*fitting} & {*cell.text}
+                    marks.update(fitting)
                 for written in [*fitting.values()][:1]:
                     rounded += not is_exactly(float(written), original)
                     if column == "forecast" and original % 1:
