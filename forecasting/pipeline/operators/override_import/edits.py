@@ -43,7 +43,8 @@ class Comparison:
 
     def __init__(self, matches: Sequence[Match], notes: Remarks) -> None:
         self._notes = notes
-        marks, rounded = set(), 0
+        rounded = 0
+        marks: set[str] = set()
         places: dict[str, list[int]] = defaultdict(list)
         for match in matches:
             for column in ("forecast", *FIXED_NUMBERS):
