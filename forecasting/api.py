@@ -26,6 +26,7 @@ from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 
+_NAMED = 3
 _TYPES = {
     "Int64": ("rank", "observations", "lags", "df", "lag"),
     "boolean": ("passed", "is_estimate", "declared", "is_forecast", "is_shock"),
@@ -58,8 +59,9 @@ def forecast(
     if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     dataset = prepare(series_of(frame, frequency), chosen)
-    for name in dict.fromkeys(dataset.relations.unknown):
-        _say(f"The settings name {name}, which has no series.")
+    if unknown := list(dict.fromkeys(dataset.relations.unknown)):
+        more = f" and {len(unknown) - _NAMED} more" * (len(unknown) > _NAMED)
+        _say(f"The settings name what has no series: {', '.join(unknown[:_NAMED])}{more}.")
     fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
     vintage = assemble([fit.state for fit in fits], chosen, dataset)
     return Result(dataset.series, fits, vintage, Answers(dataset, vintage, chosen, {}))

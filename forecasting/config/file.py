@@ -97,6 +97,8 @@ def read_blocks(home: Path) -> dict[str, Any] | None:
     except yaml.MarkedYAMLError as error:
         # Not the library's own message: it quotes the line, which may hold a password.
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if (error.context or "").startswith("found duplicate anchor"):
+            raise UsageError(f"{path}, line {line}: this &name is used above. Rename it.") from None
         raise UsageError(
             f"{path}, line {line}: {error.problem}. Check the indentation, and put quotes around "
             "values that start with * or hold a colon."

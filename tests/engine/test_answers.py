@@ -69,13 +69,13 @@ def test_quantiles_are_those_asked_for(frame_of):
     assert_allclose(found.value, norm.ppf(found.probability, 50, 2 * np.sqrt([1, 1, 2, 2])))
 
 
-@pytest.mark.parametrize("threshold", [{"above": 53}, {"below": 47}])
+@pytest.mark.parametrize("threshold", [{"above": 53.5}, {"below": 46.5}])
 def test_the_chances_of_a_random_walk(frame_of, threshold):
     risks = forecasting.forecast(frame_of(WALK), 4, "naive", thresholds={"x": threshold}).risks
     steps = np.arange(1, 5)
-    assert_allclose(risks.chance, norm.sf(3, 0, 2 * np.sqrt(steps)), atol=1e-4)
+    assert_allclose(risks.chance, norm.sf(3.5, 0, 2 * np.sqrt(steps)), atol=1e-4)
     covariance = 4.0 * np.minimum.outer(steps, steps)
-    never = [multivariate_normal(cov=covariance[:n, :n], seed=0).cdf([3] * n) for n in steps]
+    never = [multivariate_normal(cov=covariance[:n, :n], seed=0).cdf([3.5] * n) for n in steps]
     # Our paths also share an uncertain slope, which a pure walk lacks.
     assert_allclose(risks.chance_by_then, 1 - np.array(never), atol=0.035)
     assert risks.chance_by_then.iloc[-1] > risks.chance.max() + 0.02
@@ -123,7 +123,7 @@ def test_a_threshold_of_no_series_is_mentioned(frame_of, capsys):
     thresholds = {"x": {"above": "capacty"}, "y": {"below": 3}}
     assert forecasting.forecast(frame_of(WALK), 2, "naive", thresholds=thresholds).risks.empty
     said = capsys.readouterr().err
-    assert '"capacty", which has no series' in said and '"y", which has no series' in said
+    assert 'no series: the variable "y", the variable "capacty".' in said
 
 
 def test_classes_are_rounded_up_in_each_school_and_then_added(frame_of):
@@ -161,3 +161,58 @@ def test_classes_are_rounded_up_in_each_school_and_then_added(frame_of):
     deviation = np.sqrt(np.mean(np.diff([55, 50, 53, 51]) ** 2))
     chance = result.risks.query("area == '001' and step == 1").chance
     assert_allclose(chance, norm.sf(50, 51, deviation), atol=1e-3)
+
+
+def test_the_year_of_a_ratio_is_the_ratio_of_the_years(frame_of):
+    lost, sold = ([1, 1, 1, 90] * 3, [10, 10, 10, 100] * 3)
+    frame = pd.concat(
+        frame_of(values, frequency="quarterly", variable=name)
+        for name, values in (("lost", lost), ("sold", sold))
+    )
+    derived = {"share": {"ratio": ["lost", "sold"]}}
+    years = forecasting.forecast(frame, 4, "seasonal_naive", derived=derived).forecast_years
+    assert years.set_index("variable").forecast["share"] == pytest.approx(93 / 130)
+
+
+def test_a_year_of_rare_events_is_not_rounded_away(frame_of):
+    frame = frame_of(*np.random.default_rng(0).poisson(0.4, (12, 60)), frequency="monthly")
+    years = forecasting.forecast(
+        frame, 12, jobs=1, variables={"x": {"whole_numbers": True}}
+    ).forecast_years
+    assert (years.forecast > 0).all() and years.forecast.median() == pytest.approx(4.8, abs=1)
+
+
+@pytest.mark.parametrize(("level", "side"), [(0, "above"), (12, "below")])
+def test_a_series_that_rests_on_its_threshold_does_not_pass_it(frame_of, level, side):
+    risks = forecasting.forecast(frame_of([level] * 14), 3, thresholds={"x": {side: level}}).risks
+    assert risks.chance_by_then.max() < 0.1
+
+
+def test_a_total_is_not_held_against_the_capacity_of_only_some_parts(frame_of):
+    frame = pd.concat([frame_of(WALK, WALK), frame_of([60] * 5, variable="room")])
+    settings = {
+        "hierarchy": {"areas": {"All": ["000", "001"]}},
+        "thresholds": {"x": {"above": "room"}},
+    }
+    assert list(forecasting.forecast(frame, 1, "naive", **settings).risks.area) == ["000"]
+    frame = pd.concat([frame_of(WALK, WALK), frame_of([60] * 5, [60] * 5, variable="room")])
+    assert list(forecasting.forecast(frame, 1, "naive", **settings).risks.threshold) == [
+        60,
+        60,
+        120,
+    ]
+
+
+def test_events_reach_a_total_s_parts_and_stay_near_what_was_seen(frame_of, capsys):
+    values = 1000 + np.random.default_rng(0).normal(0, 10, (2, 96))
+    values[:, [14, 30, 57, 73, 88]] += 500
+    days = ["2001-03-10", "2002-07-10", "2004-10-10", "2006-02-10", "2007-05-10", "2008-02-10"]
+    events = [{"name": "fair", "dates": [*days, "2008-04"], "area": "All"}]
+    events.append({"name": "show", "dates": days, "area": "Typo"})
+    table = forecasting.forecast(
+        frame_of(*values, frequency="monthly"), 4,
+        hierarchy={"areas": {"All": ["000", "001"]}}, calendar={"events": events},
+    ).forecasts  # fmt: skip
+    january, february, _, april = table.query("area == 'All'").forecast
+    assert (january, february) == pytest.approx((2000, 3000), rel=0.02) and 3000 < april < 4000
+    assert 'no series: the area "Typo"' in capsys.readouterr().err

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from hijridate import Hijri
 
 import forecasting
 from forecasting.engine.answers.digits import amount, unit_for
@@ -72,7 +73,9 @@ def test_the_figures_in_the_sentences_are_near_the_truth(said):
         return said[kind].str.replace(",", "").str.extract(pattern).astype(float).to_numpy()
 
     assert np.median(figures("rising", r"about (\d+) in 2028")) == pytest.approx(1700, rel=0.02)
-    assert figures("seasonal", r"total about (\d+) over") == pytest.approx(12_000, rel=0.02)
+    assert figures("seasonal", r"total about (\d+) in the 12 months to 2006-12") == pytest.approx(
+        12_000, rel=0.02
+    )
     low, high = figures("flat", r"between (\d+) and (\d+)").mean(axis=0)
     assert (low, high) == pytest.approx((1000 - 12.8, 1000 + 12.8), abs=6)
     assert all(summaries.str.count(r"\.( |$)").between(2, 3).all() for summaries in said.values())
@@ -126,3 +129,15 @@ def test_odd_series_all_get_sound_answers(frame_of, frequency):
     bounds = result.forecast_years[["lower_95", "lower_80", "forecast", "upper_80", "upper_95"]]
     assert (np.diff(bounds) >= 0).all() and np.isfinite(result.quantiles.value).all()
     assert result.risks.eval("0 <= chance <= chance_by_then <= 1").all()
+
+
+def test_a_festival_that_moves_is_no_season(frame_of):
+    starts = [Hijri(year, 9, 1).to_gregorian() for year in range(1419, 1430)]
+    days = pd.concat(pd.Series(1.0, pd.date_range(start, periods=29)) for start in starts)
+    share = days.resample("MS").sum()["2000":"2007"] / 29
+    frame = frame_of(
+        1000 + 300 * share + np.random.default_rng(0).normal(0, 5, 96), frequency="monthly"
+    )
+    result = forecasting.forecast(frame, 12, calendar={"country": "IQ"})
+    assert result.forecasts.forecast.idxmax() == 8  # Ramadan of 2008 was September
+    assert not re.search("highest around (?!September)", result.models.summary.item())

@@ -271,3 +271,49 @@ def test_settings_that_cannot_work_are_refused(settings, said):
     rows = frame(school("A")).assign(period=lambda rows: rows["period"].astype(str) + "-01-01")
     with pytest.raises(UsageError, match=said):
         forecasting.forecast(rows, **settings)
+
+
+def town(change):
+    """Two schools, each with half of 200 births. `change` gives a year's shares of a grade."""
+    generator, rows = np.random.default_rng(0), []
+    births = {year: generator.integers(190, 211) for year in range(2000, 2022)}
+    rows += [("All", "births", year, count) for year, count in births.items()]
+    for year in YEARS:
+        for n, grade in enumerate(GRADES):
+            shares = change(year, n) or {"East": 0.5, "West": 0.5}
+            born = births[year - 4 - n]
+            rows += [
+                (area, grade, year, round(born * share + generator.normal(0, 1) * (share > 0)))
+                for area, share in shares.items()
+            ]
+    planned = Planned(
+        rows,
+        model="auto",
+        cohorts=[{"variables": GRADES, "entry": {"from": "births", "lag": 4}}],
+        hierarchy={"areas": {"All": sorted({row[0] for row in rows} - {"All"})}},
+    )
+    return planned, births
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda year, n: year == 2021 and {"East": 1},
+        lambda year, n: year >= 2020 and {"East": 1},
+        lambda year, n: year == 2021 and {"East": 1, "West": 0},
+        lambda year, n: year >= 2020 and {"East": 1, "West": 0},
+        lambda year, n: year == 2021 and {"East": 0.5},
+        lambda year, n: year >= 2020 and n == 3 and {"Upper": 1},
+        lambda year, n: year - n >= 2021 and {"East": 0.5, "West": 0.25, "New": 0.25},
+        lambda year, n: year - n >= 2020 and {"East": 0.5, "West": 0.25, "New": 0.25},
+    ],
+    ids=["gone", "long gone", "zero", "long zero", "late", "grade moved", "opened", "growing"],
+)
+def test_a_town_keeps_its_pupils_when_its_schools_are_reorganised(change):
+    planned, births = town(change)
+    values = planned.values()
+    for n, grade in enumerate(GRADES):
+        expected = [births[year - 4 - n] for year in (2022, 2023)]
+        assert [values["All", grade, year] for year in (2022, 2023)] == pytest.approx(
+            expected, rel=0.05
+        )

@@ -48,8 +48,9 @@ def test_the_schools_page_leads_to_the_classes_that_it_shows(site, tmp_path):
     (site.home / "forecasting.yml").write_text(*blocks("docs/schools.md", "yaml"))
     script, environment = "".join(blocks("docs/schools.md", "sh")), site.shell_environment()
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
-    sheet = pd.read_excel(tmp_path / "district.xlsx", "kindergarten_classes").query("step == 1")
+    sheet = pd.read_excel(tmp_path / "district.xlsx", "kindergarten_classes", engine="calamine")
     page = (ROOT / "docs/schools.md").read_text()
+    sheet = sheet.query("step == 1")
     assert len(sheet) == 3
     for row in sheet.itertuples():
         assert f"| {row.area} | {row.forecast} | {row.lower_80} to {row.upper_80} |" in page

@@ -83,7 +83,7 @@ def test_a_monthly_series_fits_a_phone(demo, page):
     page.goto(f"{demo.address}#karbala")
     page.locator("#results a").click()
     assert len(drawn(page)["Forecast"]) == 25
-    expect(page.locator(".lead")).to_contain_text("billion over the next 12 months")
+    expect(page.locator(".lead")).to_contain_text("billion in the 12 months to 2017-12")
     expect(page.get_by_role("heading", name="Whole years")).to_be_visible()
     expect(page.get_by_role("img", name="Season").locator("svg").first).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -22,10 +22,10 @@ class Answers:
     def __init__(
         self, dataset: Connected, vintage: Vintage, settings: Settings, assumptions: Cells
     ) -> None:
-        self._relations, self._assumptions, self._published = dataset.relations, assumptions, None
+        self._assumptions, self._published = assumptions, None
         if vintage.distribution and len(vintage.forecasts):
             self._published = Published(
-                dataset.series, vintage.forecasts, vintage.distribution, settings
+                dataset.series, vintage.forecasts, vintage.distribution, settings, dataset.relations
             )
 
     @cached_property
@@ -46,7 +46,7 @@ class Answers:
         if not self._published:
             return {}
         with np.errstate(all="ignore"):
-            return summaries(self._published, self._relations, anomalies, previous)
+            return summaries(self._published, anomalies, previous)
 
     def _frame(
         self, answer: Callable[[Published], pd.DataFrame], columns: tuple[str, ...]

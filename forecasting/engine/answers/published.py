@@ -8,9 +8,11 @@ import pandas as pd
 
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.records import Series
+from forecasting.engine.relations.links import Relations
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers
+from forecasting.names import name_key
 from forecasting.periods.columns import to_ordinals
 
 VALUES = ["forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
@@ -25,7 +27,9 @@ class Published:
         forecasts: pd.DataFrame,
         distribution: Distribution,
         settings: Settings,
+        relations: Relations,
     ) -> None:
+        self.relations = relations
         self.series, self.frame, self.distribution = series, forecasts, distribution
         self.settings, self.frequency = settings, series[0].frequency
         self.observed, self.values = Observed(series), forecasts[VALUES].to_numpy()
@@ -34,7 +38,9 @@ class Published:
         self.forecast_series, self.first_rows = np.unique(self.of, return_index=True)
         self.last_rows = np.append(self.first_rows[1:], len(self.of)) - 1
         self._keys = _key(self.of, self.ordinal)
-        is_whole = cache(lambda variable: settings.for_variable(variable).whole_numbers)
+        self.position = {one.name: at for at, one in enumerate(series)}
+        rounded = {name_key(name) for name, formula in settings.derived.items() if formula.round}
+        is_whole = cache(lambda v: settings.for_variable(v).whole_numbers or name_key(v) in rounded)
         self.whole_numbers = np.array([is_whole(one.variable) for one in series])
 
     def rows(self, series: Integers, ordinal: Integers) -> Integers:

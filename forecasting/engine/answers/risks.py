@@ -9,6 +9,7 @@ from forecasting.engine.answers.declarations import Threshold
 from forecasting.engine.answers.published import Published
 from forecasting.engine.records import Cells
 from forecasting.engine.relations.declarations import Last, variable_of
+from forecasting.engine.relations.links import Name
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key
 
@@ -32,7 +33,10 @@ def risks(published: Published, assumptions: Cells) -> pd.DataFrame:
     levels, above, series = levels[rows], above[rows], published.of[rows]
     # A count is above 30 once it would be rounded to 31.
     between = np.where(above, np.floor(levels) + 0.5, np.ceil(levels) - 0.5)
-    edges = np.where(published.whole_numbers[series], between, levels)
+    is_count = published.whole_numbers.copy()
+    for at in np.unique(series):
+        is_count[at] |= not np.nansum(published.series[at].values % 1)
+    edges = np.where(is_count[series], between, levels)
     chance, by_then = published.distribution.take(rows).chances(edges, above, series)
     frame = published.frame.iloc[rows].assign(
         threshold=levels,
@@ -57,6 +61,7 @@ def _levels(
     others, source_of = places[name_key(variable)], np.full(len(published.series), -1)
     sole = next(iter(others.values())) if len(others) == 1 else -1
     source_of[list(own.values())] = [others.get(area, sole) for area in own]
+    source_of[_partly_covered(published, source_of)] = -1
     source, ordinal = source_of[published.of[rows]], published.ordinal[rows]
     observed = published.observed
     levels = observed.last_known(ordinal, source)
@@ -70,3 +75,17 @@ def _levels(
             ):
                 levels[(source == at) & (ordinal == period) & (period > observed.end[at])] = value
     return np.where((source >= 0) & (observed.start[source] <= ordinal), levels, np.nan)
+
+
+def _partly_covered(published: Published, source_of: Integers) -> list[int]:
+    """The totals whose threshold was added up from only some of their areas."""
+    position, sums, series = published.position, published.relations.sums, published.series
+    found: dict[Name, int] = {}
+    for total, parts in sums.items():  # parts come first
+        if total in position and (at := source_of[position[total]]) >= 0:
+            given = [series[position[n]] for n in sums.get(series[at].name, ()) if n in position]
+            living = {n[0] for n in parts if n in position and not series[position[n]].has_ended}
+            is_short = living - {one.area for one in given} or not found.keys().isdisjoint(parts)
+            if is_short and np.isclose(sum(one.values[-1] for one in given), series[at].values[-1]):
+                found[total] = position[total]
+    return list(found.values())

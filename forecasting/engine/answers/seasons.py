@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.engine.relations.observed import Observed
-from forecasting.models.arrays import Integers, centred_weights, row_medians
+from forecasting.engine.answers.published import Published
+from forecasting.models.arrays import Integers, Mask, centred_weights, row_medians
 
 _YEARS, _FEWEST_YEARS = 6, 2
 # The seasons' spread over that which chance alone would give them, by the years seen.
 _CLEAR = {4: (9.0, 5.5, 4.0), 12: (3.2, 2.6, 2.3)}
 
 
-def peaks(observed: Observed, season: int) -> tuple[Integers, Integers]:
-    """Per series, as ordinals modulo `season`. Both are -1 where no season is clear."""
+def peaks(published: Published) -> tuple[Integers, Integers]:
+    """Per series, as ordinals modulo the season's length. Both are -1 where no season is clear."""
+    observed, season = published.observed, published.frequency.season
     count, length = len(observed.end), (_YEARS + 1) * season
     if season == 1:
         return np.full(count, -1), np.full(count, -1)
@@ -30,7 +31,14 @@ def peaks(observed: Observed, season: int) -> tuple[Integers, Integers]:
     is_clear = (years >= _FEWEST_YEARS) & (spread > needed * noise)
     is_clear &= spread > 1e-6 * np.abs(values[:, -1])
     start, effects = first + season // 2, np.nan_to_num(effects)
-    high, low = effects.argmax(axis=1), effects.argmin(axis=1)
-    return np.where(is_clear, (start + high) % season, -1), np.where(
-        is_clear, (start + low) % season, -1
-    )
+    high, low = (start + effects.argmax(axis=1)) % season, (start + effects.argmin(axis=1)) % season
+    is_clear &= ~_is_belied(published, high, low)
+    return np.where(is_clear, high, -1), np.where(is_clear, low, -1)
+
+
+def _is_belied(published: Published, high: Integers, low: Integers) -> Mask:
+    """By the coming year's forecasts, as where the peak is a festival that has moved on."""
+    season, series = published.frequency.season, np.arange(len(high))
+    first = published.observed.end[:, None] + 1
+    ahead = published.expected(series[:, None], first + (np.arange(season) - first) % season)
+    return ahead[series, high] - ahead[series, low] < 0.3 * np.ptp(ahead, axis=1)

@@ -14,7 +14,6 @@ from forecasting.engine.answers.years import over_years
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.pooling.bands import COHORT
 from forecasting.engine.records import Row, Series
-from forecasting.engine.relations.links import Relations
 from forecasting.periods.columns import to_ordinals
 
 _MONTHS = (
@@ -47,12 +46,11 @@ class _Course(NamedTuple):
 
 def summaries(
     published: Published,
-    relations: Relations,
     anomalies: Mapping[int, list[Row]],
     previous: pd.DataFrame | None,
 ) -> dict[int, Summary]:
     """By position. `previous` has the last vintage's `series`, `period` and `forecast`."""
-    writer = _Writer(published, relations)
+    writer = _Writer(published)
     changes = {} if previous is None else _changes(published, previous)
     return {
         at: writer.summary(n, anomalies.get(at, []), changes.get(at))
@@ -63,14 +61,14 @@ def summaries(
 class _Writer:
     """Its methods take a series' place among those that are forecast."""
 
-    def __init__(self, published: Published, relations: Relations) -> None:
-        self._published, self._relations = published, relations
+    def __init__(self, published: Published) -> None:
+        self._published, self._relations = published, published.relations
         self._frequency, frame = published.frequency, published.frame
         series, season = published.forecast_series, published.frequency.season
         starts = published.observed.end[series] + 1
         self._next_year = over_years(published, series, starts)
         self._last_year = over_years(published, series, starts - season).values[:, 0]
-        self._high, self._low = peaks(published.observed, season)
+        self._high, self._low = peaks(published)
         self._models = frame["model"].to_numpy()[published.last_rows]
         is_moved = ~np.isclose(frame["unreconciled"], frame["statistical"], 1e-9, 0)
         self._is_reconciled = np.add.reduceat(is_moved, published.first_rows) > 0
@@ -106,10 +104,11 @@ class _Writer:
         ahead, kind = self._next_year.values[n], self._next_year.over_year[n]
         if season > 1 and kind != "last" and np.isfinite(ahead[0] + self._last_year[n]):
             span = "12 months" if season == 12 else "four quarters"
-            when, verb = f"over the next {span}", "total" if kind == "sum" else "average"
+            when = f"in the {span} to {self._label(one.end + season)}"
+            verb = "total" if kind == "sum" else "average"
             forecast, low, high = ahead[:3].tolist()
             return _Course(
-                self._last_year[n], forecast, low, high, when, f"in the last {span}", verb
+                self._last_year[n], forecast, low, high, when, f"in the {span} before", verb
             )
         row = published.last_rows[n]
         ordinal = int(published.ordinal[row])

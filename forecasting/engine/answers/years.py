@@ -1,5 +1,6 @@
 """A year's total, mean or closing value, with bands of its own."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from forecasting.names import name_key
 from forecasting.periods.columns import to_periods
 
 YEAR_COLUMNS = ("period", *VALUES, "periods_observed", "over_year")
+_ROUNDING = 0.05  # the share of a year that the rounding of its periods may add or lose
 
 
 class Years(NamedTuple):
@@ -66,16 +68,37 @@ def over_years(published: Published, series: Integers, starts: Integers) -> Year
         [counted / counted.sum(axis=1, keepdims=True), closes],
         counted,
     )
+    # A ratio's year is that of its operands' totals: each period counts as its denominator does.
+    below = _denominators(published, kind_of)[series]
+    sizes = np.where(counted, published.expected(below[:, None], ordinals), 0.0)
+    is_ratio = (below >= 0) & (sizes >= 0).all(axis=1) & sizes.any(axis=1)
+    weights[is_ratio] = sizes[is_ratio] / sizes[is_ratio].sum(axis=1, keepdims=True)
     point = np.where(weights > 0, weights * points, 0.0).sum(axis=1)
 
     open_weights = np.where((rows >= 0) & ~is_observed, weights, 0.0)
-    distances = np.abs(published.values[rows, 1:] - published.values[rows, :1])
+    unrounded = published.distribution.quantiles([0.5])
+    # Twelve months of 0.4 are each rounded to nothing, but their year is not.
+    lost = (open_weights * (unrounded - published.values[:, :1])[rows, 0]).sum(axis=1)
+    whole = published.whole_numbers[series] & (kinds != "mean")
+    point = np.where(
+        whole & (np.abs(lost) > _ROUNDING * np.abs(point)), np.rint(point + lost), point
+    )
+    distances = np.abs(published.distribution.bounds() - unrounded)[rows]
     reach = published.distribution.together(rows, distances * open_weights[..., None])
     bounds = point[:, None] + SIGNS * reach
-    whole = published.whole_numbers[series] & (kinds != "mean")
     exact = bounds[whole].round(6)
     bounds[whole] = np.where(SIGNS < 0, np.floor(exact), np.ceil(exact))
     return Years(np.column_stack([point, bounds]), is_observed.sum(axis=1), kinds)
+
+
+def _denominators(published: Published, kind_of: Callable[[str], str]) -> Integers:
+    """Per series: what it is a ratio to, if that adds up over a year and it is averaged. Or -1."""
+    found, position = np.full(len(published.series), -1), published.position
+    for name, (formula, operands) in published.relations.derived.items():
+        is_ratio = formula.ratio and formula.held == [False, False] and name in position
+        if is_ratio and (kind_of(name[1]), kind_of(operands[1][1])) == ("mean", "sum"):
+            found[position[name]] = position.get(operands[1], -1)
+    return found
 
 
 def _kind(settings: Settings, variable: str) -> str:

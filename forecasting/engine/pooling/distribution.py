@@ -112,10 +112,11 @@ class Distribution:
     def chances(self, levels: Array, above: Mask, series: Integers) -> tuple[Array, Array]:
         """Of being beyond each row's level, and of that in any of the series' rows up to it."""
         sign = np.where(above, 1.0, -1.0)
+        margin = 1e-9 * np.abs(levels) + 1e-200  # a constant's band is a rounding error wide
         low, high = np.full(len(levels), -_FARTHEST), np.full(len(levels), _FARTHEST)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            is_beyond = sign * (self._at_scores((sign * middle)[:, None])[:, 0] - levels) > 0
+            is_beyond = sign * (self._at_scores((sign * middle)[:, None])[:, 0] - levels) > margin
             low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
         return passing(high, series, self.step, noise_class(self.noise), self.season)
 

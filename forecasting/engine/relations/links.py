@@ -74,7 +74,7 @@ class _Grid:
 
 def relate(names: Iterable[Name], settings: Settings) -> Relations:
     relations = Relations()
-    if not (settings.relates_series or settings.thresholds):
+    if not (settings.relates_series or settings.thresholds or settings.calendar):
         return relations
     grid = _Grid(names)
     _add_sums(relations, grid, settings)
@@ -165,7 +165,11 @@ def _add_cohorts(relations: Relations, grid: _Grid, settings: Settings) -> None:
 def _unknown(grid: _Grid, settings: Settings) -> list[str]:
     areas = [part for parts in settings.hierarchy.areas.values() for part in parts]
     areas += [area for own in settings.thresholds.values() for area in own.areas]
+    events = settings.calendar.events if settings.calendar else ()
+    areas += [*(settings.calendar.areas if settings.calendar else ())]
+    areas += [event.area for event in events if event.area]
     variables = [
+        *(event.variable for event in events if event.variable),
         *(part for parts in settings.hierarchy.variables.values() for part in parts),
         *(operand for formula in settings.derived.values() for operand in formula.operands),
         *(name for driven, own in settings.drivers.items() for name in (driven, *own.lags)),

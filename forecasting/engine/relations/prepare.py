@@ -10,6 +10,7 @@ from forecasting.engine.history.survey import Survey, has_ended, latest_period, 
 from forecasting.engine.records import Driver, Series
 from forecasting.engine.relations.declarations import Derived, rounded
 from forecasting.engine.relations.links import Name, Relations, Term, relate
+from forecasting.engine.relations.reorganised import absorbed, awaited
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.models.arrays import Array
@@ -29,22 +30,17 @@ class Connected:
 
 def prepare(delivered: Sequence[Series], settings: Settings) -> Connected:
     """In order of name, with the computed series among them."""
-    relations = _relations(delivered, settings)
-    series = sorted(complete(delivered, settings, relations), key=lambda one: one.name)
-    return connect(series, settings, relations)
+    return connect(sorted(complete(delivered, settings), key=lambda one: one.name), settings)
 
 
 def complete(
-    delivered: Sequence[Series],
-    settings: Settings,
-    relations: Relations | None = None,
-    retired: Set[Name] = frozenset(),
+    delivered: Sequence[Series], settings: Settings, retired: Set[Name] = frozenset()
 ) -> list[Series]:
     """The delivered series, then the computed ones. A delivered value is never replaced."""
-    series = {one.name: one for one in delivered}
-    relations = relations or _relations(delivered, settings)
+    series = {one.name: one for one in (*delivered, *awaited(delivered, settings))}
+    relations = _relations(list(series.values()), settings)
     latest = latest_period(_witnesses(delivered, relations))
-    retired = _with_dependents(retired, relations)
+    retired = _with_dependents({*retired, *absorbed(series, relations, settings)}, relations)
     for name, parts in relations.sums.items():
         members = [series[part] for part in parts if part in series]
         if members and not (name in series and is_average(series[name], members)):
@@ -65,7 +61,6 @@ def complete(
 def connect(
     completed: Sequence[Series],
     settings: Settings,
-    relations: Relations | None = None,
     surveyed: Survey | None = None,
     retired: Set[Name] = frozenset(),
 ) -> Connected:
@@ -73,7 +68,7 @@ def connect(
 
     `surveyed` is needed if `completed` is only a part of the dataset.
     """
-    relations = relations or _relations(completed, settings)
+    relations = _relations(completed, settings)
     if relations.fed and (frequency := completed[0].frequency) is not Frequency.YEARLY:
         raise UsageError(
             f"cohorts need yearly series, and these are {frequency}: give each grade's count on "
@@ -84,12 +79,14 @@ def connect(
     # A driver that is used some periods later may be that much older.
     lead = {term.source: term.lag for term in sorted(terms, key=lambda term: -term.lag)}
     lead.update(relations.entries.items())
+    closed = absorbed({one.name: one for one in completed}, relations, settings)
+    closed = _with_dependents({*retired, *closed}, relations)
     retired = _with_dependents(retired, relations)
     series = {
         one.name: replace(
             one,
             is_retired=one.name in retired,
-            has_ended=one.name in retired
+            has_ended=one.name in closed
             or has_ended(one, surveyed.latest - lead.get(one.name, 0), settings.ended_after),
             common_moves=surveyed.moves_of(one),
         )

@@ -141,12 +141,6 @@ class Event(_Block):
         spans = sorted(set(map(read_days, dates)))
         return [str(first) if first == last else f"{first}..{last}" for first, last in spans]
 
-    def concerns(self, area: str, variable: str) -> bool:
-        return all(
-            wanted is None or name_key(wanted) == name_key(actual)
-            for wanted, actual in ((self.variable, variable), (self.area, area))
-        )
-
 
 class Calendar(_Block):
     country: Country | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.engine.history import life
 from forecasting.engine.history.calendar.declaration import DAY_EFFECTS, LEAP_YEAR
-from forecasting.engine.history.calendar.effects import CalendarEffects
+from forecasting.engine.history.calendar.effects import CalendarEffects, Candidate
 from forecasting.engine.history.calendar.search import Search
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, Past
 from forecasting.engine.history.shocks import without_shocks
@@ -22,6 +22,7 @@ _DOUBTS_LEAP_DAY = 2.0  # standard errors
 # An effect is not the same each year. It is taken to vary by this share of itself, though in a calm
 # series by no more than this many times the noise.
 _UNSTEADY, _MOST_UNSTEADY = 0.4, 1.5
+_LONGER = 1.5  # an event counts for at most this many times the days that it has ever had
 
 Span = tuple[int, int]  # a shock's first and last position
 
@@ -112,7 +113,7 @@ class _Problem:
         kept = [self.candidates[at] for at in search.chosen]
         terms = [term for each in kept for term in each.terms]
         own = slice(len(search.fixed), len(search.fixed) + len(terms))
-        design = np.nan_to_num(np.hstack([np.zeros((len(known), 0)), *(k.values for k in kept)]))
+        design = np.nan_to_num(np.hstack([np.zeros((len(known), 0)), *map(self._held, kept)]))
         new = design - self._absorbed(design)
         total = design @ sizes[own]
         error = noise * np.sqrt(np.einsum("si,ij,sj->s", new, covariance[own, own], new).clip(0))
@@ -134,6 +135,12 @@ class _Problem:
             },
             freedom=freedom,
         )
+
+    def _held(self, candidate: Candidate) -> Array:
+        """One day's effect says little of thirty days in a row."""
+        if not candidate.is_event:
+            return candidate.values
+        return np.minimum(candidate.values, _LONGER * candidate.values[: self.end].max())
 
     def _leap_year(self, search: Search) -> int | None:
         """Its candidate, if February is taken to grow in proportion to its days, as in X-13.

@@ -22,16 +22,29 @@ def plan_for(series: Series, settings: Settings) -> Plan | None:
         return None
     spelling = {name_key(event.name): event.name for event in calendar.events}
     events: dict[str, tuple[str, ...]] = {}
+    hierarchy = settings.hierarchy
     for event in calendar.events:
-        if event.concerns(series.area, series.variable):
+        if _lies_in(series.area, event.area, hierarchy.areas) and _lies_in(
+            series.variable, event.variable, hierarchy.variables
+        ):
             name = spelling[name_key(event.name)]
             events[name] = events.get(name, ()) + event.dates
     return Plan(
-        _countries(name_key(series.area), calendar, settings.hierarchy.areas),
+        _countries(name_key(series.area), calendar, hierarchy.areas),
         tuple(map(DAYS.index, calendar.weekend)) if calendar.weekend else None,
         calendar.effects,
         tuple(events.items()),
     )
+
+
+def _lies_in(name: str, whole: str | None, totals: Dependencies) -> bool:
+    """A total is the sum of its parts' forecasts, so its events must be theirs too."""
+    if whole is None:
+        return True
+    sums, within = by_key(totals), [name_key(whole)]
+    for total in within:
+        within += sums.get(total, [])
+    return name_key(name) in within
 
 
 def _countries(area: str, calendar: Calendar, totals: Dependencies) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.reconcile import Sums
 from forecasting.models.arrays import Array, Integers, Mask
 
+_SETTLING = 5  # years
 _TINY = 10  # pupils in a grade
 # How the error of an entering class's own forecast divides between the kinds of `spread.py`.
 _OF_AN_ENTRY = np.sqrt([[0.3], [0.4], [0.3]])
@@ -91,6 +92,7 @@ class Cohorts:
         source = chains.source[links], year - chains.lag[links]
         # Its own past is no guide to a class that is filling for the first time, or running out.
         share = self._learned.share[links] * (chained > 0) * (chains.counts[links, -1] != 0)
+        share *= ~self._screened.restarts[links, -_SETTLING:].any(axis=1)  # or has changed for good
         values[at, year] = self._limited(chained + share * (values[at, year] - chained), at)
         self._is_rolled[at, year] = True
 

@@ -9,6 +9,7 @@ from forecasting.models.arrays import Array, Integers, Mask, root_mean_square
 
 LARGE = 1500.0  # beyond about this many pupils, chance is not what moves a ratio
 _A_CLASS = 6.0  # so many pupils neither vanish nor turn up by chance
+_REDRAWN = 0.35  # a change in the logarithm of a ratio
 _ODD = 3.0  # one count's surprise, in standard deviations
 # A year's median surprise, over that of other years. None is taken to be calmer than the last.
 _SHOCK, _REBOUND, _CALMEST = 3.0, 0.5, 0.17
@@ -68,9 +69,13 @@ class _Watch:
         side = np.sign(surprise) * (np.abs(surprise) > limit) * (self._tests > 1) * ~shocked
         # Twice on one side is a change. So is once for a share, which moves with its catchment.
         changes = (side != 0) & ((side == self._last_side) | self._chains.is_share)
+        # No shock moves a ratio so far: a school has closed or opened beside this one.
+        is_far = np.abs(surprise) > 2 * limit
+        is_redrawn = is_far & (np.abs(np.log(counts / expected)) > _REDRAWN) & (self._tests > 1)
+        restarts = opens | closes | (changes & is_far) | (is_redrawn & self._chains.is_share)
         excess = np.where((side != 0) & ~changes, (surprise - side * limit) * chance, 0.0)
+        excess = np.where(is_redrawn & ~restarts, surprise * chance, excess)
         unsettled = np.where(shocked, surprise * chance, excess) / np.maximum(counts, 1)
-        restarts = opens | closes | (changes & (np.abs(surprise) > 2 * limit))
         trust = np.where(shocked & ~restarts, _SHOCK_TRUST, 1.0) * (known & ~from_nowhere)
 
         counts, feeders = (counts - excess) * trust, feeders * trust

@@ -112,6 +112,8 @@ function forecastSection(series, page, time) {
     rows[0].model === "derived"
       ? paragraph("soft", "It is worked out from the forecasts of other variables. The model below gives its forecast on its own.")
       : differs("unreconciled", "statistical") && paragraph("soft", "It differs from the forecast on its own so that totals add up."),
+    rows[0].model === "cohort" && !page.progression.length
+      && paragraph("soft", "It is the sum of grades that are forecast by cohort. The model below is that of its own past, and is not used."),
     paragraph("soft", [...new Set(rows.map((row) => INTERVALS[row.interval_method]))].join(" ")),
   ];
 }
