@@ -23,6 +23,7 @@ def arranged(overview: dict[str, Any], settings: Mapping[str, Any]) -> dict[str,
     areas = _places(sorted({row["area"] for row in series}), hierarchy.get("areas", {}))
     rows = [
         row
+        | {key: _shortened(row[key]) for key in ("low", "high")}
         | {
             "depth": areas[row["area"]][1],
             "is_total": areas[row["area"]][2] or variables[row["variable"]][2],
@@ -31,6 +32,11 @@ def arranged(overview: dict[str, Any], settings: Mapping[str, Any]) -> dict[str,
     ]
     rows.sort(key=lambda row: (variables[row["variable"]], areas[row["area"]]))
     return overview | {"series": rows, "cohorts": cohorts}
+
+
+def _shortened(bounds: list[float] | None) -> list[float] | None:
+    """They are only drawn, and all their digits would slow a large overview."""
+    return bounds and [float(f"{value:.7g}") for value in bounds]
 
 
 def _places(

@@ -79,4 +79,6 @@ def _write_site(folder: Path) -> None:
 
 
 def _write_script(path: Path, content: bytes) -> None:
-    path.write_bytes(b"document.currentScript.data = " + content + b";\n")
+    """Browsers read JSON much faster than the same text as a script."""
+    text = orjson.dumps(content.decode())
+    path.write_bytes(b"document.currentScript.data = JSON.parse(" + text + b");\n")
