@@ -72,7 +72,7 @@ def test_a_mistake_is_named(bad, options, message):
 def test_frames_have_the_views_columns_and_an_empty_series_stops_nothing(mali):
     result = forecasting.forecast(pd.concat([mali, mali.assign(area="None", value=np.nan)]))
     assert list(result.forecasts) == ["area", "variable", *FORECAST_COLUMNS]
-    for name, columns in FIT_COLUMNS.items():
+    for name, columns in (FIT_COLUMNS | {"models": (*FIT_COLUMNS["models"], "summary")}).items():
         assert list(getattr(result, name)) == ["area", "variable", *columns]
     assert list(result.series_status.status) == ["ok", "failed"]
     assert list(result.forecasts.area) == ["Mali"] * 10

@@ -1,13 +1,15 @@
 """The effects that a series may have, and those that it was found to have."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from forecasting.engine.history.calendar.declaration import Window
 from forecasting.models.arrays import Array
-from forecasting.models.base import Coefficient
+
+if TYPE_CHECKING:  # it would load the compiled kernels
+    from forecasting.models.base import Coefficient
 
 
 class Candidate(NamedTuple):
@@ -34,8 +36,8 @@ class CalendarEffects:
     total: Array  # per period of the history and the horizon
     error: Array  # its standard deviation: it is estimated, and varies from year to year
     kept: list[Candidate]
-    coefficients: list[Coefficient]
-    declared: dict[tuple[int, str], Coefficient]  # outliers and shifts, by position and kind
+    coefficients: list["Coefficient"]
+    declared: dict[tuple[int, str], "Coefficient"]  # outliers and shifts, by position and kind
     freedom: int
 
     def remove(self, values: Array) -> Array:
