@@ -46,3 +46,18 @@ def test_the_advice_is_given_once_and_its_lines_can_be_pasted(site):
     assert site.query(ratios) == [("Hillside", "first", pytest.approx(ratio))]
     site.run("rollback", "--to", 1)
     assert site.query(ratios) == []
+
+
+def test_a_school_that_merged_ends_with_an_alert_and_a_new_one_grows(site):
+    areas = {"District": ["Hillside", "Riverside", "Central Middle", "New"]}
+    grades = ["kindergarten", *(f"grade_{n}" for n in range(1, 9))]
+    site.settings(
+        horizon=2, model="theta", hierarchy={"areas": areas}, cohorts=[{"variables": grades}]
+    )
+    site.run("run", FILE, "-d", "d")
+    rows = [("Riverside", grade, 2025, 210) for grade in grades[:6]]
+    rows += [("Central Middle", grade, 2025, 205) for grade in grades[6:]]
+    site.refresh([*rows, ("New", "kindergarten", 2025, 40)])
+    assert "ended" in site.standing_alerts()
+    assert forecast(site, "District", "grade_1", 2026) == pytest.approx(250, rel=0.05)
+    assert forecast(site, "District", "grade_3", 2026) == pytest.approx(210, rel=0.05)
