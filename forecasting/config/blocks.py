@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from croniter import CroniterError, croniter
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forecasting.alerts.routes import Route
+from forecasting.declaring import Block
 from forecasting.engine.settings import Settings
 from forecasting.quality.settings import QualitySettings
 from forecasting.sources.reading import Reading
@@ -35,16 +36,12 @@ def _check_cron(expression: str | None) -> str | None:
 Cron = Annotated[str | None, AfterValidator(_check_cron)]
 
 
-class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Query(_Block):
+class Query(Block):
     url_env: str = Field(pattern=_VARIABLE)
     sql: str
 
 
-class Source(_Block):
+class Source(Block):
     inbox: str | None = None  # a folder, or an s3:// or sftp:// address. Default: inbox/<dataset>
     settle_seconds: float = Field(default=5, ge=0, le=600)
     url: str | None = Field(default=None, pattern=r"^https?://\S+$")
@@ -82,7 +79,7 @@ class Source(_Block):
         return int(self.max_megabytes * 1e6)
 
 
-class Schedule(_Block):
+class Schedule(Block):
     refresh: Cron = "0 2 * * *"
     reselect: Cron = "0 4 15 1 *"
     shard_size: int = Field(default=2000, ge=1)
@@ -92,12 +89,12 @@ class Schedule(_Block):
     task_minutes: int = Field(default=DEFAULT_MINUTES, ge=1)
 
 
-class Retention(_Block):
+class Retention(Block):
     vintages: int = Field(default=10, ge=1)
     days: int = Field(default=400, ge=0)
 
 
-class Upkeep(_Block):
+class Upkeep(Block):
     watch: Cron = "*/15 * * * *"
     prune: Cron = "0 5 * * 0"
     airflow_days: int = Field(default=30, ge=1, le=36500)
@@ -117,11 +114,11 @@ class DatasetConfig(Settings):
         return self.model_dump(mode="json", include=set(Settings.model_fields))
 
 
-class File(_Block):
+class File(Block):
     # Datasets are checked one by one, when used, so that a broken one stops no other.
-    defaults: dict[str, Any] = {}
-    datasets: dict[str, Any] = {}
-    alerts: list[Route] = []
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    datasets: dict[str, Any] = Field(default_factory=dict)
+    alerts: list[Route] = Field(default_factory=list)
     upkeep: Upkeep = Upkeep()
 
     @field_validator("alerts")

@@ -12,7 +12,7 @@ from forecasting.engine.pooling.combine import Weights, combine, learn_weights, 
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.pooling.limits import Limits, limits_of
 from forecasting.engine.pooling.stack import Stack, stack
-from forecasting.engine.records import FORECAST_COLUMNS, Given, Series, Vintage
+from forecasting.engine.records import FORECAST_COLUMNS, VALUE_COLUMNS, Given, Series, Vintage
 from forecasting.engine.relations.cohorts.grades import runs_of_grades
 from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import LEARNED, Settings
@@ -20,7 +20,6 @@ from forecasting.models.arrays import Array
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
 
-_VALUES = ("forecast", "lower_80", "upper_80", "lower_95", "upper_95")
 _NOTHING_GIVEN = Given()
 
 
@@ -37,7 +36,9 @@ def assemble(
     if not read:
         types = {"series": "int64", "period": "datetime64[s]", "step": "int64"}
         empty = pd.DataFrame(columns=["series", *FORECAST_COLUMNS])
-        numbers = dict.fromkeys([*_VALUES, "unreconciled", "statistical", "override"], "float64")
+        numbers = dict.fromkeys(
+            [*VALUE_COLUMNS, "unreconciled", "statistical", "override"], "float64"
+        )
         return Vintage(empty.astype(types | numbers), weights)
     # Sums over series are taken in one fixed order, so not even rounding depends on the caller's.
     positions = sorted(
@@ -84,7 +85,7 @@ def assemble(
     for name, cells in given.scenarios.items():
         frame = solved(planner.on_cases({**given.assumptions, **cells}))[0]
         moved = frame["series"][frame["forecast"] != forecasts["forecast"]]
-        columns = ["series", "period", "step", *_VALUES, "interval_method"]
+        columns = ["series", "period", "step", *VALUE_COLUMNS, "interval_method"]
         scenarios[name] = frame.loc[frame["series"].isin(moved), columns]
     ratios = planner.cohorts.progression(published) if planner.cohorts else {}
     return replace(
@@ -164,7 +165,7 @@ class _Table:
         values[:, 0] = outlook.forecast + 0.0
         models = self._keys["model"].mask(outlook.methods == COHORT, COHORT)
         frame = self._keys.assign(
-            **dict(zip(_VALUES, values.T, strict=True)),
+            **dict(zip(VALUE_COLUMNS, values.T, strict=True)),
             model=models.mask(outlook.derived, "derived"),
             interval_method=outlook.methods,
             unreconciled=self.limited(outlook.unreconciled),

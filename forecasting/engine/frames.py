@@ -30,7 +30,7 @@ def series_of(frame: pd.DataFrame, frequency: str | None = None) -> list[Series]
     repeats = np.flatnonzero((np.diff(keys) == 0) & (np.diff(ordinals) == 0))
     if len(repeats):
         area, variable = divmod(keys[repeats[0]], len(variables))
-        period = found.label(found.first_day(int(ordinals[repeats[0]])))
+        period = found.label_at(ordinals[repeats[0]])
         raise UsageError(
             f"{areas[area]} / {variables[variable]} has more than one row for {period}: "
             f"give one row for each area, variable and {found.value.removesuffix('ly')}"

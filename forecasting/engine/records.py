@@ -42,8 +42,9 @@ PROGRESSION_COLUMNS = (
     "period", "ratio", "is_forecast", "from_area", "from_variable", "lag", "is_shock",
 )  # fmt: skip
 
+VALUE_COLUMNS = ("forecast", "lower_80", "upper_80", "lower_95", "upper_95")
 FORECAST_COLUMNS = (
-    "period", "step", "forecast", "lower_80", "upper_80", "lower_95", "upper_95",
+    "period", "step", *VALUE_COLUMNS,
     "model", "interval_method", "unreconciled", "statistical", "override",
 )  # fmt: skip
 
@@ -116,7 +117,7 @@ RETIRED = "It is retired, or is worked out from series that are."
 def ended_fit(series: Series) -> Fit:
     if series.is_retired:
         return replace(failed_fit(RETIRED), status="ended")
-    last = series.frequency.label(series.frequency.first_day(series.end))
+    last = series.frequency.label_at(series.end)
     reason = f"It has had no values since {last}, while the dataset went on, so it is not forecast."
     return replace(failed_fit(reason), status="ended")
 

@@ -5,8 +5,9 @@ from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from forecasting.declaring import Block, check_each_once
 from forecasting.engine.answers.declarations import Threshold
 from forecasting.engine.history.calendar.declaration import Calendar
 from forecasting.engine.relations.declarations import (
@@ -33,11 +34,7 @@ _DEFAULT_HORIZONS = {Frequency.YEARLY: 10, Frequency.QUARTERLY: 8, Frequency.MON
 _key = lru_cache(maxsize=4096)(name_key)
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class VariableSettings(_Section):
+class VariableSettings(Block):
     minimum: float | None = Field(default=None, allow_inf_nan=False)
     maximum: float | None = Field(default=None, allow_inf_nan=False)
     whole_numbers: bool = False
@@ -54,7 +51,7 @@ class VariableSettings(_Section):
         return self
 
 
-class DeclaredAnomaly(_Section):
+class DeclaredAnomaly(Block):
     """An outlier, level shift or shock that the user knows of. No area or variable means all."""
 
     period: date
@@ -97,7 +94,7 @@ class DeclaredAnomaly(_Section):
         )
 
 
-class HoldoutSettings(_Section):
+class HoldoutSettings(Block):
     models: tuple[str, ...] = Field(
         default=(
             "naive",
@@ -123,7 +120,7 @@ class HoldoutSettings(_Section):
         return tuple(dict.fromkeys(map(normalise, names)))
 
 
-class Settings(_Section):
+class Settings(Block):
     horizon: int | None = Field(default=None, ge=1, le=600)
     model: str = "auto"
     transform: Literal["auto", "none", "log", "sqrt", "boxcox"] = "auto"
@@ -136,12 +133,12 @@ class Settings(_Section):
     calendar: Calendar | None = None
     learned: bool = True  # whether `auto` has the learned member
     ended_after: int | None = Field(default=None, ge=1)  # periods with no value
-    variables: dict[str, VariableSettings] = {}
+    variables: dict[str, VariableSettings] = Field(default_factory=dict)
     hierarchy: Hierarchy = Hierarchy()
-    derived: dict[str, Derived] = {}
-    drivers: dict[str, Regression] = {}
+    derived: dict[str, Derived] = Field(default_factory=dict)
+    drivers: dict[str, Regression] = Field(default_factory=dict)
     cohorts: tuple[Cohort, ...] = ()
-    thresholds: dict[str, Threshold] = {}
+    thresholds: dict[str, Threshold] = Field(default_factory=dict)
     quantiles: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(default=(), max_length=99)
     year_starts: int = Field(default=1, ge=1, le=12)  # a month
 
@@ -165,10 +162,7 @@ class Settings(_Section):
     @field_validator("variables", "thresholds")
     @classmethod
     def _one_entry_each(cls, variables: dict[str, Any]) -> dict[str, Any]:
-        seen: dict[str, str] = {}
-        for name in variables:
-            if (other := seen.setdefault(_key(name), name)) != name:
-                raise ValueError(f"{other!r} and {name!r} are the same variable: keep one")
+        check_each_once(variables, "variable")
         return variables
 
     def horizon_for(self, frequency: Frequency) -> int:

@@ -27,6 +27,9 @@ class Frequency(StrEnum):
         year, month = divmod(ordinal * self.months, 12)
         return date(year, month + 1, 1)
 
+    def label_at(self, ordinal: int) -> str:
+        return self.label(self.first_day(int(ordinal)))
+
     def label(self, day: date) -> str:
         """2019, 2019-Q1 or 2019-03."""
         if self is Frequency.YEARLY:

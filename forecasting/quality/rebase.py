@@ -46,10 +46,7 @@ def rebase_reasons(
         for series, factor, first, last in zip(
             found.index,
             found["factor"],
-            *(
-                [frequency.label(frequency.first_day(at)) for at in found[end]]
-                for end in ("first", "last")
-            ),
+            *([frequency.label_at(at) for at in found[end]] for end in ("first", "last")),
             strict=True,
         )
     }

@@ -1,8 +1,9 @@
 """Puts a dataset's series in the order of a table: each total above its parts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from forecasting.engine.relations.declarations import Dependencies, by_key
 from forecasting.names import name_key
 
 
@@ -39,12 +40,10 @@ def _shortened(bounds: list[float] | None) -> list[float] | None:
     return bounds and [float(f"{value:.7g}") for value in bounds]
 
 
-def _places(
-    names: Iterable[str], sums: Mapping[str, Sequence[str]]
-) -> dict[str, tuple[int, int, bool]]:
+def _places(names: Iterable[str], sums: Dependencies) -> dict[str, tuple[int, int, bool]]:
     """Each name's rank, its depth, and whether it has parts."""
     spelled = {name_key(name): name for name in names}
-    parts = {name_key(total): list(map(name_key, own)) for total, own in sums.items()}
+    parts = by_key(sums)
     below = {part for own in parts.values() for part in own}
     places: dict[str, tuple[int, int, bool]] = {}
 

@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from forecasting.engine.relations.declarations import Block, Operand
+from forecasting.declaring import Block
+from forecasting.engine.relations.declarations import Operand
 
 
 class RiskAlert(Block):

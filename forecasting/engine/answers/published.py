@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.pooling.distribution import Distribution
-from forecasting.engine.records import Series
+from forecasting.engine.records import VALUE_COLUMNS, Series
 from forecasting.engine.relations.links import Relations
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key
 from forecasting.periods.columns import to_ordinals
-
-VALUES = ["forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
 
 
 class Published:
@@ -32,7 +30,7 @@ class Published:
         self.relations = relations
         self.series, self.frame, self.distribution = series, forecasts, distribution
         self.settings, self.frequency = settings, series[0].frequency
-        self.observed, self.values = Observed(series), forecasts[VALUES].to_numpy()
+        self.observed, self.values = Observed(series), forecasts[list(VALUE_COLUMNS)].to_numpy()
         self.of = forecasts["series"].to_numpy()
         self.ordinal = to_ordinals(forecasts["period"], self.frequency)
         self.forecast_series, self.first_rows = np.unique(self.of, return_index=True)

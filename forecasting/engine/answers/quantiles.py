@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.answers.published import Published
+from forecasting.engine.pooling.limits import outwards
 
 QUANTILE_COLUMNS = ("period", "probability", "value")
 
@@ -13,8 +14,7 @@ def quantiles(published: Published) -> pd.DataFrame:
     probabilities = np.array(published.settings.quantiles, dtype=float)
     values = published.distribution.quantiles(published.settings.quantiles)
     whole = published.whole_numbers[published.of]
-    exact = values[whole].round(6)
-    values[whole] = np.where(probabilities < 0.5, np.floor(exact), np.ceil(exact))
+    values[whole] = outwards(values[whole], probabilities < 0.5)
     values[:, probabilities == 0.5] = published.values[:, :1]
     keys = published.frame[["series", "period"]]
     return (

@@ -90,13 +90,8 @@ class _Writer:
         whole = " ".join(f"{text[0].upper()}{text[1:]}." for text in joined if text)
         return Summary(whole, *course[:2]) if is_sure else Summary(whole)
 
-    def _label(self, period: int | str) -> str:
-        day = (
-            date.fromisoformat(period)
-            if isinstance(period, str)
-            else self._frequency.first_day(int(period))
-        )
-        return self._frequency.label(day)
+    def _day(self, text: str) -> str:
+        return self._frequency.label(date.fromisoformat(text))
 
     def _course(self, n: int, one: Series) -> _Course:
         """Like is held against like, so that no season passes for a trend."""
@@ -104,7 +99,7 @@ class _Writer:
         ahead, kind = self._next_year.values[n], self._next_year.over_year[n]
         if season > 1 and kind != "last" and np.isfinite(ahead[0] + self._last_year[n]):
             span = "12 months" if season == 12 else "four quarters"
-            when = f"in the {span} to {self._label(one.end + season)}"
+            when = f"in the {span} to {self._frequency.label_at(one.end + season)}"
             verb = "total" if kind == "sum" else "average"
             forecast, low, high = ahead[:3].tolist()
             return _Course(
@@ -122,8 +117,8 @@ class _Writer:
             forecast,
             low,
             high,
-            f"in {self._label(ordinal)}",
-            f"in {self._label(since)}",
+            f"in {self._frequency.label_at(ordinal)}",
+            f"in {self._frequency.label_at(since)}",
         )
 
     def _heading(self, one: Series, course: _Course) -> tuple[str, bool]:
@@ -186,14 +181,14 @@ class _Writer:
         latest = {row["kind"]: row for row in sorted(anomalies, key=lambda row: row["period"])}
         clauses = []
         for row in sorted(latest.values(), key=lambda row: row["period"])[-2:]:
-            kind, period = row["kind"], self._label(row["period"])
+            kind, period = row["kind"], self._day(row["period"])
             count, is_up = sum(each["kind"] == kind for each in anomalies), (row["effect"] or 0) > 0
             move, why = "rise" if is_up else "fall", "declared" if row["declared"] else "taken"
             if kind == SHOCK:
                 span = (
                     f"in {period}"
                     if row["until"] == row["period"]
-                    else f"from {period} to {self._label(row['until'])}"
+                    else f"from {period} to {self._day(row['until'])}"
                 )
                 clauses.append(f"the {move} {span} is {why} as a shock, and kept out of its trend")
             elif kind == SHIFT:
@@ -215,7 +210,7 @@ class _Writer:
         published = self._published
         row = published.first_rows[n]
         forecast, low, high = published.values[row, :3].tolist()
-        label, half = self._label(published.ordinal[row]), (high - low) / 2
+        label, half = self._frequency.label_at(published.ordinal[row]), (high - low) / 2
         unit = _unit(one, forecast, half)
         if amount(low, unit) == amount(high, unit):
             trust = f"its past gives little reason to doubt the figure for {label}"
@@ -255,9 +250,7 @@ def _changes(published: Published, previous: pd.DataFrame) -> dict[int, str]:
         now, low, high = published.values[row, :3].tolist()
         if abs(now - before) > _MOVED * abs(before):
             unit = _unit(published.series[at], now, min((high - low) / 2, abs(now - before) * 2))
-            label = published.frequency.label(
-                published.frequency.first_day(int(published.ordinal[row]))
-            )
+            label = published.frequency.label_at(published.ordinal[row])
             found[at] = (
                 f"{'with new data, ' * (at in has_new_data)}the forecast for {label} has gone "
                 f"{'up' if now > before else 'down'} from {amount(before, unit)} "

@@ -7,19 +7,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.answers.published import VALUES, Published
+from forecasting.engine.answers.published import Published
 from forecasting.engine.pooling.distribution import SIGNS
+from forecasting.engine.pooling.limits import outwards
+from forecasting.engine.records import VALUE_COLUMNS
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key
 from forecasting.periods.columns import to_periods
 
-YEAR_COLUMNS = ("period", *VALUES, "periods_observed", "over_year")
+YEAR_COLUMNS = ("period", *VALUE_COLUMNS, "periods_observed", "over_year")
 _ROUNDING = 0.05  # the share of a year that the rounding of its periods may add or lose
 
 
 class Years(NamedTuple):
-    values: Array  # the `VALUES`; NaN for a year that lacks a period
+    values: Array  # the `VALUE_COLUMNS`; NaN for a year that lacks a period
     observed: Integers
     over_year: np.ndarray
 
@@ -33,7 +35,7 @@ def forecast_years(published: Published) -> pd.DataFrame:
     is_first = (np.diff(starts, prepend=-1) != 0) | (np.diff(published.of, prepend=-1) != 0)
     series, starts = published.of[is_first], starts[is_first]
     years = over_years(published, series, starts)
-    frame = pd.DataFrame(years.values, columns=VALUES).assign(
+    frame = pd.DataFrame(years.values, columns=VALUE_COLUMNS).assign(
         series=series,
         period=to_periods(starts, frequency),
         periods_observed=years.observed,
@@ -86,8 +88,7 @@ def over_years(published: Published, series: Integers, starts: Integers) -> Year
     distances = np.abs(published.distribution.bounds() - unrounded)[rows]
     reach = published.distribution.together(rows, distances * open_weights[..., None])
     bounds = point[:, None] + SIGNS * reach
-    exact = bounds[whole].round(6)
-    bounds[whole] = np.where(SIGNS < 0, np.floor(exact), np.ceil(exact))
+    bounds[whole] = outwards(bounds[whole], SIGNS < 0)
     return Years(np.column_stack([point, bounds]), is_observed.sum(axis=1), kinds)
 
 

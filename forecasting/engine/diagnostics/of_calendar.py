@@ -35,7 +35,7 @@ def calendar_caveats(series: Series, history: History) -> list[str]:
         unknown = first + np.flatnonzero(np.isnan(each.values[first:, 0]))
         if len(unknown) and (name in kept or len(unknown) > (count - first) / 2):
             latest = np.split(unknown, np.flatnonzero(np.diff(unknown) > 1) + 1)[-1]
-            span = f"{_label(series, latest[0])} to {_label(series, latest[-1])}"
+            span = " to ".join(map(series.frequency.label_at, series.start + latest[[0, -1]]))
             undated.setdefault(span, []).append(name)
         elif name in kept or name == LEAP_YEAR:
             continue
@@ -50,7 +50,3 @@ def calendar_caveats(series: Series, history: History) -> list[str]:
         f"The dates of {', '.join(names)} are not known for {span}, so an average year is assumed."
         for span, names in undated.items()
     ]
-
-
-def _label(series: Series, position: int) -> str:
-    return series.frequency.label(series.frequency.first_day(series.start + int(position)))

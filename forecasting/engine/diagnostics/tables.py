@@ -145,9 +145,8 @@ def _coefficients(member: Member) -> list[Row]:
 def _calendar_coefficients(series: Series, history: History) -> list[Row]:
     if not (effects := history.calendar):
         return []
-    kind = series.frequency
     declared = [
-        each._replace(term=f"{each.term}({kind.label(kind.first_day(series.start + at))})")
+        each._replace(term=f"{each.term}({series.frequency.label_at(series.start + at)})")
         for (at, _), each in effects.declared.items()
     ]
     return _tested(MODEL, effects.coefficients + declared, effects.freedom)

@@ -11,6 +11,8 @@ from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.names import name_key
 
+_DIGITS = 6  # so that 7.0000000001 does not become 8
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -24,10 +26,15 @@ class Limits:
         """Columns are forecast, then lower and upper bounds in turn, which are rounded outwards."""
         values = np.clip(values, self.minimum[series, None], self.maximum[series, None])
         whole = self.whole_numbers[series]
-        exact = np.round(values[whole], 6)  # so that 7.0000000001 does not become 8
-        values[whole, 0] = np.rint(exact[:, 0])
-        values[whole, 1::2], values[whole, 2::2] = np.floor(exact[:, 1::2]), np.ceil(exact[:, 2::2])
+        values[whole, 0] = np.rint(values[whole, 0].round(_DIGITS))
+        values[whole, 1:] = outwards(values[whole, 1:], np.arange(values.shape[1] - 1) % 2 == 0)
         return values + 0.0  # no negative zero
+
+
+def outwards(bounds: Array, is_lower: Mask) -> Array:
+    """As whole numbers. `is_lower` has an entry per column."""
+    exact = bounds.round(_DIGITS)
+    return np.where(is_lower, np.floor(exact), np.ceil(exact))
 
 
 def limits_of(states: Sequence[State], settings: Settings) -> Limits:

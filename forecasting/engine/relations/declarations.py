@@ -6,8 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from forecasting.declaring import Block
 from forecasting.models.spec import ERROR_MODEL
 from forecasting.names import name_key
 
@@ -27,13 +28,9 @@ _RATE_WORDS = {
 }
 
 
-class Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
 class Hierarchy(Block):
-    areas: Dependencies = {}
-    variables: Dependencies = {}
+    areas: Dependencies = Field(default_factory=dict)
+    variables: Dependencies = Field(default_factory=dict)
     rates: list[str] | None = None  # None: told by their names
     method: Literal["min_trace", "bottom_up", "none"] = "bottom_up"
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from forecasting.engine.records import Series
+from forecasting.engine.relations.cohorts.grades import A_CLASS
 from forecasting.engine.relations.links import Name, Relations
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
 from forecasting.names import name_key
 
-_A_CLASS = 5  # more pupils than turn up by chance
 _TAKEN_IN = (0.6, 1.6)  # the neighbours' gain, over the pupils who are missing
 _BEYOND_CHANCE, _YEARS = 4.0, 8  # times the neighbours' median change, in so many years
 
@@ -40,7 +40,7 @@ def absorbed(series: Mapping[Name, Series], relations: Relations, settings: Sett
         missing = sum(one.values[-1] for one in gone)
         *before, gain = _changes(going_on[area, end], range(end - _YEARS, end + 2))
         chance = np.median([abs(each) for each in before if abs(each) > 0] or [np.sqrt(missing)])
-        is_clear = gain > max(_BEYOND_CHANCE * chance, _A_CLASS)
+        is_clear = gain > max(_BEYOND_CHANCE * chance, A_CLASS)
         if is_clear and _TAKEN_IN[0] * missing < gain < _TAKEN_IN[1] * missing:
             found.update(one.name for one in gone)
     return found
@@ -61,7 +61,7 @@ def awaited(delivered: Sequence[Series], settings: Settings) -> Iterator[Series]
         growing: list[Series] = []
         for lower, upper in pairwise(grades):
             growing += [
-                one for one in lower.values() if one.start == latest and one.values[0] >= _A_CLASS
+                one for one in lower.values() if one.start == latest and one.values[0] >= A_CLASS
             ]
             goes_on = [area in upper for area, one in lower.items() if one.start < latest]
             is_usual = sum(goes_on) > len(goes_on) / 2

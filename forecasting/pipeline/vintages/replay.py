@@ -37,7 +37,7 @@ def replay_origins(
     last = max(one.end for one in delivered.values())
     first = min(one.start for one in delivered.values())
     origins = [origin for origin in range(last - count * every, last, every) if origin >= first]
-    labels = [frequency.label(frequency.first_day(origin)) for origin in origins]
+    labels = [frequency.label_at(origin) for origin in origins]
     title = f"{dataset.name}: replaying {len(origins)} origins,"
     with service.reporter.progress(title, len(origins) * len(ids)) as advance:
         for origin, label in zip(origins, labels, strict=True):

@@ -8,8 +8,9 @@ from datetime import date
 from functools import cache, cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from forecasting.declaring import Block, check_each_once
 from forecasting.errors import UsageError
 from forecasting.names import name_key, tidy_name
 from forecasting.periods.text import read_period
@@ -114,11 +115,7 @@ Name = Annotated[str, BeforeValidator(_as_name)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
-class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Event(_Block):
+class Event(Block):
     """Something of the user's own that recurs. No area or variable means all."""
 
     name: Name = Field(min_length=1, max_length=100, pattern=r"^[^\x00]*$")
@@ -142,9 +139,9 @@ class Event(_Block):
         return [str(first) if first == last else f"{first}..{last}" for first, last in spans]
 
 
-class Calendar(_Block):
+class Calendar(Block):
     country: Country | None = None
-    areas: dict[Name, Country] = {}
+    areas: dict[Name, Country] = Field(default_factory=dict)
     weekend: Texts | None = None  # None: the country's, as it was at each date
     events: tuple[Event, ...] = ()
     effects: Texts | None = None  # None: those of the country are tested
@@ -152,10 +149,7 @@ class Calendar(_Block):
     @field_validator("areas")
     @classmethod
     def _one_entry_each(cls, areas: dict[str, str]) -> dict[str, str]:
-        seen: dict[str, str] = {}
-        for name in areas:
-            if (other := seen.setdefault(name_key(name), name)) != name:
-                raise ValueError(f"{other!r} and {name!r} are the same area: keep one")
+        check_each_once(areas, "area")
         return areas
 
     @field_validator("weekend")

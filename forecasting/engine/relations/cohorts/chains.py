@@ -8,6 +8,7 @@ import numpy as np
 
 from forecasting.engine.history.past import OUTLIER, SHOCK, declared_anomalies
 from forecasting.engine.records import Series
+from forecasting.engine.relations.cohorts.grades import A_CLASS
 from forecasting.engine.relations.links import Feed, Name
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
@@ -15,7 +16,6 @@ from forecasting.models.arrays import Array, Integers, Mask
 
 _YEARS_KEPT = 24
 _RECENT = 3  # years
-_A_CLASS = 5  # more pupils than turn up by chance
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,6 @@ def _can_feed(source: Series, fed: Series, lag: int) -> bool:
     if source.start > fed.end - lag:  # they have no year in common yet
         return source.area == fed.area
     feeders = source.values[: fed.end - lag - source.start + 1][-_RECENT:]
-    if feeders[-1] == 0 and fed.values[-1] >= _A_CLASS:
+    if feeders[-1] == 0 and fed.values[-1] >= A_CLASS:
         return False
     return bool(np.nansum(feeders) > 0 or np.nansum(fed.values[-_RECENT:]) == 0)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from forecasting.names import name_key
 
+A_CLASS = 5  # more pupils than turn up by chance
 _NUMBER = re.compile(r"(\d+)(?:st|nd|rd|th)?")
 _ORDINALS = (
     "first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth",
