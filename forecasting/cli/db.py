@@ -75,9 +75,10 @@ def reader_login(service: "Service") -> "URL":
     """Sets the read-only role up if need be."""
     from forecasting.store.reader import reader_url
 
-    if reader_url(service.database, service.config.home) is None:
-        service.set_up_reader()
     if (address := reader_url(service.database, service.config.home)) is None:
+        service.set_up_reader()
+        address = reader_url(service.database, service.config.home)
+    if address is None:
         raise ForecastingError("There is no read-only role yet.")
     return address
 

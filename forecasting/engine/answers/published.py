@@ -1,7 +1,7 @@
 """A vintage's forecasts beside the observations, read by series and period."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,12 @@ class Published:
         rounded = {name_key(name) for name, formula in settings.derived.items() if formula.round}
         is_whole = cache(lambda v: settings.for_variable(v).whole_numbers or name_key(v) in rounded)
         self.whole_numbers = np.array([is_whole(one.variable) for one in series])
+
+    @cached_property
+    def unrounded(self) -> tuple[Array, Array]:
+        """Each row's forecast as a column, and the distances of its bounds from it."""
+        middle = self.distribution.quantiles([0.5])
+        return middle, np.abs(self.distribution.bounds() - middle)
 
     def rows(self, series: Integers, ordinal: Integers) -> Integers:
         """-1 where there is no forecast."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 from forecasting.engine.answers.digits import amount, percent, unit_for
 from forecasting.engine.answers.published import Published
 from forecasting.engine.answers.seasons import peaks
-from forecasting.engine.answers.years import over_years
+from forecasting.engine.answers.years import Years, over_years
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.pooling.bands import COHORT
 from forecasting.engine.records import Row, Series
+from forecasting.models.arrays import Array
 from forecasting.periods.columns import to_ordinals
 
 _MONTHS = (
@@ -64,10 +66,6 @@ class _Writer:
     def __init__(self, published: Published) -> None:
         self._published, self._relations = published, published.relations
         self._frequency, frame = published.frequency, published.frame
-        series, season = published.forecast_series, published.frequency.season
-        starts = published.observed.end[series] + 1
-        self._next_year = over_years(published, series, starts)
-        self._last_year = over_years(published, series, starts - season).values[:, 0]
         self._high, self._low = peaks(published)
         self._models = frame["model"].to_numpy()[published.last_rows]
         is_moved = ~np.isclose(frame["unreconciled"], frame["statistical"], 1e-9, 0)
@@ -75,6 +73,14 @@ class _Writer:
         self._overrides = np.add.reduceat(
             frame["override"].notna().to_numpy() * 1, published.first_rows
         )
+
+    @cached_property
+    def _years(self) -> tuple[Years, Array]:
+        """The next twelve months, and the figure of the last. A yearly dataset needs neither."""
+        published, series = self._published, self._published.forecast_series
+        starts = published.observed.end[series] + 1
+        last = over_years(published, series, starts - self._frequency.season)
+        return over_years(published, series, starts), last.values[:, 0]
 
     def summary(self, n: int, anomalies: list[Row], change: str | None) -> Summary:
         at = self._published.forecast_series[n]
@@ -96,15 +102,8 @@ class _Writer:
     def _course(self, n: int, one: Series) -> _Course:
         """Like is held against like, so that no season passes for a trend."""
         published, season = self._published, self._frequency.season
-        ahead, kind = self._next_year.values[n], self._next_year.over_year[n]
-        if season > 1 and kind != "last" and np.isfinite(ahead[0] + self._last_year[n]):
-            span = "12 months" if season == 12 else "four quarters"
-            when = f"in the {span} to {self._frequency.label_at(one.end + season)}"
-            verb = "total" if kind == "sum" else "average"
-            forecast, low, high = ahead[:3].tolist()
-            return _Course(
-                self._last_year[n], forecast, low, high, when, f"in the {span} before", verb
-            )
+        if season > 1 and (course := self._course_of_year(n, one)):
+            return course
         row = published.last_rows[n]
         ordinal = int(published.ordinal[row])
         same_season = range(one.end - (one.end - ordinal) % season, one.start - 1, -season)
@@ -120,6 +119,16 @@ class _Writer:
             f"in {self._frequency.label_at(ordinal)}",
             f"in {self._frequency.label_at(since)}",
         )
+
+    def _course_of_year(self, n: int, one: Series) -> _Course | None:
+        (ahead, last), season = self._years, self._frequency.season
+        forecast, low, high = ahead.values[n, :3].tolist()
+        if ahead.over_year[n] == "last" or not np.isfinite(forecast + last[n]):
+            return None
+        span = "12 months" if season == 12 else "four quarters"
+        when = f"in the {span} to {self._frequency.label_at(one.end + season)}"
+        verb = "total" if ahead.over_year[n] == "sum" else "average"
+        return _Course(last[n], forecast, low, high, when, f"in the {span} before", verb)
 
     def _heading(self, one: Series, course: _Course) -> tuple[str, bool]:
         """With whether it tells of a sure rise or fall."""

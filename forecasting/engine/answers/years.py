@@ -78,15 +78,14 @@ def over_years(published: Published, series: Integers, starts: Integers) -> Year
     point = np.where(weights > 0, weights * points, 0.0).sum(axis=1)
 
     open_weights = np.where((rows >= 0) & ~is_observed, weights, 0.0)
-    unrounded = published.distribution.quantiles([0.5])
+    unrounded, distances = published.unrounded
     # Twelve months of 0.4 are each rounded to nothing, but their year is not.
     lost = (open_weights * (unrounded - published.values[:, :1])[rows, 0]).sum(axis=1)
     whole = published.whole_numbers[series] & (kinds != "mean")
     point = np.where(
         whole & (np.abs(lost) > _ROUNDING * np.abs(point)), np.rint(point + lost), point
     )
-    distances = np.abs(published.distribution.bounds() - unrounded)[rows]
-    reach = published.distribution.together(rows, distances * open_weights[..., None])
+    reach = published.distribution.together(rows, distances[rows] * open_weights[..., None])
     bounds = point[:, None] + SIGNS * reach
     bounds[whole] = outwards(bounds[whole], SIGNS < 0)
     return Years(np.column_stack([point, bounds]), is_observed.sum(axis=1), kinds)

@@ -1,7 +1,8 @@
 """The declarations: hierarchy, derived variables, drivers, cohorts. Imports nothing heavy."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -28,6 +29,23 @@ _RATE_WORDS = {
 }
 
 
+class Levels:
+    """A hierarchy's areas, or its variables, by the keys of their names."""
+
+    def __init__(self, sums: Dependencies) -> None:
+        self.parts = by_key(sums)
+        self._totals: Dependencies = {}
+        for total, parts in self.parts.items():
+            for part in parts:
+                self._totals.setdefault(part, []).append(total)
+
+    def upwards(self, key: str) -> Iterator[str]:
+        """Itself, then each total that it lies in."""
+        yield key
+        for total in self._totals.get(key, ()):
+            yield from self.upwards(total)
+
+
 class Hierarchy(Block):
     areas: Dependencies = Field(default_factory=dict)
     variables: Dependencies = Field(default_factory=dict)
@@ -47,6 +65,14 @@ class Hierarchy(Block):
             if len(set(leaves[total])) < len(leaves[total]):
                 raise ValueError(f"{total} counts one of its parts twice")
         return sums
+
+    @cached_property
+    def area_levels(self) -> Levels:
+        return Levels(self.areas)
+
+    @cached_property
+    def variable_levels(self) -> Levels:
+        return Levels(self.variables)
 
     def is_rate(self, variable: str) -> bool:
         """Whether the variable does not add up over areas."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,12 @@ class Formulas:
             ]
             table, links = np.array(rows).T, np.array(pairs, dtype=np.int64).reshape(-1, 2).T
             self._formulas.append(Formula(rule, table[0], table[1:], links))
-        self._observed = Observed(dataset.series)
+        self._series = dataset.series
+
+    @cached_property
+    def _observed(self) -> Observed:
+        """Only an operand that is held needs it."""
+        return Observed(self._series)
 
     def __bool__(self) -> bool:
         return bool(self._formulas)

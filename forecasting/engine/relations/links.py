@@ -86,7 +86,7 @@ def relate(names: Iterable[Name], settings: Settings) -> Relations:
             if len(operands) == len(formula.operands):
                 relations.derived[grid.add(area, variable)] = (formula, operands)
         if formula.counts_units and not settings.hierarchy.is_rate(formula.operands[0]):
-            _add_rounding(relations, grid, variable, by_key(settings.hierarchy.areas))
+            _add_rounding(relations, grid, variable, settings.hierarchy.area_levels.parts)
     for variable, regression in settings.drivers.items():
         _add_drivers(relations, grid, variable, regression)
     _add_cohorts(relations, grid, settings)
@@ -97,7 +97,7 @@ def relate(names: Iterable[Name], settings: Settings) -> Relations:
 def _add_sums(relations: Relations, grid: _Grid, settings: Settings) -> None:
     """One definition for each total, though a total area's total variable has two."""
     hierarchy = settings.hierarchy
-    area_sums, variable_sums = by_key(hierarchy.areas), by_key(hierarchy.variables)
+    area_sums, variable_sums = hierarchy.area_levels.parts, hierarchy.variable_levels.parts
     total_areas = {name_key(name): name for name in hierarchy.areas}
     total_variables = {name_key(name): name for name in hierarchy.variables}
     variable_order = parts_first(variable_sums)

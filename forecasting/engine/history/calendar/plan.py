@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from forecasting.engine.history.calendar.declaration import DAYS, Calendar
 from forecasting.engine.records import Series
-from forecasting.engine.relations.declarations import Dependencies, by_key
+from forecasting.engine.relations.declarations import Levels
 from forecasting.engine.settings import Settings
 from forecasting.names import name_key
 
@@ -24,40 +24,28 @@ def plan_for(series: Series, settings: Settings) -> Plan | None:
     events: dict[str, tuple[str, ...]] = {}
     hierarchy = settings.hierarchy
     for event in calendar.events:
-        if _lies_in(series.area, event.area, hierarchy.areas) and _lies_in(
-            series.variable, event.variable, hierarchy.variables
+        if _lies_in(series.area, event.area, hierarchy.area_levels) and _lies_in(
+            series.variable, event.variable, hierarchy.variable_levels
         ):
             name = spelling[name_key(event.name)]
             events[name] = events.get(name, ()) + event.dates
     return Plan(
-        _countries(name_key(series.area), calendar, hierarchy.areas),
+        _countries(name_key(series.area), calendar, hierarchy.area_levels),
         tuple(map(DAYS.index, calendar.weekend)) if calendar.weekend else None,
         calendar.effects,
         tuple(events.items()),
     )
 
 
-def _lies_in(name: str, whole: str | None, totals: Dependencies) -> bool:
+def _lies_in(name: str, whole: str | None, levels: Levels) -> bool:
     """A total is the sum of its parts' forecasts, so its events must be theirs too."""
-    if whole is None:
-        return True
-    sums, within = by_key(totals), [name_key(whole)]
-    for total in within:
-        within += sums.get(total, [])
-    return name_key(name) in within
+    return whole is None or name_key(whole) in levels.upwards(name_key(name))
 
 
-def _countries(area: str, calendar: Calendar, totals: Dependencies) -> tuple[str, ...]:
+def _countries(area: str, calendar: Calendar, levels: Levels) -> tuple[str, ...]:
     """An area that is not listed lies in its total's country. A total has those of its parts."""
     listed = calendar.country_by_key
-    sums = by_key(totals) if listed and area not in listed else {}
-
-    def above(name: str) -> Iterator[str]:
-        if name in listed:
-            yield listed[name]
-        for total, parts in sums.items():
-            if name in parts:
-                yield from above(total)
+    sums = levels.parts if listed else {}
 
     def within(name: str, country: str | None) -> Iterator[str]:
         if name in sums and name not in listed:
@@ -66,5 +54,5 @@ def _countries(area: str, calendar: Calendar, totals: Dependencies) -> tuple[str
         elif own := listed.get(name, country):
             yield own
 
-    country = next(above(area), calendar.country)
+    country = next((listed[n] for n in levels.upwards(area) if n in listed), calendar.country)
     return tuple(sorted(set(within(area, country)), key=lambda each: (each != country, each)))
