@@ -3,46 +3,32 @@
 Superset builds a chart's query in the browser, so the data checked here is what the page received.
 """
 
-import json
 import os
-import re
-import secrets
-import signal
-import socket
-import subprocess
-import sys
-from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from itertools import cycle, islice
 from urllib.parse import unquote, urlsplit
-from zipfile import ZipFile
 
 import pytest
-import yaml
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.service.support import ROOT, Site, panel, query, wait_for
+from tests.bi.driving import (
+    CHARTS,
+    PATIENCE_MS,
+    PROGRAMS,
+    Dashboard,
+    Secret,
+    Superset,
+    import_bundle,
+    logged_in,
+    post,
+)
+from tests.service.support import Site, panel, query
 
-PROGRAMS = ROOT / ".venv-superset" / "bin"
-CHARTS = {
-    file.stem: yaml.safe_load(file.read_bytes())
-    for file in sorted((ROOT / "bi" / "superset" / "charts").glob("*.yaml"))
-}
-FORECAST_CHARTS = ("history_and_forecast", "forecast_values", "years", "chosen_status")
 QUALITY_CHARTS = ("series_by_status", "failed_checks", "open_quarantine", "recent_batches")
 # The first series has no threshold, and its dataset nothing in quarantine.
 FILLED_AT_FIRST = [name for name in CHARTS if name not in ("risk_over_time", "open_quarantine")]
 MARKUP = "<b>شمال</b>"
 NEEDED = "elementary_rooms_needed"
-PATIENCE_MS = 240_000
-
-SET_UP_AND_SERVE = """
-superset db upgrade
-printf '%s\\n' "$PASSWORD" "$PASSWORD" | superset fab create-admin \\
-    --username admin --firstname A --lastname B --email admin@example.org
-superset init
-exec gunicorn --bind fd://{socket} --threads 4 --timeout 300 'superset.app:create_app()'
-"""
 # Axes and labels are grey, so only data leaves coloured pixels.
 HAS_DATA_DRAWN = """canvas => {
     const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
@@ -58,15 +44,6 @@ HAS_BANDS_DRAWN = """canvas => {
         shaded += data[i + 2] - data[i] > 60 && data[i + 3] < 200;
     return shaded > 4000;
 }"""
-# A legend is painted, so its words are caught on their way to the canvas.
-NOTE_PAINTED_TEXT = """{
-    const paint = CanvasRenderingContext2D.prototype.fillText;
-    CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
-        (this.canvas.painted ??= []).push(text);
-        return paint.call(this, text, ...place);
-    };
-}"""
-
 SERIES = "dataset = %s AND area = %s AND variable = %s"
 # What each chart must show: the fields of its data, and the same rows from the views.
 EXPECTED = {
@@ -159,11 +136,6 @@ def _no_outside_settings():
         yield
 
 
-class Secret(str):
-    def __repr__(self):
-        return "<secret>"  # pytest prints the arguments of a failing test
-
-
 def add_bad_file(site):
     """Its area sorts before all others, and its dataset after them."""
     rows = [(MARKUP, *row[1:]) for row in panel(areas=1, years=range(1990, 2014))]
@@ -187,102 +159,12 @@ def reader(site):
     return Secret(site.run("db", "url", "--reader").out.strip())
 
 
-def run_bundler(url, target):
-    # With no packages, as under a bare python3.
-    command = [sys.executable, "-I", "-S", ROOT / "bi" / "bundle.py", target]
-    return subprocess.run(command, input=url, capture_output=True, text=True)
-
-
-class Superset:
-    """Sets itself up in the background, while the demo runs."""
-
-    def __init__(self, home):
-        self.password = Secret(secrets.token_hex(16))
-        self._log = home / "log"
-        with self._log.open("w") as log, socket.create_server(("127.0.0.1", 0)) as listener:
-            self.address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-            self._process = subprocess.Popen(
-                ["sh", "-ec", SET_UP_AND_SERVE.format(socket=listener.fileno())],
-                cwd=home,
-                env={
-                    "PATH": f"{PROGRAMS}{os.pathsep}{os.defpath}",
-                    "HOME": str(home),
-                    "SUPERSET_HOME": str(home),
-                    "SUPERSET_SECRET_KEY": secrets.token_hex(32),
-                    "PASSWORD": self.password,
-                },
-                pass_fds=[listener.fileno()],
-                stdout=log,
-                stderr=log,
-                start_new_session=True,  # with no terminal, the password is read from the pipe
-            )
-
-    def wait(self):
-        def serving():
-            assert self._process.poll() is None, f"Superset has ended: see {self._log}"
-            return "Booting worker" in self._log.read_text()
-
-        wait_for(serving, "Superset", seconds=900)
-
-    def stop(self):
-        if self._process.poll() is None:
-            os.killpg(self._process.pid, signal.SIGTERM)
-            self._process.wait()
-
-
 @pytest.fixture(scope="module")
 def superset(tmp_path_factory):
     assert (PROGRAMS / "superset").exists(), "Superset is not installed: run `make test-bi`"
     server = Superset(tmp_path_factory.mktemp("superset"))
     yield server
     server.stop()
-
-
-@contextmanager
-def logged_in(chromium, address, password):
-    flags = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        # Superset's pages ask for a tracking pixel.
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
-        )
-        # Tall enough for every chart: Superset draws only those in view.
-        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 4400})
-        context.add_init_script(NOTE_PAINTED_TEXT)
-        context.set_default_timeout(PATIENCE_MS)
-        form = context.request.get("/login/").text()
-        token = re.search(r'id="csrf_token"\s+value="([^"]+)"', form)[1]
-        login = {"username": "admin", "password": password, "csrf_token": token}
-        context.request.post("/login/", form=login)
-        assert context.request.get("/api/v1/me/").ok
-        yield context
-        browser.close()
-
-
-def post(context, path, **options):
-    token = context.request.get("/api/v1/security/csrf_token/").json()["result"]
-    headers = {"X-CSRFToken": token, "Accept": "application/json"}
-    return context.request.post(path, headers=headers, **options)
-
-
-def import_bundle(context, bundle, password=None):
-    form = {
-        "formData": {
-            "name": bundle.name,
-            "mimeType": "application/zip",
-            "buffer": bundle.read_bytes(),
-        },
-        "passwords": json.dumps({"databases/Forecasting.yaml": password} if password else {}),
-    }
-    return post(context, "/api/v1/dashboard/import/", multipart=form)
 
 
 @pytest.fixture(scope="module")
@@ -298,49 +180,6 @@ def browser(superset, site, reader, debian_program, tmp_path_factory):
         answer = import_bundle(context, bundle, Secret(unquote(urlsplit(reader).password)))
         assert answer.ok, answer.text()
         yield context
-
-
-class Dashboard:
-    def __init__(self, context):
-        listed = context.request.get("/api/v1/dashboard/forecasts/charts").json()["result"]
-        ids = {chart["slice_name"]: chart["id"] for chart in listed}
-        self.ids = {name: ids[chart["slice_name"]] for name, chart in CHARTS.items()}
-        self.errors = []
-        self._responses = []
-        self.page = context.new_page()
-        self.page.on("pageerror", lambda error: self.errors.append(error.message))
-        self.page.on("response", lambda response: self._responses.append(response))
-        self.page.goto("/superset/dashboard/forecasts/")
-
-    def chart(self, name):
-        return self.page.locator(f"#chart-id-{self.ids[name]}")
-
-    def responses(self, name):
-        mark = f'"slice_id":{self.ids[name]}}}'
-        return [
-            response
-            for response in self._responses
-            if "/api/v1/chart/data" in response.url and mark in unquote(response.url)
-        ]
-
-    def response(self, name, after=0):
-        def arrived():
-            self.page.wait_for_timeout(100)  # lets Playwright deliver events
-            return self.responses(name)[after:]
-
-        return wait_for(arrived, f"the data of {name}")[-1]
-
-    def choose(self, label, value):
-        self.page.get_by_role("combobox", name=label).click(force=True)
-        self.page.locator(".ant-select-item-option:visible").get_by_text(value, exact=True).click()
-
-    def apply(self, series, charts=FORECAST_CHARTS):
-        """Once the filters show the series. Returns the new responses of the charts."""
-        chosen = self.page.locator(".ant-select-selection-item")
-        expect(chosen).to_have_text(list(series), timeout=PATIENCE_MS)
-        seen = {name: len(self.responses(name)) for name in charts}
-        self.page.get_by_role("button", name="Apply filters").click()
-        return {name: self.response(name, after=count) for name, count in seen.items()}
 
 
 @pytest.fixture(scope="module")
@@ -478,55 +317,3 @@ def test_bands_are_drawn_for_a_series_far_from_zero(browser):
     dashboard.apply(("pupils", MARKUP, "pupils"))
     canvas = dashboard.chart("history_and_forecast").locator("canvas").element_handle()
     dashboard.page.wait_for_function(HAS_BANDS_DRAWN, arg=canvas, polling=500)
-
-
-def contents(path):
-    with ZipFile(path) as bundle:
-        return {name: bundle.read(name).decode() for name in bundle.namelist()}
-
-
-def test_the_command_and_the_script_write_the_same_zip(site, reader, tmp_path):
-    site.run("dashboard", tmp_path / "command.zip")
-    assert run_bundler(reader, tmp_path / "script.zip").returncode == 0
-    assert contents(tmp_path / "command.zip") == contents(tmp_path / "script.zip")
-
-
-@pytest.mark.parametrize("address", ["127.0.0.1:5433", "[::1]:5433"])
-def test_the_command_takes_another_address(site, tmp_path, address):
-    site.run("dashboard", tmp_path / "out.zip", "--address", address)
-    database = contents(tmp_path / "out.zip")["forecasts/databases/Forecasting.yaml"]
-    assert f":XXXXXXXXXX@{address}/forecasting" in database
-
-
-@pytest.mark.parametrize(
-    ("name", "address", "message"),
-    [
-        ("out.zip", "postgresql://bi:s3cret@127.0.0.1:5433", "HOST:PORT"),
-        ("out.zip", "127.0.0.1:99999", "HOST:PORT"),
-        ("forecasting.yml", "127.0.0.1:5433", "end the name in .zip"),
-        ("absent/out.zip", "127.0.0.1:5433", "there is no folder"),
-    ],
-)
-def test_the_command_refuses_bad_arguments(site, tmp_path, name, address, message):
-    said = site.run("dashboard", tmp_path / name, "--address", address, code=2).err
-    assert message in said
-    assert "s3cret" not in said
-    assert not (tmp_path / name).exists()
-
-
-def test_the_bundle_holds_the_address_and_no_password(tmp_path):
-    url = "postgresql://bi:s3cret%40@127.0.0.1:6543/plans?sslmode=require&password=s3cret\n"
-    done = run_bundler(url, tmp_path / "out.zip")
-    texts = contents(tmp_path / "out.zip")
-    address = yaml.safe_load(texts["forecasts/databases/Forecasting.yaml"])["sqlalchemy_uri"]
-    assert address == "postgresql://bi:XXXXXXXXXX@127.0.0.1:6543/plans?sslmode=require"
-    assert "s3cret" not in "".join([done.stdout, done.stderr, *texts.values()])
-
-
-@pytest.mark.parametrize("text", ["", "s3cret", "mysql://bi:s3cret@127.0.0.1/plans"])
-def test_the_bundler_wants_a_postgres_url(tmp_path, text):
-    done = run_bundler(text, tmp_path / "out.zip")
-    assert done.returncode == 2
-    assert "forecasting db url --reader" in done.stderr
-    assert "s3cret" not in done.stderr
-    assert not (tmp_path / "out.zip").exists()
