@@ -1,46 +1,31 @@
 import re
 import shutil
 import subprocess
-import sys
 
 import pandas as pd
 import pytest
 import yaml
 
 from forecasting.config import DatasetConfig, load_config
+from tests.service.pages import Reader, read_blocks
 from tests.service.support import EXAMPLES, ROOT, query
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+    return [block.text for block in read_blocks(page) if block.language == language]
 
 
-def test_the_commands_and_sql_of_the_first_pages_run(embedded_site, tmp_path):
-    """`make` is stood in for: this environment is what it would install."""
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    (tmp_path / ".venv").symlink_to(sys.prefix)
-    script = """
-        set -eo pipefail
-        make() { if [ "$1" = demo ]; then forecasting demo; fi; }
-        source() { :; }
-    """
-    script += "".join(blocks("README.md", "sh") + blocks("docs/getting-started.md", "sh"))
-    environment = embedded_site.shell_environment()
-    done = subprocess.run(
-        ["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done
-    assert (tmp_path / "forecasts.xlsx").exists()
+def test_the_readme_and_the_pages_that_read_its_demo(embedded_site, tmp_path):
+    reader = Reader(tmp_path, embedded_site.shell_environment())
+    assert reader.follow("README.md") >= 2
 
-    reader = embedded_site.run("db", "url", "--reader").out.strip()
+    login = embedded_site.run("db", "url", "--reader").out.strip()
     statements = [sql for page in PAGES for sql in blocks(page, "sql")]
     assert len(statements) >= 5
     for sql in statements:
-        assert query(reader, sql), sql
-    for code in blocks("README.md", "python") + blocks("docs/getting-started.md", "python"):
-        subprocess.run(["python", "-c", code], cwd=tmp_path, env=environment, check=True)
+        assert query(login, sql), sql
 
 
 def test_the_schools_page_leads_to_the_classes_that_it_shows(site, tmp_path):
