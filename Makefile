@@ -2,11 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL = $(BIN)/python scripts/install.py $(BYTECODE)
 
 .PHONY: demo install airflow test lint bench bench-service train test-bi constraints
 
-demo: $(INSTALLED)
+# These compile only the modules that they import, and keep that bytecode for later commands.
+demo test: BYTECODE := --no-compile
+demo test: export PYTHONDONTWRITEBYTECODE :=
+
+demo: $(INSTALLED)-core
 	@$(BIN)/forecasting demo
 
 install: $(INSTALLED)
@@ -14,9 +18,9 @@ install: $(INSTALLED)
 airflow: $(INSTALLED)
 	@$(BIN)/forecasting airflow
 
-# Three at a time on two cores, since tests often wait. Their many processes share the bytecode.
+# Three at a time on two cores, since tests often wait.
 test: lint
-	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 test-bi: $(INSTALLED)-dev .venv-superset/.installed
 	$(BIN)/pytest tests/bi
@@ -55,24 +59,29 @@ train: .venv-training/.installed
 	[print(f"AIRFLOW_{name}={secrets.token_hex(64)}") for name in ("SECRET_KEY", "JWT_SECRET")]; \
 	print("AIRFLOW_FERNET_KEY=" + base64.urlsafe_b64encode(os.urandom(32)).decode())' > $@
 
-# Needs uv. Add UPGRADE=--upgrade to move the pins that still fit.
+# Needs uv, which any install leaves in $(BIN). Add UPGRADE=--upgrade to move the pins that still fit.
 constraints:
-	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+	PATH="$$PATH:$(BIN)" uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate $(UPGRADE) --output-file constraints.txt
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into $(VENV), which takes a few minutes the first time" >&2
-	@$(PIP) --editable '.[airflow]'
+$(INSTALLED)-core: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV)" >&2
+	@$(INSTALL) --editable .
 	@touch $@
 
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV), with Airflow" >&2
+	@$(INSTALL) --editable '.[airflow]'
+	@touch $(INSTALLED)-core $@
+
 $(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into $(VENV), with the test tools" >&2
-	@$(PIP) --editable '.[airflow,celery,dev]'
-	@touch $(INSTALLED) $@
+	@echo "Installing into $(VENV), with Airflow and the test tools" >&2
+	@$(INSTALL) --editable '.[airflow,celery,dev]'
+	@touch $(INSTALLED)-core $(INSTALLED) $@
 
 # Superset needs older pandas and SQLAlchemy than the service does.
 .venv-superset/.installed: bi/requirements.txt

@@ -30,7 +30,10 @@ _METADATA_VARIABLE = "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"
 class LocalAirflow:
     def __init__(self, service: Service, port: int) -> None:
         if importlib.util.find_spec("airflow") is None:
-            raise UsageError("Airflow is not installed. In the checkout: pip install '.[airflow]'")
+            raise UsageError(
+                "Airflow is not installed. In the checkout, run `make install`, or in an "
+                "environment of your own: pip install --constraint constraints.txt '.[airflow]'"
+            )
         self._say = service.reporter.say
         self._port = port
         self.home = service.config.home
