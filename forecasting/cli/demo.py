@@ -38,7 +38,7 @@ def demo() -> None:
 
     examples = bundled("examples")
     settings = yaml.safe_load((examples / "demo.yml").read_bytes())["datasets"]
-    with terminal.alerting_service() as service:
+    with terminal.alerting_service(has_files=True) as service:
         _check_names_are_free(service)
         codes = [
             refresh_and_print(service, service.dataset(name, settings[name]), [examples / file])

@@ -1,5 +1,6 @@
 """The `forecasting` command. Commands import what they need when they run, so help is quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -74,6 +75,7 @@ app.add_typer(db.app, name="db")
 
 def main() -> None:
     gc.set_threshold(50_000)  # the default sweeps the large libraries again and again as they load
+    atexit.register(gc.freeze)  # or the exit would sweep them several times more
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must print in any locale
             stream.reconfigure(errors="backslashreplace")

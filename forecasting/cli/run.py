@@ -148,7 +148,8 @@ def _refresh_all(
     work = _files_by_dataset(files, name)
     if replacing and {len(paths) for paths in work.values()} != {1}:
         raise UsageError("--replace takes one file for a dataset: that file is its whole truth.")
-    with terminal.alerting_service(name, beats=not files and not terminal.is_attended()) as service:
+    beats = not files and not terminal.is_attended()
+    with terminal.alerting_service(name, beats=beats, has_files=bool(files)) as service:
         if not work:
             every = [] if name or given else service.dataset_names()
             work = {each: [] for each in every or [service.existing(name)]}

@@ -61,14 +61,19 @@ def service() -> Iterator["Service"]:
 
 @contextmanager
 def alerting_service(
-    dataset: str | None = None, *, needs_settings: bool = True, beats: bool = False
+    dataset: str | None = None,
+    *,
+    needs_settings: bool = True,
+    beats: bool = False,
+    has_files: bool = False,
 ) -> Iterator["Service"]:
     """For commands that run unattended: however they end, their alerts go out."""
     from forecasting.config import usable_config
     from forecasting.pipeline.watching.alerting import unattended
     from forecasting.pipeline.watching.health import beat
 
-    with unattended(Terminal(), usable_config(), dataset) as opened:
+    meanwhile = _load_gate if has_files else None
+    with unattended(Terminal(), usable_config(), dataset, meanwhile=meanwhile) as opened:
         if problem := opened.config.problem:
             if needs_settings:
                 raise UsageError(problem)
@@ -77,6 +82,12 @@ def alerting_service(
     if beats:
         with closing(opened.database):
             beat(opened)
+
+
+def _load_gate() -> None:
+    from forecasting.quality.suites import load_library
+
+    load_library()
 
 
 def is_attended() -> bool:

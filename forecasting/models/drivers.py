@@ -8,8 +8,6 @@ assembled, so that new assumptions need no new fit.
 from typing import Any
 
 import numpy as np
-from statsmodels.regression.linear_model import OLS
-from statsmodels.tsa.arima.model import ARIMA
 
 from forecasting.models import registry
 from forecasting.models.arrays import Array, interpolated
@@ -46,6 +44,8 @@ class DriverRegression(Model):
         y = ((np.where(usable, sample.values, np.nan) - self._y_centre) / self._y_unit)[
             self._first :
         ]
+
+        from statsmodels.regression.linear_model import OLS  # only drivers should wait for it
 
         self._plain = errors == "plain"
         self._result = OLS(y, np.column_stack([np.ones(len(y)), self._x]), missing="drop").fit()
@@ -92,6 +92,8 @@ class DriverRegression(Model):
         needed = differenced + self.arma_terms + self._x.shape[1] + bool(trend) + _SPARE
         require(count >= needed, f"it needs {needed} periods with every driver, and has {count}")
         seasonal_order = (*seasonal, season if any(seasonal) else 0)
+        from statsmodels.tsa.arima.model import ARIMA
+
         model = ARIMA(y, self._x, (p, d, q), seasonal_order, trend or "n")
         self._result = model.fit(cov_type="approx", method_kwargs={"maxiter": 200})
         self._slopes = slice(int(bool(trend)), bool(trend) + self._x.shape[1])

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from statsmodels.tsa.seasonal import STL
 
 from forecasting.models.arrays import Array
 
@@ -16,6 +15,8 @@ def decompose(values: Array, season: int, multiplicative: bool) -> tuple[Array, 
     """
     scaled = np.log(values) if multiplicative else values
     if season > 1 and len(values) >= 2 * season:
+        from statsmodels.tsa.seasonal import STL  # slow to import
+
         stl = STL(scaled, period=season, seasonal=11, seasonal_deg=0, trend_jump=season // 4)
         result = stl.fit(inner_iter=2, outer_iter=0)
         parts = result.trend, result.seasonal, result.resid

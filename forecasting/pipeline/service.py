@@ -4,6 +4,7 @@ import difflib
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from forecasting.store.embedded import EmbeddedServer
 from forecasting.store.reader import set_up_reader
 
 URL_VARIABLE = "FORECASTING_DATABASE_URL"
+Meanwhile = Callable[[], None] | None  # work to do while an embedded database is being created
 _RESTARTED = make_alert(
     "restarted",
     "",
@@ -118,22 +120,33 @@ class Service:
                 self.reporter.say(f"  {grant}")
 
 
-def connect(home: Path, reporter: Reporter, url: str | None = None) -> Database:
+def connect(
+    home: Path, reporter: Reporter, url: str | None = None, meanwhile: Meanwhile = None
+) -> Database:
     """The database at `url` or in the environment, or else the embedded one, started."""
     if url := url or os.environ.get(URL_VARIABLE):
         return Database(parse_url(url))
     server = EmbeddedServer(home, reporter.say)
-    had_died = server.start()
+    if meanwhile and not server.exists():
+        with ThreadPoolExecutor(1) as aside:
+            starting = aside.submit(server.start)
+            meanwhile()
+        had_died = starting.result()
+    else:
+        had_died = server.start()
     return Database(server.url(), is_embedded=True, had_died=had_died)
 
 
 @contextmanager
 def open_service(
-    reporter: Reporter | None = None, config: Config | None = None, url: str | None = None
+    reporter: Reporter | None = None,
+    config: Config | None = None,
+    url: str | None = None,
+    meanwhile: Meanwhile = None,
 ) -> Iterator[Service]:
     """Connects, and migrates the database if it is behind."""
     reporter, config = reporter or LogReporter(), config or load_config()
-    database = connect(config.home, reporter, url)
+    database = connect(config.home, reporter, url, meanwhile)
     service = Service(config, database, reporter)
     try:
         if not migrations.is_current(database):

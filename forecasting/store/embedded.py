@@ -66,6 +66,9 @@ class EmbeddedServer:
             "postgresql+psycopg2", OWNER, saved["password"], HOST, saved["port"], database
         )
 
+    def exists(self) -> bool:
+        return self._data.exists()
+
     def start(self) -> bool:
         """Create the cluster if there is none, and leave its server running.
 

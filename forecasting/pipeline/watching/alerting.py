@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from forecasting.alerts.messages import Alert, gist, make_alert
 from forecasting.config import Config
 from forecasting.errors import DatabaseUnreachableError, TimeLimitError, UsageError, explain
-from forecasting.pipeline.service import Dataset, Reporter, Service, open_service
+from forecasting.pipeline.service import Dataset, Meanwhile, Reporter, Service, open_service
 from forecasting.pipeline.watching.delivery import deliver_alerts
 from forecasting.pipeline.watching.outage import alert_directly
 from forecasting.store import alerts, datasets, runs
@@ -16,12 +16,16 @@ WHOLE_FILE = ""  # the key of a mistake that belongs to no one dataset
 
 @contextmanager
 def unattended(
-    reporter: Reporter, config: Config, dataset: str | None = None, deliver: bool = True
+    reporter: Reporter,
+    config: Config,
+    dataset: str | None = None,
+    deliver: bool = True,
+    meanwhile: Meanwhile = None,
 ) -> Iterator[Service]:
     """However the work ends, its alerts go out: by the outbox, or else directly."""
     with ExitStack() as stack:
         try:
-            service = stack.enter_context(open_service(reporter, config))
+            service = stack.enter_context(open_service(reporter, config, meanwhile=meanwhile))
         except Exception as error:
             alert_directly(config, error, dataset)
             raise

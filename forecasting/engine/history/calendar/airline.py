@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs
-from scipy.optimize import minimize
 
 from forecasting.models.arrays import Array
 from forecasting.models.differencing import differenced
@@ -44,6 +43,8 @@ def deviance(weights: Array, changed: Array, gaps: int, season: int) -> float:
 
 def estimate(start: Array, changed: Array, gaps: int, season: int) -> tuple[Array, float]:
     """The most likely weights, and their deviance."""
+    from scipy.optimize import minimize  # slow to import, and yearly series never come here
+
     options = {"ftol": 1e-3 / max(abs(deviance(start, changed, gaps, season)), 1), "eps": 1e-5}
     best = minimize(
         deviance, start, (changed, gaps, season), "L-BFGS-B", bounds=_BOUNDS, options=options
