@@ -36,9 +36,11 @@ def demo() -> None:
     """
     import yaml
 
+    from forecasting.models.kernels.first_use import compiling_ahead
+
     examples = bundled("examples")
     settings = yaml.safe_load((examples / "demo.yml").read_bytes())["datasets"]
-    with terminal.alerting_service(has_files=True) as service:
+    with compiling_ahead(), terminal.alerting_service(has_files=True) as service:
         _check_names_are_free(service)
         codes = [
             refresh_and_print(service, service.dataset(name, settings[name]), [examples / file])

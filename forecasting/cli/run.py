@@ -1,6 +1,7 @@
 """`run`, `ingest` and `rollback`."""
 
 import traceback
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -141,6 +142,7 @@ def _refresh_all(
     **how: Any,
 ) -> None:
     from forecasting.config.file import check_options
+    from forecasting.models.kernels.first_use import compiling_ahead
     from forecasting.sources.reading import parse_read_options
 
     check_options(given)
@@ -149,7 +151,10 @@ def _refresh_all(
     if replacing and {len(paths) for paths in work.values()} != {1}:
         raise UsageError("--replace takes one file for a dataset: that file is its whole truth.")
     beats = not files and not terminal.is_attended()
-    with terminal.alerting_service(name, beats=beats, has_files=bool(files)) as service:
+    with (
+        compiling_ahead() if files and how.get("fit", True) else nullcontext(),
+        terminal.alerting_service(name, beats=beats, has_files=bool(files)) as service,
+    ):
         if not work:
             every = [] if name or given else service.dataset_names()
             work = {each: [] for each in every or [service.existing(name)]}

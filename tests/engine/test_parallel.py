@@ -12,7 +12,7 @@ from forecasting.engine.execution import parallel
 from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError
-from forecasting.models.kernels import compiler
+from forecasting.models.kernels import cache
 from forecasting.periods import Frequency
 
 DYING_WORKER = """
@@ -97,7 +97,7 @@ def test_an_unguarded_script_works_and_its_workers_end_with_it(tmp_path):
 
 def test_kernels_are_cached_elsewhere_when_the_package_cannot_be_written(tmp_path, monkeypatch):
     (tmp_path / "__pycache__").touch()  # a file in the way stops even root
-    monkeypatch.setattr(compiler, "_HERE", tmp_path)
+    monkeypatch.setattr(cache, "_HERE", tmp_path)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    assert compiler.cache_folder.__wrapped__().parent == tmp_path / "cache" / "forecasting"
+    assert cache.cache_folder.__wrapped__().parent == tmp_path / "cache" / "forecasting"

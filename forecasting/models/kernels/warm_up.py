@@ -6,6 +6,7 @@ import numpy as np
 from numba.core import event
 
 from forecasting.models.kernels import arima, arma, disturbances, smoothing, statistics
+from forecasting.models.kernels.first_use import turn_to_compile
 
 NOTICE = "Compiling the numerical kernels, which takes up to a minute and happens only once."
 
@@ -14,10 +15,13 @@ class _Announcer(event.Listener):
     def __init__(self, notify: Callable[[str], None]) -> None:
         self._notify, self._said = notify, False
 
-    def on_start(self, event: event.Event) -> None:
+    def say(self) -> None:
         if not self._said:
             self._said = True
             self._notify(NOTICE)
+
+    def on_start(self, event: event.Event) -> None:
+        self.say()
 
     def on_end(self, event: event.Event) -> None:
         pass
@@ -27,7 +31,8 @@ def warm_up(notify: Callable[[str], None]) -> None:
     """Calls `notify` once, beforehand, if anything has to be compiled."""
     series, one = np.array([1.0, 3.0, 2.0, 5.0, 4.0, 6.0]), np.ones(1)
     orders, form = np.array([[1, 0, 0, 0, 0]], np.int64), (False, False, False)
-    with event.install_listener("numba:compile", _Announcer(notify)):
+    announcer = _Announcer(notify)
+    with turn_to_compile(announcer.say), event.install_listener("numba:compile", announcer):
         arima.estimate_grid(orders, (series, one, 1, arima.EXACT), 0.0, 1.0)
         arima.estimate(one / 2, orders[0], (series, one, 1, arima.EXACT), 1.0)
         arma.kalman(series, 0.0, one / 2, one / 2, one)
