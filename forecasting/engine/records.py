@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from forecasting.engine.packed import PackedTables
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.periods import Frequency
 
@@ -104,11 +105,11 @@ class Fit:
     status: Literal["ok", "fallback", "failed", "ended"]
     reason: str | None  # why the status is not "ok", or what a reader should know all the same
     state: bytes  # all that `assemble` and the next fit need; never a pickle
-    tables: dict[str, bytes]  # per FIT_COLUMNS name, a JSON array of rows; a key left out is null
+    tables: PackedTables  # one for each name in FIT_COLUMNS
 
 
 def failed_fit(reason: str) -> Fit:
-    return Fit("failed", reason.replace("\0", ""), b"", dict.fromkeys(FIT_COLUMNS, b"[]"))
+    return Fit("failed", reason.replace("\0", ""), b"", PackedTables())
 
 
 RETIRED = "It is retired, or is worked out from series that are."

@@ -4,12 +4,12 @@ from forecasting.store.answers import TABLES
 from forecasting.store.database import Transaction
 
 _BY_SERIES = (
-    "observations", "dropped", "fits", "run_tasks", "vintage_series", "forecasts",
+    "observations", "dropped", "fits", "run_tasks", "vintage_series", "forecast_paths",
     "scenario_forecasts", "overrides", *TABLES,
 )  # fmt: skip
 _BY_DATASET = (
     "former_names", "series", "check_results", "quarantine", "warnings", "alerts", "rollbacks",
-    "runs", "batches",
+    "runs", "batches", "fit_templates",
 )  # fmt: skip
 
 

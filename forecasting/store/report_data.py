@@ -126,7 +126,7 @@ def _with_gaps(series: dict[str, Any], frequency: Frequency) -> dict[str, Any]:
 def series_pages(
     transaction: Transaction, dataset: str, ids: list[int]
 ) -> Iterator[tuple[int, str]]:
-    """A fit's tables are passed on as they were stored, and never parsed."""
+    """A fit's tables are passed on as JSON, and never parsed."""
     rows = transaction.run(
         """
         SELECT s.id, json_build_object(
@@ -180,7 +180,7 @@ def series_pages(
         FROM forecasting.named_series s
         LEFT JOIN forecasting.vintage_series v
             ON v.series_id = s.id AND v.run_id = s.published_run_id
-        LEFT JOIN forecasting.fits f ON f.id = v.fit_id
+        LEFT JOIN forecasting.fit_tables f ON f.id = v.fit_id
         WHERE s.dataset = :dataset AND s.id = ANY(:ids)
         """,
         dataset=dataset,

@@ -27,9 +27,12 @@ _STEPS = {
                 WHERE s.series_id = v.series_id AND s.run_id = v.run_id
             )
             RETURNING v.series_id, v.run_id
+        ), paths AS (
+            DELETE FROM forecasting.forecast_paths f USING gone
+            WHERE f.series_id = gone.series_id AND f.run_id = gone.run_id
+            RETURNING cardinality(forecast) AS forecasts
         )
-        DELETE FROM forecasting.forecasts f USING gone
-        WHERE f.series_id = gone.series_id AND f.run_id = gone.run_id
+        SELECT coalesce(sum(forecasts), 0) FROM paths
     """,
     "scenario forecasts": """
         DELETE FROM forecasting.scenario_forecasts c USING forecasting.runs r
@@ -98,7 +101,8 @@ _STEPS = {
 def prune(transaction: Transaction, dataset_id: int, vintages: int, days: int) -> dict[str, int]:
     """The number of rows deleted, by what they were."""
     transaction.lock(Lock.FENCE, dataset_id)
-    return {
-        what: transaction.run(sql, id=dataset_id, vintages=vintages, days=days).rowcount
-        for what, sql in _STEPS.items()
-    }
+    deleted = {}
+    for what, sql in _STEPS.items():
+        result = transaction.run(sql, id=dataset_id, vintages=vintages, days=days)
+        deleted[what] = result.scalar_one() if result.returns_rows else result.rowcount
+    return deleted

@@ -8,6 +8,7 @@ import pandas as pd
 from forecasting.engine.settings import ENGINE_VERSION
 from forecasting.store.bulk import copy_in, read_frame
 from forecasting.store.database import Transaction
+from forecasting.store.forecast_paths import save_paths
 from forecasting.store.observations import refresh_statistics
 
 # A replay has no summaries.
@@ -69,10 +70,10 @@ def save_vintage(
         """,
         run=run_id,
     )
-    copy_in(transaction, "forecasting.forecasts", forecasts.assign(run_id=run_id))
+    save_paths(transaction, run_id, forecasts)
     for scenario in scenarios:
         copy_in(transaction, "forecasting.scenario_forecasts", scenario.assign(run_id=run_id))
-    refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecasts")
+    refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecast_paths")
 
 
 def load_forecasts(transaction: Transaction, run_id: int) -> pd.DataFrame:
@@ -93,7 +94,7 @@ def delete_replay(transaction: Transaction, dataset_id: int, reason: str) -> Non
         ), members AS (
             DELETE FROM forecasting.vintage_series WHERE run_id IN (SELECT id FROM gone)
         )
-        DELETE FROM forecasting.forecasts WHERE run_id IN (SELECT id FROM gone)
+        DELETE FROM forecasting.forecast_paths WHERE run_id IN (SELECT id FROM gone)
         """,
         id=dataset_id,
         reason=reason,

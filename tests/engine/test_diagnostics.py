@@ -12,6 +12,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import adfuller, kpss
 
 import forecasting
+from forecasting.engine.diagnostics import p_values
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -58,3 +59,17 @@ def test_what_cannot_be_computed_is_never_passed(frame_of, values):
     assert len(table) == 13
     assert table.passed.isna().all()
     assert table.note.notna().all()
+
+
+@pytest.mark.parametrize(("fixed", "regression"), list(enumerate(["n", "c", "ct"])))
+def test_unit_root_p_values_are_mackinnons(fixed, regression):
+    for statistic in np.arange(-20, 5, 0.07):
+        assert p_values.unit_root(statistic, fixed) == approx(mackinnonp(statistic, regression))
+
+
+def test_lilliefors_p_values_are_those_of_statsmodels():
+    generator = np.random.default_rng(0)
+    for count in [*range(5, 60), 99, 150, 333, 800, 1200]:
+        for freedom in (1, 4, 100):
+            distance, expected = lilliefors(generator.standard_t(freedom, count))
+            assert p_values.lilliefors(distance, count) == approx(expected, rel=1e-5)

@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 import forecasting
-from forecasting.engine.diagnostics.of_residuals import runs_test
 
 
 @pytest.fixture(scope="module")
@@ -22,9 +21,11 @@ def test_gaza_correlogram(classrooms):
     assert list(first.pacf) == approx([0.737522, -0.124478, -0.015365, -0.079529], abs=1e-6)
 
 
-def test_gaza_runs_test():
-    seven_above_five_below_eight_runs = np.array([1, 1, -1, 1, 1, -1, 1, 1, -1, 1, -1, -1.0])
-    assert runs_test(seven_above_five_below_eight_runs)["p_value"] == approx(0.466, abs=5e-4)
+def test_gaza_runs_test(frame_of):
+    seven_above_five_below_eight_runs = [1, 1, -1, 1, 1, -1, 1, 1, -1, 1, -1, -1.0]
+    walk = frame_of(np.cumsum([50, *seven_above_five_below_eight_runs]))
+    tests = forecasting.forecast(walk, model="naive").diagnostics.set_index("test")
+    assert tests.p_value["runs"] == approx(0.466, abs=5e-4)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tests.conftest import skip_or_fail
 from tests.service.receivers import Mailbox, Webhook
 from tests.service.support import DISTRICT, ROOT, Site, panel
 
-RELEASED = "614df37"
+RELEASED, BEFORE_PACKING = "614df37", "2544917"
 RUN_EACH = """
 import json, sys
 from forecasting.cli.main import main
@@ -85,10 +85,19 @@ def district(new_site, _district, webhook):
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
     """Call it to run a command of the first release on a site."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED], capture_output=True)
+    return commands_of(RELEASED, tmp_path_factory.mktemp("released"))
+
+
+@pytest.fixture(scope="session")
+def before_packing(tmp_path_factory):
+    """The same for the release whose schema is 0011."""
+    return commands_of(BEFORE_PACKING, tmp_path_factory.mktemp("before_packing"))
+
+
+def commands_of(commit, folder):
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
-        skip_or_fail(f"this checkout does not have commit {RELEASED}")
-    folder = tmp_path_factory.mktemp("released")
+        skip_or_fail(f"this checkout does not have commit {commit}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder)
 

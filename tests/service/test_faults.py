@@ -24,7 +24,7 @@ TABLES = {
     "validate": "alerts",
     "plan": "run_tasks",
     "fit": "fits",
-    "publish": "forecasts",
+    "publish": "forecast_paths",
 }
 
 

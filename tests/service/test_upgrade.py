@@ -114,3 +114,41 @@ def test_a_remembered_reading_holds_and_dot_leaders_split_no_series(old):
         ("Alaska ..", "states", 7),
     ]
     assert {row[3] for row in site.forecasts("states")} == {56, 26}
+
+
+def test_months_overrides_and_totals_outlast_the_packing(before_packing, bare_site, new_site):
+    site, months = bare_site, pd.period_range("2018-01", periods=52, freq="M")
+    rows = [
+        (area, "sales", str(month), size + 9 * (month.month % 5) + at + at * at % 7)
+        for area, size in (("North", 300), ("South", 500))
+        for at, month in enumerate(months)
+    ]
+    hierarchy = {"areas": {"All": ["North", "South"]}}
+    site.settings(model="seasonal_naive", horizon=14, hierarchy=hierarchy, quantiles=[0.3])
+    cell = ("--area", "North", "--period", "2022-08", "--value", 400, "--reason", "A fair")
+    before_packing(
+        site,
+        ["run", site.write([row for row in rows if row[2] < "2022"], "first.csv"), "-d", "d"],
+        ["run", site.write(rows), "-d", "d"],
+        ["override", "set", *cell],
+        ["run", "-d", "d"],
+        ["db", "backup", site.home / "old.dump"],
+    )
+    assert site.value("SELECT * FROM forecasting.alembic_version") == "0011"
+    site.query("CREATE VIEW public.own AS SELECT * FROM reporting.forecasts")
+    before = views(site)
+    assert before["forecasts"]["override"].count() == 1
+    assert len(before["forecast_errors"]) == 12
+
+    site.run("db", "upgrade")
+    assert_has_all_of(before, views(site))
+    assert site.value("SELECT count(*) FROM public.own") == 3 * 14
+    restored = new_site()
+    restored.run("db", "restore", site.home / "old.dump")
+    assert_has_all_of(before, views(restored))
+
+    site.refresh([(area, "sales", "2022-05", value) for area, _, _, value in rows[40::52]])
+    site.run("db", "backup", site.home / "new.dump")
+    restored = new_site()
+    restored.run("db", "restore", site.home / "new.dump")
+    assert_has_all_of(views(site), views(restored))

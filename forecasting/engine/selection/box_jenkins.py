@@ -52,9 +52,9 @@ def _faults(model: Arima) -> list[str]:
     """A test that cannot be computed rejects nothing."""
     unused = "lilliefors" if model.likelihood.observations >= _LARGE_SAMPLE else "jarque_bera"
     faults = [
-        _CHECKS[row["test"]]
-        for row in residual_tests(model)
-        if row["test"] in _CHECKS and row["test"] != unused and row.get("passed") is False
+        _CHECKS[test]
+        for test, outcome in residual_tests(model).items()
+        if test in _CHECKS and test != unused and outcome.passed is False
     ]
     # The highest lag of each factor is the one that justifies its order.
     last = {each.term.rpartition("L")[0]: each for each in model.coefficients()[: model.arma_terms]}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import event
 
-from forecasting.models.kernels import arima, arma, disturbances, smoothing, statistics
+from forecasting.models.kernels import arima, arma, diagnostics, disturbances, smoothing, statistics
 from forecasting.models.kernels.first_use import turn_to_compile
 
 NOTICE = "Compiling the numerical kernels, which takes up to a minute and happens only once."
@@ -40,4 +40,5 @@ def warm_up(notify: Callable[[str], None]) -> None:
         smoothing.theta_estimate(series, np.ones(3), np.ones(3), np.ones(3))
         statistics.levinson(statistics.autocovariances(series, 1))
         statistics.kpss(series, 1)
+        diagnostics.warm_up(series)
         disturbances.scan(series, np.ones(6), np.ones((1, 6)), one)

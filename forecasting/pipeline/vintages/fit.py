@@ -86,5 +86,5 @@ def _save(service: Service, run: runs.Run, finished: list[FinishedFit]) -> bool:
     with service.database.transaction() as transaction:
         if not runs.may_write(transaction, run, shared=True):
             return False
-        fits.save_fits(transaction, run.id, finished)
+        fits.save_fits(transaction, run, finished)
     return True

@@ -1,0 +1,149 @@
+"""Parts the rows of a fit's tables into templates and numbers."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+import orjson
+
+from forecasting.engine.diagnostics import correlograms
+from forecasting.engine.diagnostics.of_residuals import Outcome
+from forecasting.engine.packed import DOUBLE, SINGLE, WORD, PackedTables, Periods
+from forecasting.engine.records import Row
+from forecasting.models.arrays import Array
+from forecasting.models.base import Trial
+
+_CRITERIA = ("aic", "bic", "hqic", "aicc")
+_SINGLES = {*_CRITERIA, "statistic", "p_value"}
+_PROSE = {"equation", "reason", "selection"}
+# A lone digit stays in the template: it is an order or a lag, and has few values.
+_NUMBER = re.compile(r"([-+0-9](?:(?<=[-+]) ?[0-9])?(?<=[0-9])[0-9.]+(?:e[-+][0-9]+)?)")
+# A long row is cut before each member's equation, or each mix of members would need a template.
+_LONG, _CUT = 400, re.compile(r'(?<=; )(?!on the)|(?=,"reason")')
+
+# A value, a mark, or the stretches of text between the numbers in it.
+_Fields = Iterable[tuple[str, object]]
+_SINGLE, _DOUBLE, _WORD = (mark.encode() for mark in (SINGLE, DOUBLE, WORD))
+
+
+class Packer:
+    """Takes the rows of each of `TEMPLATED` in turn."""
+
+    def __init__(self) -> None:
+        self._templates: list[str] = []
+        self._singles: list[float] = []
+        self._doubles: list[float] = []
+        self._words: list[object] = []
+        self._bounds = [(0, 0, 0, 0)]
+
+    def add(self, row: Row) -> None:
+        shape: list[object] = []
+        for key, value in row.items():
+            if isinstance(value, float) and key != "weight":
+                (self._singles if key in _SINGLES else self._doubles).append(value)
+                value = _SINGLE if key in _SINGLES else _DOUBLE
+            elif isinstance(value, int):
+                self._words.append(value)
+                value = _WORD
+            elif key in _PROSE:
+                value, numbers = _parted(value)
+                self._words += numbers
+            shape.append(value)
+        self._templates += _row_templates(tuple(row), tuple(shape))
+
+    def add_rejected(self, trial: Trial, rank: int, transform: str) -> None:
+        likelihood = trial.likelihood
+        self._singles += likelihood.aic, likelihood.bic, likelihood.hqic, likelihood.aicc
+        self._words.append(rank)
+        self._templates.append(_rejected_template(trial.name, trial.reason, transform))
+
+    def add_tests(self, model: str | None, outcomes: dict[str, Outcome]) -> None:
+        shape = []
+        for statistic, p_value, passed, lags, df, note in outcomes.values():
+            if not note:
+                self._singles += statistic, p_value
+            if lags is not None:
+                self._words.append(lags)
+            if df is not None:
+                self._words.append(df)
+            shape.append((passed, lags is not None, df is not None, note))
+        self._templates.append(_tests_template(model, tuple(outcomes), tuple(shape)))
+
+    def add_correlogram(self, model: str | None, subject: str, table: Array) -> None:
+        self._singles += table.ravel().tolist()
+        self._templates.append(_correlogram_template(model, subject, len(table)))
+
+    def end_table(self) -> None:
+        self._bounds.append(
+            (len(self._templates), len(self._singles), len(self._doubles), len(self._words))
+        )
+
+    def finish(self, periods: Periods, anomalies: list[Row]) -> PackedTables:
+        return PackedTables(
+            tuple(self._templates),
+            as_bytes(np.array(self._singles, np.float32)),
+            as_bytes(np.array(self._doubles)),
+            ",".join(map(str, self._words)),
+            tuple(self._bounds),
+            periods,
+            orjson.dumps(anomalies, option=orjson.OPT_SERIALIZE_NUMPY),
+        )
+
+
+def as_bytes(numbers: np.ndarray) -> bytes:
+    """An infinite number becomes NaN, which is read as null."""
+    return np.where(np.isinf(numbers), np.nan, numbers).tobytes()
+
+
+@lru_cache(maxsize=256)
+def _parted(text: str) -> tuple[tuple[str, ...], list[str]]:
+    parts = _NUMBER.split(text)
+    return tuple(parts[::2]), parts[1::2]
+
+
+def _template(fields: _Fields) -> str:
+    def written(value: object) -> bytes:
+        if isinstance(value, tuple):
+            return b'"%b"' % _WORD.join(orjson.dumps(part)[1:-1] for part in value)
+        return value if isinstance(value, bytes) else orjson.dumps(value)
+
+    pairs = (f'"{key}":{written(value).decode()}' for key, value in fields)
+    return f",{{{','.join(pairs)}}}"
+
+
+@lru_cache(maxsize=4096)
+def _row_templates(keys: tuple[str, ...], shape: tuple[object, ...]) -> list[str]:
+    template = _template(zip(keys, shape, strict=True))
+    return _CUT.split(template) if len(template) > _LONG else [template]
+
+
+@lru_cache(maxsize=4096)
+def _rejected_template(model: str, reason: str, transform: str) -> str:
+    labels = {"model": model, "status": "rejected", "reason": reason, "transform": transform}
+    return _template((labels | {"rank": _WORD} | dict.fromkeys(_CRITERIA, _SINGLE)).items())
+
+
+@lru_cache(maxsize=4096)
+def _tests_template(
+    model: str | None,
+    tests: tuple[str, ...],
+    shape: tuple[tuple[bool | None, bool, bool, str | None], ...],
+) -> str:
+    rows = []
+    for test, (passed, has_lags, has_df, note) in zip(tests, shape, strict=True):
+        labels = {"model": model, "test": test, "passed": passed, "note": note}
+        row: Row = {key: value for key, value in labels.items() if value is not None}
+        marked = {"statistic": not note, "p_value": not note, "lags": has_lags, "df": has_df}
+        row |= {key: _SINGLE if key in _SINGLES else _WORD for key in marked if marked[key]}
+        rows.append(_template(row.items()))
+    return "".join(rows)
+
+
+@lru_cache(maxsize=1024)
+def _correlogram_template(model: str | None, subject: str, lags: int) -> str:
+    labels, numbers = {"model": model, "subject": subject}, correlograms.COLUMNS
+    return "".join(
+        _template((labels | {"lag": lag} | dict.fromkeys(numbers, _SINGLE)).items())
+        for lag in range(1, lags + 1)
+    )

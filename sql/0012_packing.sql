@@ -1,0 +1,196 @@
+-- Fits and forecasts in less than half the space. Every view keeps its columns and rows.
+
+-- The JSON of some rows of a fit's table, without their numbers, as three passes of format() take
+-- it: %s is the next of the fit's singles, %%s of its doubles and %%%%s of its words.
+-- Not unique, so that shards which meet a new template at once need not wait for each other.
+CREATE TABLE forecasting.fit_templates (
+    id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    dataset_id integer NOT NULL,
+    template text NOT NULL
+);
+CREATE INDEX ON forecasting.fit_templates USING hash (template);
+
+-- forecasting/engine/packed.py explains these columns. NaN in an array is read as null.
+-- An earlier fit keeps its JSON and its plain state until retention takes it.
+ALTER TABLE forecasting.fits
+    ADD COLUMN state_size integer,  -- before it was compressed with Zstandard; null if it is not
+    ADD COLUMN first_period date,
+    ADD COLUMN months smallint,  -- in a period
+    ADD COLUMN is_multiplicative boolean,
+    ADD COLUMN model text,
+    ADD COLUMN words text,
+    ADD COLUMN templates integer[],
+    ADD COLUMN singles real[],
+    ADD COLUMN doubles double precision[],
+    ADD COLUMN bounds smallint[][],
+    ADD COLUMN gaps smallint[],
+    ADD COLUMN standardised real[],
+    ADD COLUMN actuals double precision[],
+    ADD COLUMN errors double precision[],
+    ADD COLUMN trends double precision[],
+    ADD COLUMN seasons double precision[],
+    ADD COLUMN without_calendar double precision[];
+-- Trying to compress such numbers takes time and gains nothing.
+ALTER TABLE forecasting.fits
+    ALTER singles SET STORAGE EXTERNAL,
+    ALTER doubles SET STORAGE EXTERNAL,
+    ALTER standardised SET STORAGE EXTERNAL,
+    ALTER errors SET STORAGE EXTERNAL,
+    ALTER trends SET STORAGE EXTERNAL,
+    ALTER seasons SET STORAGE EXTERNAL;
+
+CREATE VIEW forecasting.filled_templates AS
+SELECT f.id AS fit_id, name, format(format(format(
+           (
+               SELECT '[' || substr(string_agg(
+                   (SELECT template FROM forecasting.fit_templates WHERE id = used.id), ''
+                   ORDER BY place
+               ), 2) || ']'
+               FROM unnest(templates[bounds[n][1] + 1 : bounds[n + 1][1]])
+                   WITH ORDINALITY AS used (id, place)
+           ),
+           VARIADIC array_replace(singles[bounds[n][2] + 1 : bounds[n + 1][2]]::text[], 'NaN', 'null')),
+           VARIADIC array_replace(doubles[bounds[n][3] + 1 : bounds[n + 1][3]]::text[], 'NaN', 'null')),
+           VARIADIC (string_to_array(words, ','))[bounds[n][4] + 1 : bounds[n + 1][4]]
+       )::json AS rows
+FROM forecasting.fits f, (
+    VALUES ('models', 1), ('candidates', 2), ('coefficients', 3), ('diagnostics', 4),
+           ('correlograms', 5)
+) AS tables (name, n);
+
+-- Each table of a fit as a JSON array of rows, however it is stored. Postgres works out only the
+-- columns that a query asks for.
+CREATE VIEW forecasting.fit_tables AS
+SELECT f.id,
+       coalesce(models, (
+           SELECT rows FROM forecasting.filled_templates WHERE fit_id = f.id AND name = 'models'
+       ), '[]') AS models,
+       coalesce(candidates, (
+           SELECT rows FROM forecasting.filled_templates WHERE fit_id = f.id AND name = 'candidates'
+       ), '[]') AS candidates,
+       coalesce(coefficients, (
+           SELECT rows FROM forecasting.filled_templates WHERE fit_id = f.id AND name = 'coefficients'
+       ), '[]') AS coefficients,
+       coalesce(diagnostics, (
+           SELECT rows FROM forecasting.filled_templates WHERE fit_id = f.id AND name = 'diagnostics'
+       ), '[]') AS diagnostics,
+       coalesce(correlograms, (
+           SELECT rows FROM forecasting.filled_templates WHERE fit_id = f.id AND name = 'correlograms'
+       ), '[]') AS correlograms,
+       coalesce(residuals, (
+           SELECT array_to_json(array_agg(r)) FROM (
+               SELECT model, (first_period + (n - 1) * months * interval '1 month')::date AS period,
+                      CASE WHEN n = ANY(gaps) THEN NULL ELSE actual - error END AS fitted,
+                      error AS residual, nullif(z, 'NaN') AS standardised
+               FROM unnest(actuals, errors, standardised) WITH ORDINALITY AS p (actual, error, z, n)
+               WHERE error <> 'NaN' ORDER BY n
+           ) r
+       ), '[]') AS residuals,
+       coalesce(components, (
+           SELECT array_to_json(array_agg(c)) FROM (
+               SELECT (first_period + (n - 1) * months * interval '1 month')::date AS period,
+                      nullif(actual, 'NaN') AS value, coalesce(n = ANY(gaps), false) AS is_estimate,
+                      nullif(trend, 'NaN') AS trend, nullif(season, 'NaN') AS season,
+                      nullif(CASE
+                          WHEN is_multiplicative
+                              THEN coalesce(plain, actual) / trend / coalesce(season, 1)
+                          ELSE coalesce(plain, actual) - trend - coalesce(season, 0)
+                      END, 'NaN') AS remainder,
+                      CASE WHEN is_multiplicative THEN 'multiplicative' ELSE 'additive' END AS form,
+                      nullif(CASE WHEN is_multiplicative THEN actual / plain ELSE actual - plain END,
+                             'NaN') AS calendar,
+                      nullif(CASE WHEN is_multiplicative THEN plain / season ELSE plain - season END,
+                             'NaN') AS seasonally_adjusted
+               FROM unnest(actuals, trends, seasons, without_calendar)
+                   WITH ORDINALITY AS p (actual, trend, season, plain, n)
+               ORDER BY n
+           ) c
+       ), '[]') AS components,
+       anomalies
+FROM forecasting.fits f;
+
+CREATE OR REPLACE VIEW forecasting.published_fits AS
+SELECT s.dataset, s.area, s.variable, v.run_id, v.weights, f.models, f.candidates, f.coefficients,
+       f.diagnostics, f.correlograms, f.residuals, f.components, f.anomalies, v.summary
+FROM forecasting.named_series s
+JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = s.published_run_id
+JOIN forecasting.fit_tables f ON f.id = v.fit_id;
+
+-- A series' forecasts for consecutive periods with one model and one kind of interval: usually all
+-- that a run made for it. `forecasting.forecasts` becomes a view that has a row for each period.
+CREATE TABLE forecasting.forecast_paths (
+    series_id bigint NOT NULL,
+    run_id bigint NOT NULL,
+    first_period date NOT NULL,
+    first_step integer NOT NULL,
+    months smallint NOT NULL,  -- in a period
+    model text NOT NULL,
+    interval_method text NOT NULL,
+    forecast double precision[] NOT NULL,
+    lower_80 double precision[] NOT NULL,
+    upper_80 double precision[] NOT NULL,
+    lower_95 double precision[] NOT NULL,
+    upper_95 double precision[] NOT NULL,
+    unreconciled double precision[],  -- this and the next are null if they equal the forecast
+    statistical double precision[],
+    override double precision[],
+    naive double precision[] NOT NULL,  -- a single value if it never changes
+    growth double precision[],
+    PRIMARY KEY (series_id, run_id, first_period)
+) WITH (toast_tuple_target = 8160);  -- an array kept outside its row is fetched for each period
+CREATE INDEX ON forecasting.forecast_paths (run_id);
+
+INSERT INTO forecasting.forecast_paths
+SELECT series_id, run_id, min(period), min(step), months, model, interval_method,
+       array_agg(forecast ORDER BY step),
+       array_agg(lower_80 ORDER BY step), array_agg(upper_80 ORDER BY step),
+       array_agg(lower_95 ORDER BY step), array_agg(upper_95 ORDER BY step),
+       CASE WHEN bool_or(unreconciled <> forecast) THEN array_agg(unreconciled ORDER BY step) END,
+       CASE WHEN bool_or(statistical <> forecast) THEN array_agg(statistical ORDER BY step) END,
+       CASE WHEN count(override) > 0 THEN array_agg(override ORDER BY step) END,
+       CASE WHEN min(naive) = max(naive) THEN ARRAY[min(naive)]
+            ELSE array_agg(naive ORDER BY step) END,
+       array_agg(growth ORDER BY step)
+FROM (
+    SELECT f.*, CASE s.frequency WHEN 'monthly' THEN 1 WHEN 'quarterly' THEN 3 ELSE 12 END AS months,
+           row_number() OVER (
+               PARTITION BY series_id, run_id, model, interval_method ORDER BY period
+           ) AS place
+    FROM forecasting.forecasts f LEFT JOIN forecasting.named_series s ON s.id = f.series_id
+) f
+GROUP BY series_id, run_id, months, model, interval_method, step - place,
+         period - place * months * interval '1 month'
+ORDER BY run_id, series_id;
+
+DO $$
+DECLARE
+    -- A view follows a table that is renamed, so each that reads it is defined again as it was.
+    definitions text := (
+        SELECT string_agg(
+            format('CREATE OR REPLACE VIEW %s AS %s', ev_class::regclass, pg_get_viewdef(ev_class)), ''
+        )
+        FROM pg_rewrite WHERE oid IN (
+            SELECT objid FROM pg_depend
+            WHERE classid = 'pg_rewrite'::regclass AND refobjid = 'forecasting.forecasts'::regclass
+        )
+    );
+BEGIN
+    ALTER TABLE forecasting.forecasts RENAME TO forecast_rows;
+
+    CREATE VIEW forecasting.forecasts AS
+    SELECT series_id, run_id,
+           (first_period + (n - 1) * months * interval '1 month')::date AS period,
+           first_step + n::integer - 1 AS step, each.forecast,
+           lower_80[n], upper_80[n], lower_95[n], upper_95[n], model, interval_method,
+           coalesce(unreconciled[n], each.forecast) AS unreconciled,
+           coalesce(statistical[n], each.forecast) AS statistical,
+           nullif(override[n], 'NaN') AS override, coalesce(naive[n], naive[1]) AS naive,
+           nullif(growth[n], 'NaN') AS growth
+    FROM forecasting.forecast_paths p, unnest(p.forecast) WITH ORDINALITY AS each (forecast, n);
+
+    EXECUTE definitions;
+    DROP TABLE forecasting.forecast_rows;
+END
+$$;
+
+ANALYZE forecasting.forecast_paths;

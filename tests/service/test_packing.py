@@ -1,0 +1,70 @@
+"""Fits and forecasts come out of their packed form as they went in."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import forecasting
+from forecasting.engine.records import FIT_COLUMNS, FORECAST_COLUMNS
+from tests.service.support import HEADER, panel
+
+ODD_NAME = 'Fair, 100% "free" %s \\ 12'
+EVENT = {"name": ODD_NAME, "dates": ["2020-03-05", "2022-07-09", "2023-11-02"]}
+
+
+def awkward(periods):
+    """A gap, an outlier, a constant, a short series, and values near the ends of the doubles."""
+    count = len(periods)
+    noise = np.random.default_rng(count).normal(0, 0.02, (4, count))
+    walks = np.exp(
+        noise.cumsum(axis=1) + np.arange(count) / 50 + np.sin(np.arange(count) / 1.91) / 5
+    )
+    walks[0, count // 2], walks[1, count // 3] = np.nan, 4.0
+    series = [900 * walks[0], walks[1] - 1.5, 1e140 * walks[2], 1e-140 * walks[3], [7.0] * count]
+    return [
+        (f"Area {number}", f"v{number}", str(period), float(value))
+        for number, values in enumerate([*series, [3.0, 5.0]])
+        for period, value in zip(periods[-len(values) :], values, strict=True)
+        if not np.isnan(value)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "count", "settings"),
+    [
+        ("Y", 20, {}),
+        ("Y", 25, {"model": "holdout"}),
+        ("Q", 30, {"model": "box_jenkins"}),
+        ("M", 20, {"model": "theta"}),
+        ("M", 72, {"calendar": {"events": [EVENT], "effects": [ODD_NAME]}}),
+    ],
+)
+def test_each_view_equals_the_frame_of_the_python_call(site, frequency, count, settings):
+    rows = awkward(pd.period_range(end="2024-12", periods=count, freq=frequency))
+    site.settings(**settings, quality={"checks": {"implausible": "off", "unit_slip": "off"}})
+    site.refresh(rows)
+    result = forecasting.forecast(pd.DataFrame(rows, columns=HEADER), jobs=1, **settings)
+    for view, own in (FIT_COLUMNS | {"forecasts": FORECAST_COLUMNS}).items():
+        columns = ["area", *own]
+        expected = getattr(result, view)[columns]
+        stored = site.query(f"SELECT {', '.join(columns)} FROM reporting.{view}")
+        found = pd.DataFrame(stored, columns=columns).astype(expected.dtypes)
+        frames = (each.sort_values(columns, ignore_index=True) for each in (found, expected))
+        pd.testing.assert_frame_equal(*frames, check_exact=True, obj=view)
+    assert any(ODD_NAME in term for term in result.coefficients.term) == ("calendar" in settings)
+    observed = """
+        SELECT count(*) FROM reporting.components c JOIN reporting.observations o
+        USING (area, variable, period, value) WHERE NOT is_estimate
+    """
+    assert site.value(observed) == len(rows)
+
+
+def test_text_is_shared_between_fits_and_goes_with_its_dataset(site):
+    templates = "SELECT count(*) FROM forecasting.fit_templates"
+    site.refresh(panel(), "--model", "drift")
+    first = site.value(templates)
+    site.refresh([(f"Twice {area}", *rest, 2 * value) for area, *rest, value in panel()])
+    assert site.value("SELECT count(*) FROM reporting.models") == 6
+    assert site.value(templates) == first
+    site.run("dataset", "delete", "d", "--yes")
+    assert site.value(templates) == 0
