@@ -26,30 +26,27 @@ CHUNK = 16
 SECONDS_PER_CHUNK = 900  # far beyond any real fit: it only ends a worker that hangs
 WORKER_COMMAND = [sys.executable, "-P", "-m", "forecasting.engine.execution.worker"]
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+Notify = Callable[[str], None]
 
 
 def fit_all(
     tasks: Iterable[Task],
     settings: Settings,
     jobs: int,
-    notify: Callable[[str], None] = lambda message: None,
+    notify: Notify = lambda message: None,
 ) -> Iterator[Fit]:
     """One fit per task, in order. Only a few chunks are held at a time."""
     remaining = iter(tasks)
     first = list(islice(remaining, FEWEST_FOR_WORKERS))
     if not first:
         return
-    # Imported late: a run with nothing to fit never loads numba.
-    from forecasting.models.kernels.warm_up import warm_up
-
-    warm_up(notify)
     everything = chain(first, remaining)
     chunks = iter(lambda: list(islice(everything, CHUNK)), [])
     work = sum(task.series.frequency.season**0.5 for task in first)
     if jobs > 1 and work >= FEWEST_FOR_WORKERS:
-        yield from _fit_in_workers(chunks, settings, jobs)
+        yield from _fit_in_workers(chunks, settings, jobs, notify)
     else:
-        yield from _fit_here(chunks, settings)
+        yield from _fit_here(chunks, settings, notify)
 
 
 def available_cores() -> int:
@@ -58,11 +55,14 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _fit_here(chunks: Iterator[list[Task]], settings: Settings) -> Iterator[Fit]:
+def _fit_here(chunks: Iterator[list[Task]], settings: Settings, notify: Notify) -> Iterator[Fit]:
+    # Imported late: a process that leaves the fitting to workers never loads numba.
     from threadpoolctl import ThreadpoolController
 
     from forecasting.engine.fitting import fit_series
+    from forecasting.models.kernels.warm_up import warm_up
 
+    warm_up(notify)
     controller = ThreadpoolController()
     for chunk in chunks:
         with controller.limit(limits=1):
@@ -70,12 +70,15 @@ def _fit_here(chunks: Iterator[list[Task]], settings: Settings) -> Iterator[Fit]
         yield from fits
 
 
-def _fit_in_workers(chunks: Iterator[list[Task]], settings: Settings, jobs: int) -> Iterator[Fit]:
+def _fit_in_workers(
+    chunks: Iterator[list[Task]], settings: Settings, jobs: int, notify: Notify
+) -> Iterator[Fit]:
     # A subclass may live in a module that workers cannot import, or that is slow to import.
     plain = Settings.model_construct(
         **{name: getattr(settings, name) for name in Settings.model_fields}
     )
-    workers = [_Worker(plain) for _ in range(jobs)]
+    kernels = _Kernels()
+    workers = [_Worker(plain, kernels, notify) for _ in range(jobs)]
     idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -105,11 +108,23 @@ def _fit_in_workers(chunks: Iterator[list[Task]], settings: Settings, jobs: int)
             worker.reap()
 
 
+class _Kernels:
+    """One worker compiles them if need be, while the others wait to read them from the cache."""
+
+    def __init__(self) -> None:
+        self._lock, self._are_ready = threading.Lock(), False
+
+    def prepare(self, warm_up: Callable[[], bool]) -> bool:
+        with self._lock:
+            self._are_ready = self._are_ready or warm_up()
+            return self._are_ready
+
+
 class _Worker:
     """A subprocess, started when it is first needed and again if it dies."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, kernels: _Kernels, notify: Notify) -> None:
+        self._settings, self._kernels, self._notify = settings, kernels, notify
         self._process: subprocess.Popen[bytes] | None = None
         self._retired = False
         self._lock = threading.Lock()
@@ -150,7 +165,9 @@ class _Worker:
             self._process = subprocess.Popen(
                 WORKER_COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
             )
-        return self._exchange((os.getpid(), self._settings)) is not None
+        if self._exchange((os.getpid(), self._settings)) is None:
+            return False
+        return self._kernels.prepare(lambda: self._exchange([]) is not None)
 
     def _exchange(self, message: object) -> list[Fit] | None:
         process = self._process
@@ -161,7 +178,9 @@ class _Worker:
         try:
             pickle.dump(message, process.stdin)
             process.stdin.flush()
-            return pickle.load(process.stdout)
+            while isinstance(answer := pickle.load(process.stdout), str):
+                self._notify(answer)
+            return answer
         except (OSError, EOFError, pickle.UnpicklingError):
             self.reap()
             return None
