@@ -1,19 +1,21 @@
 """The cheap step that spans a dataset: combine, reconcile, calibrate, apply the limits."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.execution.state import State, read_state
+from forecasting.engine.execution.state import State, Traits
 from forecasting.engine.pooling.bands import COHORT, Bands, Outlook
-from forecasting.engine.pooling.combine import Weights, combine, learn_weights, shares
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.pooling.limits import Limits, limits_of
-from forecasting.engine.pooling.stack import Stack, stack
+from forecasting.engine.pooling.pool import Pool, pool
+from forecasting.engine.pooling.states import Fetch, States
 from forecasting.engine.records import FORECAST_COLUMNS, VALUE_COLUMNS, Given, Series, Vintage
-from forecasting.engine.relations.cohorts.grades import runs_of_grades
+from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births, runs_of_grades
 from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import LEARNED, Settings
 from forecasting.models.arrays import Array
@@ -25,50 +27,57 @@ _NOTHING_GIVEN = Given()
 
 @np.errstate(all="ignore")
 def assemble(
-    states: Sequence[bytes],
+    states: Sequence[bytes] | Fetch,
     settings: Settings,
     dataset: Connected | None = None,
     given: Given = _NOTHING_GIVEN,
 ) -> Vintage:
-    """`dataset` has a series per state. It is needed if they are related, or `given` names any."""
-    read = {at: state for at, data in enumerate(states) if (state := read_state(data))}
-    weights: list[dict[str, float]] = [{} for _ in states]
-    if not read:
+    """`dataset` has a series per state.
+
+    It is needed if they are related, if `given` names any, or if the states are to be fetched.
+    """
+    order = _order(states, dataset)
+    reader = States(states if callable(states) else lambda ats: [states[at] for at in ats], order)
+    blocks = iter(reader)
+    weights: list[dict[str, float]] = [{} for _ in order]
+    if not (first := next(blocks, None)):
         types = {"series": "int64", "period": "datetime64[s]", "step": "int64"}
         empty = pd.DataFrame(columns=["series", *FORECAST_COLUMNS])
         numbers = dict.fromkeys(
             [*VALUE_COLUMNS, "unreconciled", "statistical", "override"], "float64"
         )
         return Vintage(empty.astype(types | numbers), weights)
-    # Sums over series are taken in one fixed order, so not even rounding depends on the caller's.
-    positions = sorted(
-        read, key=lambda at: (bytes(states[at]), dataset.series[at].name if dataset else ())
-    )
-    ordered = [read[at] for at in positions]
-    whole, limits = stack(ordered), limits_of(ordered, settings)
-    learned = learn_weights(whole.past, whole.kinship, whole.season)
-    for at, own in zip(positions, _member_weights(whole, ordered, learned), strict=True):
-        weights[at] = own
-    bands, backtests = (
-        Bands(ordered, whole, limits, settings.calibrates),
-        combine(whole.past, learned.statistical),
-    )
-    table = _Table(whole, ordered, positions, limits)
+
+    def steps_kept(traits: list[Traits]) -> float:
+        if dataset and settings.relates_series:
+            return np.inf
+        if dataset and _grades(traits, settings):
+            return AGES_AT_ENTRY[-1] if births({own.variable for own in traits}) else 1
+        return 0
+
+    whole = pool(chain([first], blocks), reader.again, steps_kept)
+    positions, limits = reader.positions, limits_of(whole.traits, settings)
+    for at, traits, row in zip(positions, whole.traits, whole.shares, strict=True):
+        weights[at] = _member_weights(traits, row.tolist())
+    bands, table = Bands(whole, limits, settings.calibrates), _Table(whole, positions, limits)
     series = [dataset.series[at] for at in positions] if dataset else []
-    advice = _advice(series, ordered, whole, backtests, settings)
+    advice, descriptions = _advice(series, whole, settings), reader.descriptions
 
     if not (dataset and (settings.relates_series or given.overrides)):
-        alone = bands.outlook(learned, backtests)
+        alone = bands.outlook(whole.tally)
+        del whole
         final = alone._replace(forecast=table.limited(alone.forecast))
         distribution = bands.distribution(alone, alone.forecast)
+        del bands
         forecasts = table.frame(final, distribution, statistical=final.forecast, override=np.nan)
-        return replace(table.vintage(forecasts, weights, distribution, {}), advice=advice)
+        vintage = table.vintage(forecasts, weights, distribution, {})
+        return replace(vintage, advice=advice, descriptions=descriptions)
 
     # Imported here so that a dataset of unrelated series never loads SciPy.
     from forecasting.engine.relations.planner import Planner
 
-    planner = Planner(dataset, series, ordered, whole, limits, settings, backtests)
-    base, overrides = bands.outlook(learned, planner.backtests), planner.on_cases(given.overrides)
+    planner = Planner(dataset, series, reader.regressions, whole, limits, settings)
+    base, overrides = bands.outlook(planner.tally), planner.on_cases(given.overrides)
     if planner.cohorts:
         base = planner.cohorts.roll(base)
 
@@ -92,86 +101,92 @@ def assemble(
         table.vintage(forecasts, weights, distribution, scenarios),
         progression={positions[at]: rows for at, rows in ratios.items()},
         advice=advice,
+        descriptions=descriptions,
     )
-
-
-def _advice(
-    series: list[Series], states: list[State], whole: Stack, backtests: Array, settings: Settings
-) -> str | None:
-    if settings.cohorts or whole.season > 1:
-        return None
-    if not (runs := runs_of_grades({one.variable for one in series})):
-        return None
-    from forecasting.engine.relations.cohorts.advice import advise
-    from forecasting.engine.relations.cohorts.learning import Ordinary
-
-    ends = np.array([state.traits.end for state in states])
-    return advise(runs, series, Ordinary(whole.past, backtests, ends), settings)
 
 
 @np.errstate(all="ignore")
 def bounds_alone(state: State, settings: Settings) -> tuple[Array, Array]:
     """The 95% bounds of a series that has no others to pool with."""
-    whole = stack([state])
-    learned = learn_weights(whole.past, whole.kinship, whole.season)
-    bands = Bands([state], whole, limits_of([state], settings), settings.calibrates)
-    outlook = bands.outlook(learned, combine(whole.past, learned.statistical))
+    whole = pool([[state]], lambda _: [state])
+    bands = Bands(whole, limits_of(whole.traits, settings), settings.calibrates)
+    outlook = bands.outlook(whole.tally)
     bounds = bands.distribution(outlook, outlook.forecast).bounds()
     return bounds[:, 2], bounds[:, 3]
 
 
-def _member_weights(
-    whole: Stack, states: Sequence[State], weights: Weights
-) -> list[dict[str, float]]:
-    first_rows = np.flatnonzero(whole.future.step == 1)
-    totals = np.add.reduceat(shares(whole.future, weights), first_rows)
-    totals /= totals.sum(axis=1, keepdims=True)
-    return [
-        {name: weight for name, weight in zip(state.traits.members, row, strict=False) if name}
-        | ({LEARNED: row[-1]} if row[-1] else {})
-        for state, row in zip(states, totals.tolist(), strict=True)
-    ]
+def _order(states: Sequence[bytes] | Fetch, dataset: Connected | None) -> list[int]:
+    """Sums over series are taken in one order, so not even rounding depends on the caller's."""
+    if dataset:
+        return sorted(range(len(dataset.series)), key=lambda at: dataset.series[at].name)
+    assert not callable(states)
+    return sorted(range(len(states)), key=lambda at: bytes(states[at]))
+
+
+def _grades(traits: list[Traits], settings: Settings) -> list[list[str]]:
+    """The variables that look like cohorts, where none is declared."""
+    if settings.cohorts or traits[0].frequency != Frequency.YEARLY:
+        return []
+    return runs_of_grades({own.variable for own in traits})
+
+
+def _advice(series: list[Series], whole: Pool, settings: Settings) -> str | None:
+    if not (series and (runs := _grades(whole.traits, settings))):
+        return None
+    from forecasting.engine.relations.cohorts.advice import advise
+    from forecasting.engine.relations.cohorts.learning import Ordinary
+
+    return advise(runs, series, Ordinary.of(whole), settings)
+
+
+def _member_weights(traits: Traits, shares: list[float]) -> dict[str, float]:
+    weights = {name: share for name, share in zip(traits.members, shares, strict=False) if name}
+    return weights | ({LEARNED: shares[-1]} if shares[-1] else {})
 
 
 class _Table:
     """Lays future cases out as the rows of a vintage: in the caller's order, and only those due."""
 
-    def __init__(
-        self, whole: Stack, states: Sequence[State], positions: list[int], limits: Limits
-    ) -> None:
-        self._future, self._limits = whole.future, limits
-        series, step = whole.future.series, whole.future.step
-        ends = np.array([state.traits.end for state in states])
-        self._keys = pd.DataFrame(
-            {
-                "series": np.array(positions)[series],
-                "period": to_periods(ends[series] + step, Frequency(states[0].traits.frequency)),
-                "step": step,
-                "model": pd.array([state.traits.model for state in states], "str").take(series),
-            }
-        )
-        order = np.argsort(self._keys["series"].to_numpy(), kind="stable")
-        self._rows = order[whole.future.is_due[order]]
+    def __init__(self, whole: Pool, positions: list[int], limits: Limits) -> None:
+        future, self._limits = whole.future, limits
+        self._series, self._step, self._positions = future.series, future.step, np.array(positions)
+        self._ends = np.array([traits.end for traits in whole.traits])
+        self._models = [*(traits.model for traits in whole.traits), COHORT, "derived"]
+        self._frequency = Frequency(whole.traits[0].frequency)
+        owners = self._positions[future.series]
+        order = np.argsort(owners, kind="stable")
+        self._rows = order[future.is_due[order]]
+        self._left_out = Counter(owners[~future.is_due].tolist())
 
     def limited(self, values: Array) -> Array:
-        return self._limits.apply(values[:, None], self._future.series)[:, 0]
+        return self._limits.apply(values[:, None], self._series)[:, 0]
 
     def frame(
         self, outlook: Outlook, distribution: Distribution, **more: Array | float
     ) -> pd.DataFrame:
         """The forecasts have met their limits already, in a way that keeps them adding up."""
-        values = np.column_stack([outlook.forecast, distribution.bounds()])
-        values = self._limits.apply(values, self._future.series)
-        values[:, 0] = outlook.forecast + 0.0
-        models = self._keys["model"].mask(outlook.methods == COHORT, COHORT)
-        frame = self._keys.assign(
-            **dict(zip(VALUE_COLUMNS, values.T, strict=True)),
-            model=models.mask(outlook.derived, "derived"),
-            interval_method=outlook.methods,
-            unreconciled=self.limited(outlook.unreconciled),
-            **more,
+        rows, last = self._rows, len(self._models) - 1
+        series, step = self._series[rows], self._step[rows]
+        values = np.column_stack([outlook.forecast, distribution.bounds()])[rows]
+        values = self._limits.apply(values, series)
+        values[:, 0] = outlook.forecast[rows] + 0.0
+        model = np.select(
+            [outlook.derived, outlook.methods == COHORT], [last, last - 1], self._series
         )
-        return frame[["series", *FORECAST_COLUMNS]].take(self._rows).reset_index(drop=True)
+        columns = {
+            "series": self._positions[series],
+            "period": to_periods(self._ends[series] + step, self._frequency),
+            "step": step,
+            **dict(zip(VALUE_COLUMNS, values.T, strict=True)),
+            "model": pd.array(self._models, "str").take(model[rows]),
+            "interval_method": pd.array(outlook.methods[rows], "str"),
+            "unreconciled": self.limited(outlook.unreconciled)[rows],
+            **{
+                name: own[rows] if isinstance(own, np.ndarray) else own
+                for name, own in more.items()
+            },
+        }
+        return pd.DataFrame(columns, copy=False)[["series", *FORECAST_COLUMNS]]
 
     def vintage(
         self,
@@ -180,5 +195,4 @@ class _Table:
         distribution: Distribution,
         scenarios: dict[str, pd.DataFrame],
     ) -> Vintage:
-        left_out = self._keys["series"][~self._future.is_due].value_counts().to_dict()
-        return Vintage(forecasts, weights, scenarios, distribution.take(self._rows), left_out)
+        return Vintage(forecasts, weights, scenarios, distribution.take(self._rows), self._left_out)

@@ -144,3 +144,4 @@ class Vintage:
     steps_left_out: dict[int, int] = field(default_factory=dict)  # of seasons never observed
     progression: dict[int, list[Row]] = field(default_factory=dict)  # per input that a cohort feeds
     advice: str | None = None  # settings that would help: a sentence, then the lines to paste
+    descriptions: dict[int, str] = field(default_factory=dict)  # per input, of its models

@@ -7,10 +7,14 @@ from numpy.testing import assert_allclose
 
 import forecasting
 from forecasting.engine.assemble import assemble
+from forecasting.engine.execution.state import backtest_rows, future_rows, read_state
 from forecasting.engine.fitting import fit_series
-from forecasting.engine.pooling.combine import combine, learn_weights
-from forecasting.engine.pooling.stack import Backtests, Cases, Kinship
+from forecasting.engine.pooling import pool
+from forecasting.engine.pooling import states as reading
+from forecasting.engine.pooling.combine import combine, learn_weights, member_errors
+from forecasting.engine.pooling.stack import Backtests, Kinship, Stack
 from forecasting.engine.records import FORECAST_COLUMNS, Series, Task
+from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
 
@@ -72,11 +76,46 @@ def test_a_failed_fit_gives_no_rows(states):
 
 def test_weights_and_combination_by_hand():
     ones = np.ones(10)
-    past = Backtests(np.arange(10), ones, np.tile([1.0, -2.0], (10, 1)), ones, ones, 0 * ones, ones)
-    weights = learn_weights(past, Kinship(np.zeros(10, int), np.zeros(10, int)), 1)
+    past = Backtests(np.arange(10), ones, ones, ones, 0 * ones, ones)
+    errors = member_errors(Stack(None, past, None, np.tile([1.0, -2.0], (10, 1)), 10))
+    weights = learn_weights(*errors, Kinship(np.zeros(10, int), np.zeros(10, int)), 1)
     assert_allclose(weights.statistical[0], [128 / 129, 1 / 129], rtol=1e-4)  # 2 to the 7th
-    cases = Cases(np.zeros(2, int), ones, np.array([[1, 2, 9], [1, np.nan, 4.0]]), ones, ones)
-    assert_allclose(combine(cases, np.array([[0.5, 0.25, 0.25]])), [2.625, 2.25])
+    members, weights = np.array([[1, 2, 9], [1, np.nan, 4.0]]), np.array([[0.5, 0.25, 0.25]])
+    assert_allclose(combine(members, np.zeros(2, int), weights), [2.625, 2.25])
+
+
+@pytest.mark.parametrize("hierarchy", [{}, {"areas": {"all": ["a", "b", "c"]}}])
+def test_the_size_of_the_blocks_changes_nothing(monkeypatch, hierarchy):
+    """Among series with one member, with six, with seven, and with no forecast."""
+    settings = Settings(horizon=4, hierarchy=hierarchy)
+    walks = iter(200 + np.random.default_rng(0).normal(1, 4, (20, 16)).cumsum(axis=1))
+    delivered = [
+        Series(area, f"grade {n}", Frequency.YEARLY, 2000, next(walks) if n > 1 else np.ones(16))
+        for area in "abcde"
+        for n in range(1, 5)
+    ]
+    dataset = prepare(delivered, settings)
+    states = [fit_series(Task(one), settings).state for one in dataset.series]
+    states[5] = b""
+    states[6] = fit_series(Task(dataset.series[6]), Settings(horizon=4, learned=False)).state
+    narrow = read_state(states[7])
+    kept = slice(0, 3)
+    for name, rows in (("future", future_rows), ("backtests", backtest_rows)):
+        table = getattr(narrow, name)
+        fewer = rows(len(table), 3)
+        for field in table.dtype.names:
+            fewer[field] = table[field][:, kept] if field == "members" else table[field]
+        setattr(narrow, name, fewer)
+    narrow.traits = narrow.traits._replace(members=narrow.traits.members[kept])
+    states[7] = narrow.to_bytes()
+
+    whole = assemble(states, settings, dataset)
+    for size, cells in ((1, 0), (3, 1000)):
+        monkeypatch.setattr(reading, "SERIES_AT_ONCE", size)
+        monkeypatch.setattr(pool, "CELLS_KEPT", cells)
+        parts = assemble(lambda positions: [states[at] for at in positions], settings, dataset)
+        pd.testing.assert_frame_equal(parts.forecasts, whole.forecasts, check_exact=True)
+        assert (parts.weights, parts.advice) == (whole.weights, whole.advice)
 
 
 @pytest.mark.parametrize(

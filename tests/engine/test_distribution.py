@@ -8,6 +8,7 @@ from scipy.stats import norm
 import forecasting
 from forecasting.engine.assemble import assemble
 from forecasting.engine.fitting import fit_series
+from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
@@ -51,3 +52,12 @@ def test_a_steady_series_does_not_fan_out_and_a_smooth_one_starts_narrow(frame_o
     rising = frame_of(40_000 + random.normal(50, 12, 60).cumsum(), frequency="monthly")
     first = forecasting.forecast(rising, 1, learned=learned).forecasts.iloc[0]
     assert 2 * 1.2 * 12 < first.upper_95 - first.lower_95 < 2 * 4 * 12
+
+
+def test_rounding_puts_no_bound_out_of_order_close_to_a_limit():
+    median, zero = np.geomspace(1e-25, 1e-10, 200), np.zeros(200)
+    reach, bends = np.tile([132.3, 156.8, 461.4, 473.3], (200, 1)), np.ones(200, bool)
+    bounds = Distribution(
+        median, reach, zero, zero + np.inf, bends, bends, zero, zero, zero, 1
+    ).bounds()
+    assert (bounds[:, 2] <= bounds[:, 0]).all()

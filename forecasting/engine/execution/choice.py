@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from forecasting.engine.execution.state import State, read_state
+from forecasting.engine.execution.state import State
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,3 @@ class Choice:
     @staticmethod
     def of(state: State) -> "Choice":
         return Choice(*orjson.loads(state.choice))
-
-
-def describe_state(data: bytes) -> str | None:
-    state = read_state(data)
-    return Choice.of(state).description if state else None

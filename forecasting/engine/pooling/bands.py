@@ -1,16 +1,14 @@
 """Gives each forecast its distribution, from all that is known of its uncertainty."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.engine.execution.state import State
-from forecasting.engine.pooling.calibrate import calibrate, interval_methods
-from forecasting.engine.pooling.combine import LEARNED_SHARE, Weights, forecasts
-from forecasting.engine.pooling.distribution import SIGNS, Distribution, straightened
+from forecasting.engine.pooling.calibrate import Tally, calibrate, interval_methods
+from forecasting.engine.pooling.combine import LEARNED_SHARE
+from forecasting.engine.pooling.distribution import Distribution, straightened
 from forecasting.engine.pooling.limits import Limits
-from forecasting.engine.pooling.stack import Stack
+from forecasting.engine.pooling.pool import Pool
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask
 
 MODEL, COHORT = "model", "cohort"
@@ -36,32 +34,37 @@ class Outlook(NamedTuple):
 
 
 class Bands:
-    def __init__(
-        self, states: Sequence[State], whole: Stack, limits: Limits, calibrates: bool
-    ) -> None:
+    def __init__(self, whole: Pool, limits: Limits, calibrates: bool) -> None:
         self._whole, future = whole, whole.future
         self._floor, self._ceiling = limits.minimum[future.series], limits.maximum[future.series]
-        traits = [(s.traits.noise, s.traits.restlessness, s.traits.reaches_floor) for s in states]
-        self._noise, self._restlessness, reaches_floor = np.array(traits)[future.series].T
+        noise, self._restlessness, reaches_floor, reaches_ceiling, observations = np.array(
+            [
+                (t.noise, t.restlessness, t.reaches_floor, t.reaches_ceiling, t.observations)
+                for t in whole.traits
+            ]
+        ).T
+        self._noise = noise[future.series]
         # A model fitted to one or two values has no estimate of its own error.
-        has_own = (future.own[:, 1] > 0) | (whole.observations[future.series] > 2)
+        has_own = (future.own[:, 1] > 0) | (observations > 2)[future.series]
         self._is_own = has_own & np.isfinite(future.own).all(axis=1) & (not calibrates)
-        self._bends_down = ~self._is_own & (reaches_floor == 0)
-        reaches_ceiling = np.array([state.traits.reaches_ceiling for state in states])
-        self._bends_up = ~self._is_own & ~reaches_ceiling[future.series]
+        self._bends_down = ~self._is_own & (reaches_floor == 0)[future.series]
+        self._bends_up = ~self._is_own & (reaches_ceiling == 0)[future.series]
 
-    def outlook(self, weights: Weights, backtests: Array) -> Outlook:
-        """`backtests` are the past forecasts, reconciled as the future ones will be."""
+    def outlook(self, tally: Tally) -> Outlook:
+        """`tally` is of the past forecasts, reconciled as the future ones will be."""
         whole, future = self._whole, self._whole.future
-        factors, methods = calibrate(whole, whole.past.actual - backtests), interval_methods(whole)
+        factors = calibrate(tally, future, whole.kinship, whole.season)
+        methods = interval_methods(tally, future)
         reach = future.spread[:, None] * _USUAL_REACH * factors
-        share = _LEARNED_SHARE / LEARNED_SHARE[whole.season] * weights.learned[future.series, None]
+        share = (
+            _LEARNED_SHARE / LEARNED_SHARE[whole.season] * whole.learned_weight[future.series, None]
+        )
         reach += share * np.nan_to_num(self._learned_reach(reach, factors) - reach)
-        reach *= 1 + self._restlessness[:, None] * _RESTLESS_REACH
+        reach *= 1 + self._restlessness[future.series, None] * _RESTLESS_REACH
         reach[self._is_own], methods[self._is_own] = np.abs(future.own[self._is_own]), MODEL
         reach = np.hypot(reach, np.tile(future.doubt, 2) * NORMAL_BOUNDS)
         reach[:, 2:] = np.maximum(reach[:, 2:], reach[:, :2])
-        forecast = forecasts(future, weights)
+        forecast = whole.forecast
         return Outlook(forecast, reach, methods, forecast, np.zeros(len(forecast), dtype=bool))
 
     def distribution(self, statistical: Outlook, forecast: Array) -> Distribution:
@@ -82,12 +85,13 @@ class Bands:
 
     def _learned_reach(self, calibrated: Array, factors: Array) -> Array:
         """NaN for a series that lacks the member. None of its own backtests is used."""
-        future, count = self._whole.future, len(self._whole.observations)
-        centre, distances = future.learned_forecast[:, None], np.abs(future.learned)
-        room = np.where(SIGNS < 0, centre - self._floor[:, None], self._ceiling[:, None] - centre)
-        bends = np.where(SIGNS < 0, self._bends_down[:, None], self._bends_up[:, None])
-        reach = np.where(bends, straightened(distances, room), distances)
-        reach *= _LEARNED_REACH * factors**_LEARNED_CALIBRATION
+        future, count = self._whole.future, len(self._whole.traits)
+        reach, centre = np.abs(future.learned), future.learned_forecast
+        sides = (centre - self._floor, self._bends_down), (self._ceiling - centre, self._bends_up)
+        # A bound at a time, which takes a quarter of the memory.
+        for bound, factor, (room, bends) in zip(reach.T, factors.T, sides * 2, strict=True):
+            bound[:] = np.where(bends, straightened(bound, room), bound)
+            bound *= _LEARNED_REACH * factor**_LEARNED_CALIBRATION
 
         # Step by step, so that no step's band depends on the horizon asked for.
         cells, apart = (future.series, future.step - 1), np.full((count, future.step.max()), np.nan)
@@ -96,4 +100,5 @@ class Bands:
             np.nan_to_num(apart), 1.0 * np.isfinite(apart), _DOUBTERS, 0.0
         )[cells]
         excess = np.sign(gap) * np.maximum(np.abs(gap) - _TOLERATED, 0)
-        return reach * np.exp(_CORRECTION * excess)[:, None]
+        reach *= np.exp(_CORRECTION * excess)[:, None]
+        return reach

@@ -6,9 +6,12 @@ up per series and held within bounds, so that no one series can move the others 
 then takes the mean of its kin.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
 import numpy as np
 
-from forecasting.engine.pooling.stack import Stack
+from forecasting.engine.pooling.stack import Backtests, Future, Kinship
 from forecasting.models.arrays import Array, Integers, known
 
 POOLED, EXTRAPOLATED, REFERENCE = "pooled", "extrapolated", "reference"
@@ -28,44 +31,69 @@ _IF_SMALLER, _IF_LARGER, _BY_STEP, _IN_THE_TAIL = 0.7, 0.45, 0.4, 2.5
 _FAR, _FADING = {1: 6, 4: 8, 12: 18}, 6.0
 
 
-def calibrate(whole: Stack, errors: Array) -> Array:
-    """Per future case, a factor for the reach of each bound.
+class Tally(NamedTuple):
+    """What the backtests say of each series by itself."""
 
-    `errors` are those of the backtests, taken after whatever is done to the forecasts themselves.
-    """
-    past, future, count = whole.past, whole.future, len(whole.observations)
-    ratios, far_step = np.abs(errors) / past.spread, _FAR[whole.season]
-    usable = (past.scale > 0) & np.isfinite(ratios)
+    # A row each for the ratios' size, that at near and at far steps, and their square.
+    means: Array
+    evidence: Array  # how much each mean counts, up to 1
+    tested: dict[int, int]  # per step, the number of series that have a backtest
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        steps = {step for part in parts for step in part.tested}
+        return cls(
+            np.hstack([part.means for part in parts]),
+            np.hstack([part.evidence for part in parts]),
+            {step: sum(part.tested.get(step, 0) for part in parts) for step in steps},
+        )
+
+
+def tally(past: Backtests, forecasts: Array, count: int, season: int) -> Tally:
+    """`forecasts` are those of the backtests, after whatever is done to the future ones."""
+    ratios, has_scale = np.abs(past.actual - forecasts) / past.spread, past.scale > 0
+    usable = has_scale & np.isfinite(ratios)
     series, sizes = past.series[usable], np.minimum(ratios[usable], _LARGEST_RATIO) / _USUAL_SIZE
-    recency = np.exp(-_FADING * (past.back - past.step)[usable] / far_step)
-    kind = whole.kinship.kind
+    recency = np.exp(-_FADING * (past.back - past.step)[usable] / _FAR[season])
+    every, far = np.ones(len(sizes)), _farness(past.step[usable], season)
+    terms = (
+        (sizes, every),
+        (sizes, (1 - far) ** 2),
+        (sizes, far**2),
+        (sizes**2 / _USUAL_SQUARE, every),
+    )
+    means = [
+        np.bincount(series, values * weights * recency, count)
+        / np.bincount(series, weights * recency, count)
+        for values, weights in terms
+    ]
+    evidence = [np.minimum(np.bincount(series, weights, count) / 3, 1) for _, weights in terms]
+    tested = np.zeros((count, past.step.max(initial=0) + 1), dtype=bool)
+    tested[past.series[has_scale], past.step[has_scale]] = True
+    return Tally(np.array(means), np.array(evidence), dict(enumerate(tested.sum(axis=0).tolist())))
+
+
+def _farness(step: Integers, season: int) -> Array:
+    return np.minimum(np.log(step) / np.log(_FAR[season]), 1)
+
+
+def calibrate(found: Tally, future: Future, kinship: Kinship, season: int) -> Array:
+    """Per future case, a factor for the reach of each bound."""
+    kind = kinship.kind
     kin = np.bincount(kind)[kind]
     doubters = _DOUBTERS + _DOUBTERS_OF_FEW / kin[:, None]
-
-    def per_series(values: Array, weights: Array) -> Array:
-        total = np.bincount(series, weights * recency, count)
-        return np.bincount(series, values * weights * recency, count) / total
-
-    every = np.ones(len(sizes))
     # Among few series, each is held closer to the others.
     times = _TIMES_THE_MEDIAN + kin / _FEWEST_POOLED
-    most = np.minimum(times * _kind_medians(per_series(sizes, every), kind), _LARGEST_MEAN)
+    most = np.minimum(times * _kind_medians(found.means[0], kind), _LARGEST_MEAN)
 
-    def pooled(values: Array, weights: Array, most: Array, prior: Array) -> Array:
-        own = np.nan_to_num(np.minimum(per_series(values, weights), most))
-        evidence = np.minimum(np.bincount(series, weights, count) / 3, 1)
-        own, evidence, prior = np.array([own, evidence, prior])[..., None]
-        return whole.kinship.pooled(own, evidence, doubters, prior)[:, 0]
+    def pooled(row: int, most: Array, prior: Array) -> Array:
+        own = np.nan_to_num(np.minimum(found.means[row], most))
+        own, evidence, prior = np.array([own, found.evidence[row], prior])[..., None]
+        return kinship.pooled(own, evidence, doubters, prior)[:, 0]
 
-    tested, ahead = (
-        np.minimum(np.log(step) / np.log(far_step), 1) for step in (past.step[usable], future.step)
-    )
-    size = pooled(sizes, every, most, np.ones(count))
-    near, far = (
-        np.log(pooled(sizes, weights**2, most, size) / size)[future.series]
-        for weights in (1 - tested, tested)
-    )
-    square = pooled(sizes**2 / _USUAL_SQUARE, every, most**2, size**2)
+    size, ahead = pooled(0, most, np.ones(len(kind))), _farness(future.step, season)
+    near, far = (np.log(pooled(row, most, size) / size)[future.series] for row in (1, 2))
+    square = pooled(3, most**2, size**2)
     inner = (size ** np.where(size > 1, _IF_LARGER, _IF_SMALLER))[future.series]
     inner *= np.exp(_BY_STEP * (near + (far - near) * ahead))
     outer = inner * ((np.sqrt(square) / size) ** _IN_THE_TAIL)[future.series]
@@ -81,12 +109,8 @@ def _kind_medians(values: Array, kind: Integers) -> Array:
     return medians[kind]
 
 
-def interval_methods(whole: Stack) -> np.ndarray:
+def interval_methods(found: Tally, future: Future) -> np.ndarray:
     """Per future case, whether enough series have backtests at its step."""
-    past, future = whole.past, whole.future
-    usable = past.scale > 0
-    tested = np.zeros((len(whole.observations), past.step.max(initial=0) + 1), dtype=bool)
-    tested[past.series[usable], past.step[usable]] = True
-    steps = np.flatnonzero(tested.sum(axis=0) >= _FEWEST_POOLED)
-    others = EXTRAPOLATED if len(steps) else REFERENCE
-    return np.where(np.isin(future.step, steps), POOLED, others).astype(object)
+    steps = [step for step, count in found.tested.items() if count >= _FEWEST_POOLED]
+    methods = np.array([EXTRAPOLATED if steps else REFERENCE, POOLED], dtype=object)
+    return methods[np.isin(future.step, steps).astype(np.int8)]

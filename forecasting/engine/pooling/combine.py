@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.engine.pooling.stack import Backtests, Cases, Future, Kinship
-from forecasting.models.arrays import Array, row_medians
+from forecasting.engine.pooling.stack import Kinship, Stack
+from forecasting.models.arrays import Array, Integers, Mask, row_medians
 
 # A member's weight is its mean error to the power of minus this: 5% more error halves it.
 _SHARPNESS = 14
@@ -33,22 +33,27 @@ class Weights(NamedTuple):
     learned: Array
 
 
-def learn_weights(past: Backtests, kinship: Kinship, season: int) -> Weights:
-    """From the backtests of each series' kin that have a combination."""
-    count = len(kinship.kind)
-    usable = (np.isfinite(past.members).sum(axis=1) > 1) & (past.scale > 0)
-    series, errors = past.series[usable], past.members[usable]
-    np.copyto(errors, row_medians(errors)[:, None], where=np.isnan(errors))
+def member_errors(block: Stack) -> tuple[Array, Mask]:
+    """Per series, each member's mean error in backtests, and whether it has any that compare."""
+    past, count = block.past, block.count
+    usable = (np.isfinite(block.past_members).sum(axis=1) > 1) & (past.scale > 0)
+    series, errors = past.series[usable], block.past_members[usable]
+    lacking = np.isnan(errors).any(axis=1)
+    partial = errors[lacking]
+    errors[lacking] = np.where(np.isnan(partial), row_medians(partial)[:, None], partial)
     errors -= past.actual[usable, None]
     errors = np.abs(errors, out=errors)
     errors /= past.scale[usable, None]
     errors *= np.minimum(1, _LARGEST_ERROR / (errors.mean(axis=1) + 1e-9))[:, None]
     cases = np.bincount(series, minlength=count)
     totals = np.stack([np.bincount(series, column, count) for column in errors.T], axis=1)
-    own = totals / np.maximum(cases, 1)[:, None] + 1e-6
+    return totals / np.maximum(cases, 1)[:, None] + 1e-6, cases > 0
 
+
+def learn_weights(own: Array, is_tested: Mask, kinship: Kinship, season: int) -> Weights:
+    """From the `member_errors` of each series' kin."""
     # Each series tells how the members compare. It counts for more if their errors are larger.
-    size, is_tested = own.mean(axis=1), cases > 0
+    size = own.mean(axis=1)
     counts = np.sqrt(size) * is_tested
     counts *= (
         np.bincount(kinship.group, is_tested)
@@ -62,30 +67,33 @@ def learn_weights(past: Backtests, kinship: Kinship, season: int) -> Weights:
     return Weights(weights / weights.sum(axis=1, keepdims=True), learned)
 
 
-def combine(cases: Cases, weights: Array) -> Array:
+def combine(members: Array, series: Integers, weights: Array) -> Array:
     """Of the statistical members. One that a series lacks gives its weight to the others."""
-    medians = row_medians(cases.members)
+    medians = row_medians(members)
     pull, total = np.zeros(len(medians)), np.zeros(len(medians))
-    for column, own in zip(cases.members.T, weights.T, strict=True):
-        present, weight = ~np.isnan(column), own[cases.series]
+    for column, own in zip(members.T, weights.T, strict=True):
+        present, weight = ~np.isnan(column), own[series]
         pull += np.where(present, weight * (column - medians), 0.0)
         total += weight * present
     return medians + pull / total / 2
 
 
-def forecasts(future: Future, weights: Weights) -> Array:
-    statistical = combine(future, weights.statistical)
+def forecasts(block: Stack, weights: Weights) -> Array:
+    future = block.future
+    statistical = combine(block.future_members, future.series, weights.statistical)
     pull = np.nan_to_num(future.learned_forecast - statistical)
     return statistical + weights.learned[future.series] * pull
 
 
-def shares(future: Future, weights: Weights) -> Array:
-    """Each member's part in each forecast, by its weight and by the median. The learned is last."""
-    members = future.members
+def shares(block: Stack, weights: Weights) -> Array:
+    """Each member's part in a series' forecasts, by weight and by median. The learned is last."""
+    future, members = block.future, block.future_members
     weighted = ~np.isnan(members) * weights.statistical[future.series]
     weighted /= 2 * weighted.sum(axis=1, keepdims=True)
     distances = np.abs(members - row_medians(members)[:, None])
     middle = distances <= np.fmin.reduce(distances, axis=1)[:, None] * (1 + 1e-6)
     learned = weights.learned[future.series] * ~np.isnan(future.learned_forecast)
     statistical = weighted + middle / (2 * middle.sum(axis=1, keepdims=True))
-    return np.column_stack([statistical * (1 - learned[:, None]), learned])
+    parts = np.column_stack([statistical * (1 - learned[:, None]), learned])
+    totals = np.add.reduceat(parts, np.flatnonzero(future.step == 1))
+    return totals / totals.sum(axis=1, keepdims=True)

@@ -79,8 +79,14 @@ class Distribution:
         return replace(copied, step=self.step, lines=(*copied.lines, (where, whole)))
 
     def bounds(self) -> Array:
-        bounds = self._at(self.reach * SIGNS)
-        return np.where(self._direction()[:, None] < 0, bounds[:, [1, 0, 3, 2]], bounds)
+        # A bound at a time, which takes a quarter of the memory.
+        bounds = np.hstack([self._at(self.reach[:, [at]] * sign) for at, sign in enumerate(SIGNS)])
+        turned = self._direction() < 0
+        bounds[turned] = bounds[turned][:, [1, 0, 3, 2]]
+        # Close to a limit, rounding can put a 95% bound just inside the 80% one.
+        bounds[:, 2] = np.minimum(bounds[:, 2], bounds[:, 0])
+        bounds[:, 3] = np.maximum(bounds[:, 3], bounds[:, 1])
+        return bounds
 
     def quantiles(self, probabilities: Sequence[float]) -> Array:
         """A column for each."""

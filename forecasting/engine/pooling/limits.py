@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from forecasting.engine.execution.state import State
+from forecasting.engine.execution.state import Traits
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.names import name_key
@@ -37,18 +37,16 @@ def outwards(bounds: Array, is_lower: Mask) -> Array:
     return np.where(is_lower, np.floor(exact), np.ceil(exact))
 
 
-def limits_of(states: Sequence[State], settings: Settings) -> Limits:
+def limits_of(traits: Sequence[Traits], settings: Settings) -> Limits:
     is_whole = cache(lambda variable: settings.for_variable(variable).whole_numbers)
-    whole = np.array([is_whole(state.traits.variable) for state in states])
-    limits = np.array([(state.traits.floor, state.traits.ceiling) for state in states], dtype=float)
+    whole = np.array([is_whole(own.variable) for own in traits])
+    limits = np.array([(own.floor, own.ceiling) for own in traits], dtype=float)
     # A difference has no floor of its own: a shortfall can turn into a surplus.
-    differences = {name_key(name) for name, own in settings.derived.items() if own.difference}
-    for row, state in zip(limits, states if differences else (), strict=False):
-        if name_key(state.traits.variable) in differences:
+    differences = {name_key(name) for name, rule in settings.derived.items() if rule.difference}
+    for row, own in zip(limits, traits if differences else (), strict=False):
+        if name_key(own.variable) in differences:
             row[0] = (
-                np.nan
-                if (least := settings.for_variable(state.traits.variable).minimum) is None
-                else least
+                np.nan if (least := settings.for_variable(own.variable).minimum) is None else least
             )
     minimum, maximum = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
     return Limits(

@@ -1,15 +1,17 @@
-"""The states of a whole dataset as flat arrays."""
+"""The states of many series as flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from forecasting.engine.execution.state import State, Table
+from forecasting.engine.execution.state import State, Table, Traits
 from forecasting.engine.settings import LEARNED
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import REGRESSION
-from forecasting.periods import Frequency
+
+WANDERING, TRENDING, REGRESSED = range(3)
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,6 @@ class Cases:
 
     series: Integers  # position among the states
     step: Integers
-    members: Array  # a column for each statistical member, NaN for one that the series lacks
     scale: Array  # the series' recent change, at the origin
     spread: Array  # the standard deviation that its own past suggested
 
@@ -48,6 +49,13 @@ class Kinship:
 
     kind: Integers  # wandering, trending or regressed on drivers
     group: Integers  # one variable's series of one kind
+
+    @classmethod
+    def of(cls, traits: Sequence[Traits]) -> Self:
+        kinds = [REGRESSED if t.model.startswith(REGRESSION) else t.is_trending for t in traits]
+        kind = np.array(kinds, dtype=np.int64)
+        number = {name: at for at, name in enumerate(sorted({t.variable for t in traits}))}
+        return cls(kind, 3 * np.array([number[t.variable] for t in traits]) + kind)
 
     def pooled(
         self, values: Array, counts: Array, doubters: Array | float, prior: Array | float
@@ -79,12 +87,24 @@ def _means(labels: Integers, values: Array, counts: Array) -> tuple[Array, Array
 class Stack:
     future: Future
     past: Backtests
-    kinship: Kinship
-    season: int
-    observations: Integers  # per series
+    # A row per case and a column for each statistical member, NaN for one that the series lacks.
+    future_members: Array
+    past_members: Array
+    count: int  # of series
 
+    @property
+    def width(self) -> int:
+        return self.future_members.shape[1]
 
-WANDERING, TRENDING, REGRESSED = range(3)
+    def widened(self, width: int) -> Self:
+        """For a dataset in which other series have more members."""
+        if width == self.width:
+            return self
+        future, past = (
+            np.pad(members, ((0, 0), (0, width - self.width)), constant_values=np.nan)
+            for members in (self.future_members, self.past_members)
+        )
+        return replace(self, future_members=future, past_members=past)
 
 
 def stack(states: Sequence[State]) -> Stack:
@@ -100,17 +120,10 @@ def stack(states: Sequence[State]) -> Stack:
     for table, of in ((members, series), (earlier, backtests.series)):
         table[has_learned[of], widths[of][has_learned[of]] - 1] = np.nan
     width = int((widths - has_learned).max())
-
-    kind = np.array(
-        [REGRESSED if t.model.startswith(REGRESSION) else t.is_trending for t in traits],
-        dtype=np.int64,
-    )
-    variable = np.unique([t.variable for t in traits], return_inverse=True)[1]
     return Stack(
         Future(
             series=series,
             step=np.arange(len(series)) - np.searchsorted(series, series) + 1,
-            members=members[:, :width],
             learned_forecast=learned,
             **{
                 name: futures[name]
@@ -119,14 +132,13 @@ def stack(states: Sequence[State]) -> Stack:
         ),
         Backtests(
             series=backtests.series,
-            members=earlier[:, :width],
             step=backtests["step"].astype(np.int64),
             back=backtests["back"].astype(np.int64),
             **{name: backtests[name] for name in ("scale", "spread", "actual")},
         ),
-        Kinship(kind, 3 * variable + kind),
-        Frequency(traits[0].frequency).season,
-        np.array([t.observations for t in traits]),
+        members[:, :width],
+        earlier[:, :width],
+        len(states),
     )
 
 
@@ -136,11 +148,12 @@ class _Joined:
     def __init__(self, tables: list[Table]) -> None:
         self.series = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
         widths = np.array([table.dtype["members"].shape[0] for table in tables])
-        self._parts = []
-        for width in np.unique(widths):
+        self._parts: list[tuple[Mask | slice, Table]] = []
+        for width in (distinct := np.unique(widths)):
             alike = [table for table, own in zip(tables, widths == width, strict=True) if own]
             rows = np.frombuffer(b"".join(table.tobytes() for table in alike), alike[0].dtype)
-            self._parts.append((widths[self.series] == width, rows))
+            where = widths[self.series] == width if len(distinct) > 1 else slice(None)
+            self._parts.append((where, rows))
 
     def __getitem__(self, name: str) -> np.ndarray:
         field = self._parts[0][1].dtype[name]

@@ -1,19 +1,19 @@
 """From forecasts made one series at a time to forecasts that agree with each other."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from forecasting.engine.execution.choice import Choice
-from forecasting.engine.execution.state import State
 from forecasting.engine.history.transforms import Transform
 from forecasting.engine.pooling.bands import Outlook
+from forecasting.engine.pooling.calibrate import tally
 from forecasting.engine.pooling.distribution import BOUND_PROBABILITIES, Distribution
 from forecasting.engine.pooling.limits import Limits
-from forecasting.engine.pooling.stack import Stack
+from forecasting.engine.pooling.pool import Pool
 from forecasting.engine.records import Cells, Series
 from forecasting.engine.relations.cohorts.chains import Chains, declared_shocks
 from forecasting.engine.relations.cohorts.learning import Ordinary
@@ -26,7 +26,7 @@ from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.prepare import Connected, without_declared_outliers
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array, Integers
-from forecasting.models.effects import REGRESSION, Effects
+from forecasting.models.effects import Effects
 from forecasting.names import name_key
 
 ASSUMED, FORECAST = "drivers assumed", "drivers forecast"
@@ -44,15 +44,14 @@ class Planner:
         self,
         dataset: Connected,
         series: Sequence[Series],
-        states: Sequence[State],
-        whole: Stack,
+        regressions: Mapping[int, Choice],
+        whole: Pool,
         limits: Limits,
         settings: Settings,
-        backtests: Array,
     ) -> None:
-        """`series` are those of the dataset that have a forecast, in the order of `states`."""
+        """`series` are those of the dataset that have a forecast, in the order of `whole`."""
         self._whole, self._limits, self._calibrates = whole, limits, settings.calibrates
-        self._ends = np.array([state.traits.end for state in states])
+        self._ends = np.array([traits.end for traits in whole.traits])
         self._network = Network(dataset, series, self._ends, settings.hierarchy.method)
         self._position = {one.name: at for at, one in enumerate(series)}
         self._first_rows = np.searchsorted(whole.future.series, np.arange(len(series) + 1))
@@ -60,11 +59,16 @@ class Planner:
         self._regressions = []
         for name, (_, terms) in dataset.relations.driven.items():
             at = self._position.get(name)
-            if at is not None and states[at].traits.model.startswith(REGRESSION):
-                ((transform, parameters),) = filter(None, Choice.of(states[at]).members)
+            if at is not None and at in regressions:
+                ((transform, parameters),) = filter(None, regressions[at].members)
                 effects = Effects.unpack(parameters)
                 self._regressions.append(_Regression(at, Transform(*transform), effects, terms))
-        self.backtests = self._network.backtests(whole.past, backtests)
+        self.tally = whole.tally
+        if whole.past and settings.relates_series:
+            past, backtests = whole.past
+            self.tally = tally(
+                past, self._network.backtests(past, backtests), len(series), whole.season
+            )
         counted = cohort_keys(settings.cohorts)
         self._is_counted = np.array([name_key(one.variable) in counted for one in series])
         self.cohorts: Cohorts | None = None
@@ -74,7 +78,7 @@ class Planner:
         self._observed, sums = Observed(sound), self._network.sums
         if chains := Chains.of(dataset.relations.fed, sound, sums.is_total):
             shocks = declared_shocks(chains, series, settings)
-            ordinary = Ordinary(whole.past, backtests, self._ends)
+            ordinary = Ordinary.of(whole)
             self.cohorts = Cohorts(chains, shocks, sound, whole.future, ordinary, sums, limits)
 
     def on_cases(self, cells: Cells) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -106,11 +107,15 @@ def _build(
 ) -> VintageRows:
     snapshot = load_snapshot(transaction, run, frequency, settings)
     usable = members["fit_id"].where(members["status"] != "failed").fillna(0).tolist()
-    states = fits.load_states(transaction, usable)
+
+    def fetch(positions: Sequence[int]) -> list[bytes]:
+        states = fits.load_states(transaction, [usable[at] for at in positions])
+        return [states.get(usable[at], b"") for at in positions]
+
     return build_vintage(
         members,
         snapshot.dataset,
-        [states.pop(fit_id, b"") for fit_id in usable],
+        fetch,
         settings,
         to_given(runs.load_given(transaction, run.id), frequency),
     )

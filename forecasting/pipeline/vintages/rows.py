@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecasting.engine.answers.gather import Answers
 from forecasting.engine.assemble import assemble
-from forecasting.engine.execution.choice import describe_state
+from forecasting.engine.pooling.states import Fetch
 from forecasting.engine.records import Given
 from forecasting.engine.relations.baselines import baselines
 from forecasting.engine.relations.observed import Observed
@@ -30,7 +30,7 @@ class VintageRows:
 def build_vintage(
     members: pd.DataFrame,
     dataset: Connected,
-    states: Sequence[bytes],
+    states: Sequence[bytes] | Fetch,
     settings: Settings,
     given: Given,
 ) -> VintageRows:
@@ -57,7 +57,7 @@ def build_vintage(
                 orjson.dumps(rows).decode() if (rows := vintage.progression.get(at)) else None
                 for at in range(len(series))
             ],
-            description=list(map(describe_state, states)),
+            description=[vintage.descriptions.get(at) for at in range(len(series))],
             scale=scale,
             steps_left_out=[vintage.steps_left_out.get(at, 0) for at in range(len(series))],
         ),

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.engine.records import Series
 from forecasting.engine.relations.cohorts.chains import Chains
-from forecasting.engine.relations.cohorts.grades import births
+from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births
 from forecasting.engine.relations.cohorts.learning import Ordinary, beside_ordinary, error
 from forecasting.engine.relations.cohorts.ratios import SMOOTHINGS, smoothed
 from forecasting.engine.relations.cohorts.screening import screen
@@ -16,7 +16,6 @@ from forecasting.engine.relations.links import relate
 from forecasting.engine.settings import Settings
 
 _MOST_ERROR, _FEWEST_CASES = 0.9, 8  # as a share of the ordinary forecast's
-_AGES_AT_ENTRY = range(3, 8)
 
 
 def advise(
@@ -35,7 +34,7 @@ def advise(
         totals += chained, own
         lines.append(f"  - variables: {_written(run)}")
         best = _MOST_ERROR, 0
-        for lag in _AGES_AT_ENTRY if born and len(runs) == 1 else ():
+        for lag in AGES_AT_ENTRY if born and len(runs) == 1 else ():
             chained, own = errors({"variables": run[:1], "entry": {"from": born, "lag": lag}})
             best = min(best, (chained / own, lag)) if own else best
         if best[1]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from forecasting.names import name_key
 
 A_CLASS = 5  # more pupils than turn up by chance
+AGES_AT_ENTRY = range(3, 8)
 _NUMBER = re.compile(r"(\d+)(?:st|nd|rd|th)?")
 _ORDINALS = (
     "first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth",

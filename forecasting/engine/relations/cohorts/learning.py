@@ -4,11 +4,12 @@ A cohort that had not entered at an origin is given its true entry, as its error
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from forecasting.engine.pooling.pool import Pool
 from forecasting.engine.pooling.stack import Backtests
 from forecasting.engine.relations.cohorts.chains import Chains
 from forecasting.engine.relations.cohorts.ratios import SMOOTHINGS, smoothed
@@ -34,6 +35,11 @@ class Ordinary(NamedTuple):
     cases: Backtests
     forecasts: Array
     ends: Integers  # per series
+
+    @classmethod
+    def of(cls, whole: Pool) -> Self:
+        assert whole.past
+        return cls(*whole.past, np.array([traits.end for traits in whole.traits]))
 
 
 class Learned(NamedTuple):

@@ -1,0 +1,110 @@
+"""Combines the members of all of a dataset's series, a block of series at a time.
+
+Their backtests are most of a dataset's size. They are gone through twice, to learn the weights and
+then to apply them, and only what they say of each series is kept.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from forecasting.engine.execution.state import State, Traits
+from forecasting.engine.pooling.calibrate import Tally, tally
+from forecasting.engine.pooling.combine import (
+    Weights,
+    combine,
+    forecasts,
+    learn_weights,
+    member_errors,
+    shares,
+)
+from forecasting.engine.pooling.stack import Backtests, Cases, Future, Kinship, Stack, stack
+from forecasting.models.arrays import Array
+from forecasting.periods import Frequency
+
+# Blocks beyond this many forecasts by members, of 8 bytes and about as many for their cases, are
+# read a second time.
+CELLS_KEPT = 6_000_000
+_Cases = TypeVar("_Cases", bound=Cases)
+
+
+@dataclass(frozen=True)
+class Pool:
+    traits: list[Traits]
+    kinship: Kinship
+    season: int
+    future: Future
+    forecast: Array  # per future case
+    learned_weight: Array  # per series
+    shares: Array  # per series, see `combine.shares`
+    tally: Tally
+    past: tuple[Backtests, Array] | None  # with their forecasts
+
+
+def pool(
+    blocks: Iterable[Sequence[State]],
+    read_again: Callable[[int], Sequence[State]],
+    steps_kept: Callable[[list[Traits]], float] = lambda _: 0,
+) -> Pool:
+    """No block is empty. `read_again` gives one by its number.
+
+    `steps_kept` says, from all the series' traits, up to which step `past` is to hold backtests.
+    """
+    traits: list[Traits] = []
+    errors, kept, cells = [], dict[int, Stack](), 0
+    for number, states in enumerate(blocks):
+        traits += (state.traits for state in states)
+        errors.append(member_errors(block := stack(states)))
+        cells += block.future_members.size + block.past_members.size
+        if cells <= CELLS_KEPT:
+            kept[number] = block
+    width = max(own.shape[1] for own, _ in errors)
+
+    def stacked(number: int) -> Stack:
+        return (kept.get(number) or stack(read_again(number))).widened(width)
+
+    errors = [
+        found if found[0].shape[1] == width else member_errors(stacked(number))
+        for number, found in enumerate(errors)
+    ]
+    kinship, season = Kinship.of(traits), Frequency(traits[0].frequency).season
+    own, is_tested = map(np.concatenate, zip(*errors, strict=True))
+    weights, farthest = learn_weights(own, is_tested, kinship, season), steps_kept(traits)
+
+    futures, pasts, combined, backtests, parts, tallies, first = [], [], [], [], [], [], 0
+    for number in range(len(errors)):
+        block = stacked(number)
+        kept.pop(number, None)
+        its = Weights(*(each[first : first + block.count] for each in weights))
+        earlier = combine(block.past_members, block.past.series, its.statistical)
+        futures.append(replace(block.future, series=block.future.series + first))
+        combined.append(forecasts(block, its))
+        parts.append(shares(block, its))
+        tallies.append(tally(block.past, earlier, block.count, season))
+        if farthest:
+            rows = block.past.step <= farthest
+            past = {name: column[rows] for name, column in vars(block.past).items()}
+            pasts.append(Backtests(**past | {"series": past["series"] + first}))
+            backtests.append(earlier[rows])
+        first += block.count
+    return Pool(
+        traits,
+        kinship,
+        season,
+        _joined(futures),
+        np.concatenate(combined),
+        weights.learned,
+        np.concatenate(parts),
+        Tally.joined(tallies),
+        (_joined(pasts), np.concatenate(backtests)) if farthest else None,
+    )
+
+
+def _joined(parts: list[_Cases]) -> _Cases:
+    """Empties the list."""
+    names = [field.name for field in fields(parts[0])]
+    whole = replace(parts[0], **{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+    parts.clear()
+    return whole

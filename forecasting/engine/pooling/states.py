@@ -1,0 +1,46 @@
+"""Reads a dataset's states in blocks, so that they need never all be in memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from forecasting.engine.execution.choice import Choice
+from forecasting.engine.execution.state import State, read_state
+from forecasting.models.effects import REGRESSION
+
+SERIES_AT_ONCE = 1000
+Fetch = Callable[[Sequence[int]], Sequence[bytes]]  # the states at these positions
+
+
+class States:
+    """Iterate it once. It passes over the series that have no forecast, and notes the others."""
+
+    def __init__(self, fetch: Fetch, order: Sequence[int]) -> None:
+        self._fetch, self._order = fetch, order
+        self._blocks: list[list[int]] = []
+        self._texts: dict[str, str] = {}
+        self.positions: list[int] = []
+        self.descriptions: dict[int, str] = {}  # by position
+        self.regressions: dict[int, Choice] = {}  # by place in `positions`
+
+    def __iter__(self) -> Iterator[list[State]]:
+        for first in range(0, len(self._order), SERIES_AT_ONCE):
+            if block := self._read(self._order[first : first + SERIES_AT_ONCE]):
+                self._blocks.append(list(block))
+                for position, state in block.items():
+                    self._note(position, state)
+                yield list(block.values())
+
+    def again(self, number: int) -> list[State]:
+        return list(self._read(self._blocks[number]).values())
+
+    def _read(self, positions: Sequence[int]) -> dict[int, State]:
+        states = zip(positions, map(read_state, self._fetch(positions)), strict=True)
+        return {position: state for position, state in states if state}
+
+    def _note(self, position: int, state: State) -> None:
+        choice, traits = Choice.of(state), state.traits
+        if traits.model.startswith(REGRESSION):
+            self.regressions[len(self.positions)] = choice
+        self.positions.append(position)
+        # Many series have the same models, whose names are then kept once.
+        self.descriptions[position] = self._texts.setdefault(choice.description, choice.description)
+        traits.members[:] = [name and self._texts.setdefault(name, name) for name in traits.members]
