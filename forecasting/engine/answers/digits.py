@@ -1,6 +1,7 @@
 """Numbers in sentences, with no more digits than their band supports."""
 
 import math
+from functools import cache
 
 _NAMES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _FEWEST, _MOST = 2, 6  # significant digits
@@ -17,10 +18,15 @@ def amount(value: float, unit: float) -> str:
     if abs(value) >= 1e15 or unit < 1e-9:
         return f"{value + 0.0:.3g}"
     rounded = round(value / unit) * unit + 0.0
-    for size, name in _NAMES:
+    for size, name in _NAMES if abs(rounded) >= _NAMES[-1][0] else ():
         if abs(rounded) >= size and unit >= size / 100:
             return f"{amount(rounded / size, unit / size)} {name}"
-    return f"{rounded:,.{max(-round(math.log10(unit)), 0)}f}"
+    return format(rounded, _pattern(unit))
+
+
+@cache
+def _pattern(unit: float) -> str:
+    return f",.{max(-round(math.log10(unit)), 0)}f"
 
 
 def percent(share: float) -> str:

@@ -36,10 +36,13 @@ class Published:
         self.forecast_series, self.first_rows = np.unique(self.of, return_index=True)
         self.last_rows = np.append(self.first_rows[1:], len(self.of)) - 1
         self._keys = _key(self.of, self.ordinal)
-        self.position = {one.name: at for at, one in enumerate(series)}
         rounded = {name_key(name) for name, formula in settings.derived.items() if formula.round}
         is_whole = cache(lambda v: settings.for_variable(v).whole_numbers or name_key(v) in rounded)
         self.whole_numbers = np.array([is_whole(one.variable) for one in series])
+
+    @cached_property
+    def position(self) -> dict[tuple[str, str], int]:
+        return {one.name: at for at, one in enumerate(self.series)}
 
     @cached_property
     def unrounded(self) -> tuple[Array, Array]:

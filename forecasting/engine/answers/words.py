@@ -1,8 +1,9 @@
 """Two or three sentences for each series: where it is heading, what shaped that, and how sure."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,10 @@ import pandas as pd
 from forecasting.engine.answers.digits import amount, percent, unit_for
 from forecasting.engine.answers.published import Published
 from forecasting.engine.answers.seasons import peaks
-from forecasting.engine.answers.years import Years, over_years
+from forecasting.engine.answers.years import over_years
 from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.pooling.bands import COHORT
 from forecasting.engine.records import Row, Series
-from forecasting.models.arrays import Array
 from forecasting.periods.columns import to_ordinals
 
 _MONTHS = (
@@ -53,45 +53,46 @@ def summaries(
 ) -> dict[int, Summary]:
     """By position. `previous` has the last vintage's `series`, `period` and `forecast`."""
     writer = _Writer(published)
-    changes = {} if previous is None else _changes(published, previous)
+    changes = {} if previous is None else writer.changes(previous)
     return {
-        at: writer.summary(n, anomalies.get(at, []), changes.get(at))
-        for n, at in enumerate(published.forecast_series.tolist())
+        at: writer.summary(n, at, course, anomalies.get(at, []), changes.get(at))
+        for n, (at, course) in enumerate(
+            zip(published.forecast_series.tolist(), writer.courses(), strict=True)
+        )
     }
 
 
 class _Writer:
-    """Its methods take a series' place among those that are forecast."""
+    """`n` is a series' place among those that are forecast, and `at` its position."""
 
     def __init__(self, published: Published) -> None:
         self._published, self._relations = published, published.relations
         self._frequency, frame = published.frequency, published.frame
-        self._high, self._low = peaks(published)
-        self._models = frame["model"].to_numpy()[published.last_rows]
+        self._label = cache(self._frequency.label_at)
+        self._is_rate = cache(published.settings.hierarchy.is_rate)
+        self._short = _SHORT[self._frequency.season]
+        # As lists, since Python is several times slower with NumPy's numbers than with its own.
+        self._high, self._low = (each.tolist() for each in peaks(published))
+        self._is_count = published.observed.are_whole(12).tolist()
+        self._counts = published.observed.counts().tolist()
+        self._first_periods = published.ordinal[published.first_rows].tolist()
+        self._models = frame["model"].take(published.last_rows).tolist()
         is_moved = ~np.isclose(frame["unreconciled"], frame["statistical"], 1e-9, 0)
         self._is_reconciled = np.add.reduceat(is_moved, published.first_rows) > 0
         self._overrides = np.add.reduceat(
             frame["override"].notna().to_numpy() * 1, published.first_rows
         )
 
-    @cached_property
-    def _years(self) -> tuple[Years, Array]:
-        """The next twelve months, and the figure of the last. A yearly dataset needs neither."""
-        published, series = self._published, self._published.forecast_series
-        starts = published.observed.end[series] + 1
-        last = over_years(published, series, starts - self._frequency.season)
-        return over_years(published, series, starts), last.values[:, 0]
-
-    def summary(self, n: int, anomalies: list[Row], change: str | None) -> Summary:
-        at = self._published.forecast_series[n]
+    def summary(
+        self, n: int, at: int, course: _Course, anomalies: list[Row], change: str | None
+    ) -> Summary:
         one = self._published.series[at]
         basis = self._basis(n, one)
         shape = [self._season(at), *([basis] if basis else self._set_aside(anomalies))]
         if count := self._overrides[n]:
             shape.append(f"a planner has set {count} of its figures")
-        course = self._course(n, one)
-        heading, is_sure = self._heading(one, course)
-        sentences: list[list[str | None]] = [[heading], shape, [self._trust(n, one), change]]
+        heading, is_sure = self._heading(at, course)
+        sentences: list[list[str | None]] = [[heading], shape, [self._trust(n, at), change]]
         joined = ["; ".join(filter(None, clauses)) for clauses in sentences]
         whole = " ".join(f"{text[0].upper()}{text[1:]}." for text in joined if text)
         return Summary(whole, *course[:2]) if is_sure else Summary(whole)
@@ -99,46 +100,69 @@ class _Writer:
     def _day(self, text: str) -> str:
         return self._frequency.label(date.fromisoformat(text))
 
-    def _course(self, n: int, one: Series) -> _Course:
+    def courses(self) -> Iterator[_Course]:
         """Like is held against like, so that no season passes for a trend."""
+        if self._frequency.season == 1:
+            return self._courses_of_periods()
+        return (
+            year or period
+            for year, period in zip(
+                self._courses_of_years(), self._courses_of_periods(), strict=True
+            )
+        )
+
+    def _courses_of_periods(self) -> Iterator[_Course]:
         published, season = self._published, self._frequency.season
-        if season > 1 and (course := self._course_of_year(n, one)):
-            return course
-        row = published.last_rows[n]
-        ordinal = int(published.ordinal[row])
-        same_season = range(one.end - (one.end - ordinal) % season, one.start - 1, -season)
-        since = next(
-            (at for at in same_season if not np.isnan(one.values[at - one.start])), one.end
+        series, observed = published.forecast_series, published.observed
+        ordinals, end = published.ordinal[published.last_rows], observed.end[series]
+        since = end - (end - ordinals) % season
+        while (
+            is_gap := np.isnan(observed.observed(since, series)) & (since >= observed.start[series])
+        ).any():
+            since[is_gap] -= season
+        since = np.where(since < observed.start[series], end, since)
+        columns = (
+            observed.observed(since, series),
+            *published.values[published.last_rows, :3].T,
+            ordinals,
+            since,
         )
-        forecast, low, high = published.values[row, :3].tolist()
-        return _Course(
-            one.values[since - one.start],
-            forecast,
-            low,
-            high,
-            f"in {self._frequency.label_at(ordinal)}",
-            f"in {self._frequency.label_at(since)}",
-        )
+        for then, forecast, low, high, when, before in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
+            yield _Course(
+                then, forecast, low, high, f"in {self._label(when)}", f"in {self._label(before)}"
+            )
 
-    def _course_of_year(self, n: int, one: Series) -> _Course | None:
-        (ahead, last), season = self._years, self._frequency.season
-        forecast, low, high = ahead.values[n, :3].tolist()
-        if ahead.over_year[n] == "last" or not np.isfinite(forecast + last[n]):
-            return None
-        span = "12 months" if season == 12 else "four quarters"
-        when = f"in the {span} to {self._frequency.label_at(one.end + season)}"
-        verb = "total" if ahead.over_year[n] == "sum" else "average"
-        return _Course(last[n], forecast, low, high, when, f"in the {span} before", verb)
+    def _courses_of_years(self) -> Iterator[_Course | None]:
+        """The next twelve months against the last."""
+        published, season = self._published, self._frequency.season
+        series, span = published.forecast_series, "12 months" if season == 12 else "four quarters"
+        end = published.observed.end[series]
+        last = over_years(published, series, end + 1 - season).values[:, 0]
+        ahead = over_years(published, series, end + 1)
+        columns = last, *ahead.values[:, :3].T, ahead.over_year, end + season
+        for then, forecast, low, high, kind, until in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
+            if kind == "last" or not math.isfinite(forecast + then):
+                yield None
+            else:
+                when, verb = (
+                    f"in the {span} to {self._label(until)}",
+                    "total" if kind == "sum" else "average",
+                )
+                yield _Course(then, forecast, low, high, when, f"in the {span} before", verb)
 
-    def _heading(self, one: Series, course: _Course) -> tuple[str, bool]:
+    def _heading(self, at: int, course: _Course) -> tuple[str, bool]:
         """With whether it tells of a sure rise or fall."""
         then, forecast, low, high, when, since, verb = course
         if then == forecast == high == low == 0:
             return "it is zero, and is expected to stay so", False
-        unit = _unit(one, forecast, (high - low) / 2)
+        unit = self._unit(at, forecast, (high - low) / 2)
         shown, before = (
             amount(forecast, unit),
-            amount(then, min(unit, _unit(one, then, abs(then) / 50))),
+            amount(then, min(unit, self._unit(at, then, abs(then) / 50))),
         )
         share = forecast / then - 1 if then > 0 and forecast >= 0 else np.nan
         expected = f"it is expected to {verb} about {shown} {when}"
@@ -150,7 +174,7 @@ class _Writer:
                 False,
             )
         # A change in percent of a percentage would be read as points.
-        is_rate = self._published.settings.hierarchy.is_rate(one.variable)
+        is_rate = self._is_rate(self._published.series[at].variable)
         size = f" of {percent(share)}" if share < 3 and not is_rate else ""
         return (
             f"{expected}, a {'rise' if forecast > then else 'fall'}{size} from {before} {since}",
@@ -187,6 +211,8 @@ class _Writer:
 
     def _set_aside(self, anomalies: list[Row]) -> list[str]:
         """The two latest kinds of thing that happened."""
+        if not anomalies:
+            return []
         latest = {row["kind"]: row for row in sorted(anomalies, key=lambda row: row["period"])}
         clauses = []
         for row in sorted(latest.values(), key=lambda row: row["period"])[-2:]:
@@ -215,54 +241,53 @@ class _Writer:
                 clauses.append(f"the value of {period} is {cause} and is set aside{others}")
         return clauses
 
-    def _trust(self, n: int, one: Series) -> str:
+    def _trust(self, n: int, at: int) -> str:
         published = self._published
-        row = published.first_rows[n]
-        forecast, low, high = published.values[row, :3].tolist()
-        label, half = self._frequency.label_at(published.ordinal[row]), (high - low) / 2
-        unit = _unit(one, forecast, half)
-        if amount(low, unit) == amount(high, unit):
+        forecast, low, high = published.values[published.first_rows[n], :3].tolist()
+        label, unit = (
+            self._label(self._first_periods[n]),
+            self._unit(at, forecast, (high - low) / 2),
+        )
+        lowest, highest = amount(low, unit), amount(high, unit)
+        if lowest == highest:
             trust = f"its past gives little reason to doubt the figure for {label}"
         else:
             trust = (
                 f"the figure for {label} has four chances in five of lying between "
-                f"{amount(low, unit)} and {amount(high, unit)}"
+                f"{lowest} and {highest}"
             )
-        count = int(np.count_nonzero(~np.isnan(one.values)))
-        if count < _SHORT[self._frequency.season]:
+        if (count := self._counts[at]) < self._short:
             trust += f", but that rests on only {count} value{'s' * (count > 1)}"
         return trust
 
+    def changes(self, previous: pd.DataFrame) -> dict[int, str]:
+        """Of the farthest period that both vintages forecast."""
+        published, series = self._published, previous["series"].to_numpy()
+        ordinals = to_ordinals(previous["period"], self._frequency)
+        rows = published.rows(series, ordinals)
+        has_new_data = set(np.unique(series[ordinals <= published.observed.end[series]]).tolist())
+        farthest = np.full(len(published.series), -1)
+        np.maximum.at(farthest, series, rows)
+        chosen = (rows >= 0) & (rows == farthest[series])
+        rows, earlier = rows[chosen], previous["forecast"].to_numpy()[chosen]
+        columns = series[chosen], published.ordinal[rows], earlier, *published.values[rows, :3].T
+        found = {}
+        for at, ordinal, before, now, low, high in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
+            if abs(now - before) > _MOVED * abs(before):
+                unit = self._unit(at, now, min((high - low) / 2, abs(now - before) * 2))
+                found[at] = (
+                    f"{'with new data, ' * (at in has_new_data)}the forecast for "
+                    f"{self._label(ordinal)} has gone {'up' if now > before else 'down'} from "
+                    f"{amount(before, unit)} to {amount(now, unit)} since the last vintage"
+                )
+        return found
 
-def _unit(one: Series, value: float, half_width: float) -> float:
-    unit = unit_for(value, half_width)
-    is_count = not np.nansum(one.values[-12:] % 1)
-    return max(unit, 1) if is_count and (abs(value) >= 3 or not value % 1) else unit
+    def _unit(self, at: int, value: float, half_width: float) -> float:
+        unit = unit_for(value, half_width)
+        return max(unit, 1) if self._is_count[at] and (abs(value) >= 3 or not value % 1) else unit
 
 
 def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _changes(published: Published, previous: pd.DataFrame) -> dict[int, str]:
-    """Of the farthest period that both vintages forecast."""
-    series, ordinals = (
-        previous["series"].to_numpy(),
-        to_ordinals(previous["period"], published.frequency),
-    )
-    rows = published.rows(series, ordinals)
-    has_new_data = set(series[ordinals <= published.observed.end[series]].tolist())
-    both = pd.DataFrame({"series": series, "row": rows, "before": previous["forecast"].to_numpy()})
-    both = both[rows >= 0].sort_values("row").drop_duplicates("series", keep="last")
-    found = {}
-    for at, row, before in both.itertuples(index=False):
-        now, low, high = published.values[row, :3].tolist()
-        if abs(now - before) > _MOVED * abs(before):
-            unit = _unit(published.series[at], now, min((high - low) / 2, abs(now - before) * 2))
-            label = published.frequency.label_at(published.ordinal[row])
-            found[at] = (
-                f"{'with new data, ' * (at in has_new_data)}the forecast for {label} has gone "
-                f"{'up' if now > before else 'down'} from {amount(before, unit)} "
-                f"to {amount(now, unit)} since the last vintage"
-            )
-    return found

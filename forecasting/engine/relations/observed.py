@@ -1,11 +1,12 @@
 """The observations of a whole dataset, read a period at a time."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from forecasting.engine.records import Series
-from forecasting.models.arrays import Array, Integers
+from forecasting.models.arrays import Array, Integers, Mask
 
 
 class Observed:
@@ -15,10 +16,13 @@ class Observed:
         self.end = self.start + lengths - 1
         self._offset = np.cumsum(lengths) - lengths
         self._values = np.concatenate([one.values for one in series])
-        positions = np.arange(len(self._values))
+
+    @cached_property
+    def _carried(self) -> Array:
         is_source = ~np.isnan(self._values)
-        is_source[self._offset[lengths > 0]] = True  # nothing carries over from the series before
-        self._carried = self._values[np.maximum.accumulate(positions * is_source)]
+        # Nothing carries over from the series before.
+        is_source[self._offset[self.end >= self.start]] = True
+        return self._values[np.maximum.accumulate(np.arange(len(self._values)) * is_source)]
 
     def observed(self, ordinal: int | Integers, series: Integers | slice = slice(None)) -> Array:
         """NaN where there is no observation."""
@@ -39,6 +43,20 @@ class Observed:
             return np.bincount(series, np.nan_to_num(changes)) / np.bincount(
                 series, ~np.isnan(changes)
             )
+
+    def counts(self) -> Integers:
+        """Each series' number of values."""
+        return self._sums(~np.isnan(self._values), self._offset)
+
+    def are_whole(self, periods: int) -> Mask:
+        """Whether each series' values in its last `periods` are whole numbers."""
+        first = self._position(self.end - periods + 1, slice(None))
+        return self._sums(self._values % 1 > 0, first) == 0
+
+    def _sums(self, marks: Mask, first: Integers) -> Integers:
+        """From the position `first` to each series' end."""
+        before = np.append(0, marks.cumsum())
+        return before[self._offset + self.end - self.start + 1] - before[first]
 
     def _position(self, ordinal: int | Integers, series: Integers | slice) -> Integers:
         start, end = self.start[series], self.end[series]
