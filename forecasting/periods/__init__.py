@@ -3,6 +3,8 @@
 from datetime import date
 from enum import StrEnum
 
+_SEASONS = {"yearly": 1, "quarterly": 4, "monthly": 12}
+
 
 class Frequency(StrEnum):
     YEARLY = "yearly"
@@ -12,7 +14,7 @@ class Frequency(StrEnum):
     @property
     def season(self) -> int:
         """Periods in a year."""
-        return {"yearly": 1, "quarterly": 4, "monthly": 12}[self.value]
+        return _SEASONS[self]
 
     @property
     def months(self) -> int:

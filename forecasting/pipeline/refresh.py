@@ -119,8 +119,8 @@ def _forecast(
         from forecasting.pipeline.vintages.fit import fit_run
         from forecasting.pipeline.vintages.publish import publish_run
 
-        fit_run(service, plan.run_id, jobs=jobs)
-        done.run = publish_run(service, dataset, plan.run_id)
+        fit_run(service, plan.run_id, jobs=jobs, prepared=plan.prepared)
+        done.run = publish_run(service, dataset, plan.run_id, plan.prepared)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from forecasting.quality.evidence import as_text
 from forecasting.quality.gate import entry_keys
 
 # A correction agrees with the entry in every field but the one that was wrong.
@@ -16,6 +17,9 @@ _WRONG_FIELD = {"new_area": "area", "new_variable": "variable", "future_period":
 
 def corrected_entries(entries: pd.DataFrame, rows: pd.DataFrame) -> list[int]:
     """The ids of the open `entries` that the judged `rows` put right."""
+    rows = as_text(
+        rows[rows["area"].isin(entries["area"]) | rows["variable"].isin(entries["variable"])]
+    )
     still_bad = set(entry_keys(rows[rows["outcome"] == "quarantined"]))
     entries = entries[~entry_keys(entries).isin(still_bad)]
     wrong = entries["check_name"].map(_WRONG_FIELD).fillna(entries["fault"])

@@ -16,6 +16,7 @@ from forecasting.quality.settings import QualitySettings
 from forecasting.quality.thresholds import limit_for, threshold_for
 
 CELL = ["series", "ordinal"]
+_TEXTS = ["area", "variable", "period_text", "frequency", "value_text", "flag"]
 _MOST_HINTS = 200  # each searches all known names
 
 
@@ -36,17 +37,46 @@ class Context:
 
 
 def identify(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """Spell names as the dataset does, and number the series: those not yet stored below zero."""
-    texts = ["area", "variable", "period_text", "frequency", "value_text", "flag"]
-    rows = rows.astype(dict.fromkeys(texts, "str")).reset_index(drop=True)
+    """Spell names as the dataset does, and number the series: those not yet stored below zero.
+
+    The texts become categories, which take a tenth of the memory.
+    """
+    rows = rows.astype(dict.fromkeys(_TEXTS, "category")).reset_index(drop=True)
     for column in ("area", "variable"):
-        rows[column] = respell(rows[column], context.series[column])
-    rows = rows.merge(context.series, how="left", on=["area", "variable"])
-    provisional = -1 - rows.groupby(["area", "variable"], sort=False).ngroup()
-    return rows.assign(
-        series=rows["series"].fillna(provisional).astype("int64"),
-        ordinal=to_ordinals(rows["period"].fillna(pd.Timestamp(0)), context.frequency),
+        codes, written = pd.factorize(rows[column])
+        spelled = pd.Categorical(respell(pd.Series(written, dtype="str"), context.series[column]))
+        rows[column] = spelled.take(codes)
+    areas, variables = rows["area"].cat, rows["variable"].cat
+    width = len(variables.categories) or 1
+    codes, pairs = pd.factorize(areas.codes.to_numpy("int64") * width + variables.codes.to_numpy())
+    names = pd.DataFrame(
+        {"area": areas.categories[pairs // width], "variable": variables.categories[pairs % width]},
+        dtype="str",
     )
+    known = names.merge(context.series, how="left", on=["area", "variable"])["series"]
+    days, periods = pd.factorize(rows["period"].fillna(pd.Timestamp(0)))
+    return rows.assign(
+        series=np.where(known.isna(), -1 - known.index, known).astype("int64")[codes],
+        ordinal=to_ordinals(periods, context.frequency)[days],
+    )
+
+
+def as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """With plain texts in place of the categories."""
+    columns = rows.select_dtypes("category")
+    return rows.assign(
+        **{
+            name: pd.array(own.cat.categories, "str").take(
+                own.cat.codes.to_numpy(), allow_fill=True
+            )
+            for name, own in columns.items()
+        }
+    )
+
+
+def cells(rows: pd.DataFrame) -> pd.Index:
+    """A number for each row's series and period."""
+    return pd.Index(rows["series"].to_numpy("int64") * 2**20 + rows["ordinal"].to_numpy("int64"))
 
 
 def respell(names: pd.Series, known: pd.Series) -> pd.Series:
@@ -62,8 +92,8 @@ def add_shape(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     dated = rows["period"].notna()
     fits = ~dated | (rows["frequency"] == context.frequency.value)
     named = (rows["area"] != "") & (rows["variable"] != "")
-    whole = rows[dated & fits & named & np.isfinite(rows["value"])]
-    repeated = whole[whole.duplicated(CELL, keep=False)]
+    whole = rows.loc[dated & fits & named & np.isfinite(rows["value"]), [*CELL, "value"]]
+    repeated = whole[cells(whole).duplicated(keep=False)]
     given = repeated.groupby(CELL)["value"].transform("nunique")
     return rows.assign(
         area_length=rows["area"].str.len(),
@@ -77,12 +107,35 @@ def add_shape(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
 
 
 def add_stored(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
-    stored = context.stored[[*CELL, "value", "flag"]]
-    matched = rows[CELL].merge(stored, how="left", on=CELL).set_axis(rows.index)
-    return rows.assign(stored_value=matched["value"], stored_flag=matched["flag"].fillna(""))
+    """`stored_value`, and whether the row's flag is not the stored one."""
+    stored = context.stored
+    at = cells(stored).get_indexer(cells(rows))
+    codes, flags = pd.factorize(stored["flag"].fillna(""))
+    # The last of each stands for a cell that is not stored.
+    flag = rows["flag"].cat.categories.get_indexer(pd.Index([*flags, ""]))[np.append(codes, -1)[at]]
+    return rows.assign(
+        stored_value=np.append(stored["value"], np.nan)[at],
+        is_reflagged=rows["flag"].cat.codes != flag,
+    )
 
 
-def add_rules(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+def new_names(rows: pd.DataFrame, context: Context) -> dict[str, dict[str, str]]:
+    """The areas and the variables that the dataset lacks, each with a hint at what was meant."""
+    valued = pd.concat(
+        [part["series"] for part in (context.stored, context.merged) if part is not None]
+    )
+    in_use, found = context.series[context.series["series"].isin(valued)], {}
+    for column in ("area", "variable"):
+        known = in_use[column].unique().tolist()
+        given = pd.Index(rows[column].unique(), dtype="str")
+        new = given[~given.isin(known)] if known else []
+        found[column] = {
+            name: _hint(name, known) if at < _MOST_HINTS else "" for at, name in enumerate(new)
+        }
+    return found
+
+
+def add_rules(rows: pd.DataFrame, context: Context, new: dict[str, dict[str, str]]) -> pd.DataFrame:
     variables = rows["variable"]
     whole = limit_for(variables, "whole_numbers", context.limits) == 1
     rows = rows.assign(
@@ -90,13 +143,8 @@ def add_rules(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         maximum=limit_for(variables, "maximum", context.limits),
         fraction=(rows["value"] % 1).where(whole),
     )
-    valued = pd.concat([context.stored, context.merged])["series"]
-    in_use = context.series[context.series["series"].isin(valued)]
-    for column in ("area", "variable"):
-        known = in_use[column].unique().tolist()
-        seen = rows[column].isin(known) if known else pd.Series(True, rows.index)
-        hints = {name: _hint(name, known) for name in rows[column][~seen].unique()[:_MOST_HINTS]}
-        rows[f"{column}_known"] = seen
+    for column, hints in new.items():
+        rows[f"{column}_known"] = ~rows[column].isin(list(hints))
         rows[f"{column}_hint"] = rows[column].map(hints).fillna("") if hints else ""
     return rows
 
@@ -121,13 +169,13 @@ def add_history(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
 
 def coverage(changed: pd.DataFrame, delivered: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The series that a delivery of a new period should hold, and whether it does."""
-    new = changed[changed["stored_value"].isna()]
+    new = changed.loc[changed["stored_value"].isna(), ["variable", "period", "ordinal"]]
     latest = new["ordinal"].max()
     stored = context.stored
     expected = context.series[
         context.series["series"].isin(stored["series"][stored["ordinal"] == latest - 1])
         & ~context.series["series"].isin(context.not_awaited)
-        & context.series["variable"].isin(new["variable"][new["ordinal"] == latest])
+        & context.series["variable"].isin(new["variable"][new["ordinal"] == latest].unique())
     ]
     present = pd.concat([part["series"][part["ordinal"] == latest] for part in (stored, delivered)])
     return expected.assign(period=new["period"].max(), delivered=expected["series"].isin(present))

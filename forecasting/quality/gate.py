@@ -8,7 +8,8 @@ import pandas as pd
 
 from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.quality import evidence
-from forecasting.quality.evidence import CELL, Context
+from forecasting.quality.blocks import in_blocks
+from forecasting.quality.evidence import CELL, Context, as_text, cells
 from forecasting.quality.rebase import rebase_reasons
 from forecasting.quality.suites import Result, Soften, run_suite
 from forecasting.quality.totals import compare_totals
@@ -20,14 +21,21 @@ _USER_COLUMNS = ["line", "area", "variable", "period", "value", "flag"]
 @dataclass(frozen=True)
 class Verdict:
     # The delivery's rows, with series, stored_value, outcome, and if held check, reason and fault.
+    # Their texts are categories.
     rows: pd.DataFrame
     results: list[Result]
     rejection: str | None
     notes: list[str]
 
+    @property
+    def held(self) -> pd.DataFrame:
+        return _held(self.rows)
+
     def counts(self) -> dict[str, int]:
         counted = self.rows["outcome"].value_counts()
-        accepted = self.rows[self.rows["outcome"] == "accepted"].dropna(subset="stored_value")
+        accepted = self.rows[
+            (self.rows["outcome"] == "accepted") & self.rows["stored_value"].notna()
+        ]
         return {
             "read": len(self.rows),
             "revised": int((accepted["value"] != accepted["stored_value"]).sum()),
@@ -36,7 +44,9 @@ class Verdict:
         }
 
     def rejected(self) -> "Verdict":
-        outcome = self.rows["outcome"].replace(["accepted", "unchanged"], "rejected")
+        outcome = self.rows["outcome"].mask(
+            self.rows["outcome"].isin(["accepted", "unchanged"]), "rejected"
+        )
         return replace(self, rows=self.rows.assign(outcome=outcome))
 
 
@@ -59,32 +69,37 @@ def judge(
         f"{on.sum():,} value(s) were passed over: they {why}." for why, on in passed_over.items()
     ]
     if skipped.any() and (skipped | rows["missing"]).all():
-        outcome = np.where(skipped, "passed_over", "missing")
+        outcome = _outcomes({"passed_over": skipped}, "missing")
         return Verdict(
             rows.assign(outcome=outcome, check=None, reason=None, fault=None), [], None, notes
         )
     if context.replaces:  # what it lacks will be gone, and is nothing to judge it by
-        kept = context.stored.merge(rows.loc[~rows["missing"], CELL].drop_duplicates(), on=CELL)
+        kept = context.stored[cells(context.stored).isin(cells(rows)[~rows["missing"]])]
         context = replace(context, stored=kept, merged=None, held_as_rebased=set())
-    present = evidence.add_shape(rows[~rows["missing"] & ~skipped], context)
-    results = run_suite("shape", present, quality)
+    present = rows[~rows["missing"] & ~skipped]
+    results = in_blocks(
+        present,
+        present["series"],
+        lambda block: run_suite("shape", evidence.add_shape(as_text(block), context), quality),
+    )
 
     shape = _findings(results)
     unfit = shape.index[shape["fault"].notna()]
-    sound = present.drop(index=unfit)
-    distinct = sound.drop_duplicates(CELL)
-    changed = distinct[distinct["value"] != distinct["stored_value"]]
-    usable = changed.drop(index=shape.index[shape["action"] == "fail"], errors="ignore")
+    sound = _without(present, unfit)
+    distinct = sound[~cells(sound).duplicated()]
+    is_changed = distinct["value"] != distinct["stored_value"]
+    changed = distinct.index[is_changed]
+    usable = distinct[is_changed & ~distinct.index.isin(shape.index[shape["action"] == "fail"])]
     results += _judge_changes(usable, distinct, context)
     failed = [_findings(results)]
 
     if len(sound):
         for path in quality.suites:
-            own = run_suite(path, sound[_USER_COLUMNS], quality, _only(changed.index))
+            own = run_suite(path, as_text(sound[_USER_COLUMNS]), quality, _only(changed))
             results += own
             failed += [result.findings for result in own]
     if len(usable) and (hierarchy.areas or hierarchy.variables):
-        passed = usable.drop(index=_failures(pd.concat(failed)).index, errors="ignore")
+        passed = as_text(_without(usable, _failures(pd.concat(failed)).index))
         totals, blame = compare_totals(passed, hierarchy, context)
         results += run_suite("totals", totals, quality)
         failed.append(blame.join(results[-1].findings, on="total", how="inner").set_index("row"))
@@ -96,16 +111,15 @@ def judge(
             whole.append(("fail", f"{absent} series are missing. {results[-1].detail}"))
 
     held = _failures(pd.concat(failed))[["check", "reason", "fault"]]
-    rows = rows.join(_with_repeats(held, sound))
-    reflagged = distinct.index[distinct["flag"] != distinct["stored_flag"]]
-    rows["outcome"] = np.select(
-        [
-            skipped,
-            rows["check"].notna(),
-            rows["missing"] | rows.index.isin(unfit),
-            rows.index.isin(changed.index.union(reflagged)),
-        ],
-        ["passed_over", "quarantined", "missing", "accepted"],
+    rows = rows.join(_with_repeats(held, sound).astype("str").astype("category"))
+    is_news = (is_changed | distinct["is_reflagged"]).reindex(rows.index, fill_value=False)
+    rows["outcome"] = _outcomes(
+        {
+            "passed_over": skipped,
+            "quarantined": rows["check"].notna(),
+            "missing": rows["missing"] | rows.index.isin(unfit),
+            "accepted": is_news,
+        },
         "unchanged",
     )
     rejection = next((reason for action, reason in whole if action == "fail"), None)
@@ -131,21 +145,46 @@ def _judge_changes(
     if changed.empty:
         return []
     reasons = rebase_reasons(delivered, context.stored, context.frequency, context.held_as_rebased)
-    measured = evidence.add_history(changed, context).assign(
-        rebase_reason=reasons, is_rebased=reasons != ""
+    new_names = evidence.new_names(changed, context)
+    same = delivered["series"][delivered["value"] == delivered["stored_value"]].unique()
+
+    def check(block: pd.DataFrame) -> list[Result]:
+        block, own = as_text(block), reasons.reindex(block.index)
+        measured = evidence.add_history(block, context).assign(
+            rebase_reason=own, is_rebased=own != ""
+        )
+        if context.replaces:  # a series that it changes throughout starts anew
+            measured["is_established"] &= measured["series"].isin(same)
+
+        def spare_first_loads(findings: pd.DataFrame) -> pd.DataFrame:
+            established = measured["is_established"].reindex(findings.index)
+            return findings.assign(action=findings["action"].where(established, "warn"))
+
+        return [
+            *run_suite("rules", evidence.add_rules(block, context, new_names), context.quality),
+            *run_suite("history", measured, context.quality, spare_first_loads),
+        ]
+
+    return in_blocks(changed, changed["series"], check)
+
+
+def _without(rows: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Unlike `drop`, it copies nothing if there is nothing to leave out."""
+    return rows[~rows.index.isin(index)]
+
+
+def _outcomes(where: dict[str, pd.Series], otherwise: str) -> pd.Categorical:
+    """The first that applies to each row."""
+    codes = np.select(
+        list(where.values()),
+        [np.int8(OUTCOMES.index(each)) for each in where],
+        OUTCOMES.index(otherwise),
     )
-    if context.replaces:  # a series that it changes throughout starts anew
-        same = delivered["series"][delivered["value"] == delivered["stored_value"]]
-        measured["is_established"] &= measured["series"].isin(same)
+    return pd.Categorical.from_codes(codes, pd.Index(OUTCOMES))
 
-    def spare_first_loads(findings: pd.DataFrame) -> pd.DataFrame:
-        established = measured["is_established"].reindex(findings.index)
-        return findings.assign(action=findings["action"].where(established, "warn"))
 
-    return [
-        *run_suite("rules", evidence.add_rules(changed, context), context.quality),
-        *run_suite("history", measured, context.quality, spare_first_loads),
-    ]
+def _held(rows: pd.DataFrame) -> pd.DataFrame:
+    return as_text(rows[rows["outcome"] == "quarantined"])
 
 
 def _only(index: pd.Index) -> Soften:
@@ -164,13 +203,15 @@ def _failures(findings: pd.DataFrame) -> pd.DataFrame:
 
 def _with_repeats(held: pd.DataFrame, sound: pd.DataFrame) -> pd.DataFrame:
     """A row that repeats a held one is held with it, or it would count as confirming the value."""
+    if held.empty:
+        return held
     firsts = sound[CELL].join(held, how="inner").drop_duplicates(CELL).set_index(CELL)
     others = sound[CELL].drop(index=held.index, errors="ignore")
     return pd.concat([held, others.join(firsts, on=CELL, how="inner")[held.columns]])
 
 
 def _too_many_failed(rows: pd.DataFrame, discarded: pd.DataFrame, share: float) -> str | None:
-    held = rows[rows["outcome"] == "quarantined"]
+    held = _held(rows)
     failed = len(held) - int(entry_keys(held).isin(set(entry_keys(discarded))).sum())
     values = int((~rows["missing"]).sum())
     if failed <= share * values:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.periods import Frequency
+from forecasting.quality.evidence import as_text
 
 # The least change that counts: where most series of a variable have it over three periods or
 # more; where they share one factor over fewer; and in a series by itself.
@@ -20,7 +21,9 @@ def rebase_reasons(
     `held` are the series that have such rows in quarantine, which their next values join.
     """
     reasons = pd.Series("", rows.index, dtype=object)
-    overlap = rows[rows["stored_value"].notna()]
+    overlap = rows.loc[
+        rows["stored_value"].notna(), ["series", "variable", "ordinal", "value", "stored_value"]
+    ]
     reasons[rows["series"].isin(held - set(overlap["series"])) if held else []] = (
         "It follows values that are held as a change of base."
     )
@@ -29,7 +32,13 @@ def rebase_reasons(
     ]
     if len(revised) < _FEWEST:
         return reasons
-    stored = stored[stored["series"].isin(revised["series"]) & (stored["value"] != 0)]
+    revised, overlap = (
+        as_text(revised),
+        as_text(overlap[["series", "variable"]].drop_duplicates("series")),
+    )
+    stored = stored[["series", "ordinal", "value"]][
+        stored["series"].isin(revised["series"]) & (stored["value"] != 0)
+    ]
     found = _candidates(revised, stored, overlap)
     found = found[_opens_a_break(found, stored, frequency.season)]
     if found.empty:

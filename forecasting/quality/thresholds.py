@@ -18,7 +18,7 @@ def threshold_for(variables: pd.Series, key: str, settings: QualitySettings) -> 
     def pick(own: Thresholds | None) -> float | None:
         return getattr(own if own and key in own.model_fields_set else settings, key)
 
-    return _spread(variables, settings.variables, pick).astype(float)
+    return _spread(variables, settings.variables, pick, float)
 
 
 def actions_for(
@@ -36,12 +36,17 @@ def limit_for(
     variables: pd.Series, key: str, declared: Mapping[str, VariableSettings]
 ) -> NDArray[np.float64]:
     """NaN where the variable has no such limit."""
-    return _spread(variables, declared, lambda own: own and getattr(own, key)).astype(float)
+    return _spread(variables, declared, lambda own: own and getattr(own, key), float)
 
 
 def _spread(
-    variables: pd.Series, blocks: Mapping[str, _Block], pick: Callable[[_Block | None], Any]
+    variables: pd.Series,
+    blocks: Mapping[str, _Block],
+    pick: Callable[[_Block | None], Any],
+    kind: type = object,
 ) -> NDArray[Any]:
     keyed = {name_key(name): block for name, block in blocks.items()}
     codes, names = pd.factorize(variables)
-    return np.array([pick(keyed.get(name_key(name))) for name in names], dtype=object)[codes]
+    return np.array([pick(keyed.get(name_key(name))) for name in names], dtype=object).astype(kind)[
+        codes
+    ]

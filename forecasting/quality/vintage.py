@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.settings import VariableSettings
+from forecasting.quality.blocks import in_blocks
 from forecasting.quality.settings import QualitySettings
 from forecasting.quality.suites import Result, run_suite
 from forecasting.quality.thresholds import limit_for
@@ -19,17 +20,6 @@ def check_vintage(
     quality: QualitySettings,
 ) -> list[Result]:
     """`members` has series_id, area, variable, status, reason and steps_left_out per series."""
-    named = forecasts[["series_id", "period", "override", *_NUMBERS]].merge(
-        members[["series_id", "area", "variable"]], on="series_id"
-    )
-    named = named.assign(
-        override_holds=np.isclose(
-            named["forecast"], named["override"].fillna(named["forecast"]), 1e-9, 0, True
-        ),
-        is_finite=np.isfinite(named[_NUMBERS]).all(axis="columns"),
-        minimum=limit_for(named["variable"], "minimum", limits),
-        maximum=limit_for(named["variable"], "maximum", limits),
-    )
     failed = members["status"].isin(["failed", "stale"])
     living = members["status"] != "ended"
     allowed = quality.max_failed_share * living.sum()
@@ -46,4 +36,25 @@ def check_vintage(
     )
     results = run_suite("vintage_series", counted, quality)
     # With every series retired, no forecast is the right one.
-    return [*results, *run_suite("vintage", named, quality)] if living.any() else results
+    if not living.any():
+        return results
+
+    def check(block: pd.DataFrame) -> list[Result]:
+        return run_suite("vintage", _with_evidence(block, members, limits), quality)
+
+    rows = forecasts[["series_id", "period", "override", *_NUMBERS]]
+    return [*results, *in_blocks(rows, rows["series_id"], check)]
+
+
+def _with_evidence(
+    rows: pd.DataFrame, members: pd.DataFrame, limits: dict[str, VariableSettings]
+) -> pd.DataFrame:
+    named = rows.join(members.set_index("series_id")[["area", "variable"]], on="series_id")
+    return named.assign(
+        override_holds=np.isclose(
+            named["forecast"], named["override"].fillna(named["forecast"]), 1e-9, 0, True
+        ),
+        is_finite=np.isfinite(named[_NUMBERS]).all(axis="columns"),
+        minimum=limit_for(named["variable"], "minimum", limits),
+        maximum=limit_for(named["variable"], "maximum", limits),
+    )

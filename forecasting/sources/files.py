@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from forecasting.errors import UnreadableError
+from forecasting.heap import hand_back
 from forecasting.sources.choice.choosing import choose
 from forecasting.sources.context import Context
 from forecasting.sources.delivery import Delivery
@@ -49,4 +50,5 @@ def _read(content: bytes, name: str, context: Context) -> Delivery:
             "and save it as CSV or xlsx."
         )
     grid = read_json(text, context) if looks_like_json(text) else read_delimited(text, context)
+    hand_back()
     return read_grid(grid, name, context)

@@ -64,7 +64,8 @@ def read_values(grid: Grid, cells: np.ndarray, lines: np.ndarray, context: Conte
 
 def _codes_for_none(value: np.ndarray, flat: np.ndarray, context: Context) -> list[str]:
     """Numbers such as -999, far below all the others. A fall of 99.9% happens, but not twice."""
-    is_code = np.isin(value, _CODES)
+    is_code = value <= max(_CODES)
+    is_code[is_code] = np.isin(value[is_code], _CODES)
     if not is_code.any():
         return []
     lowest = np.nanmin(value[~is_code], initial=0)

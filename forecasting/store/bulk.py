@@ -1,16 +1,20 @@
 """Frames into and out of Postgres by COPY, with every double kept exactly."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 
 from forecasting.store.database import Transaction
 
-_ROWS_PER_COPY = 200_000
+_ROWS_PER_COPY = 100_000
+_BINARY_HEAD, _BINARY_TAIL = 19, 2  # bytes
 _ARROW_TYPES = {
     16: pa.bool_(),
     20: pa.int64(),
@@ -78,9 +82,35 @@ def read_frame(transaction: Transaction, sql: str, /, **parameters: Any) -> pd.D
     return pa.table(columns, table.column_names).to_pandas()
 
 
+def read_numbers(
+    transaction: Transaction, sql: str, parameters: Mapping[str, Any], **types: str
+) -> dict[str, np.ndarray]:
+    """Quicker than `read_table`, for columns with no nulls. `types` are NumPy's, such as i8."""
+    cursor, buffer = transaction.cursor(), io.BytesIO()
+    query = cursor.mogrify(sql, parameters).decode()
+    cursor.copy_expert(f"COPY ({query}) TO STDOUT (FORMAT binary)", buffer)
+    layout = [("", ">i2")]  # a row starts with its number of fields, and each with its length
+    for name, kind in types.items():
+        layout += [("", ">i4"), (name, f">{kind}")]
+    rows = np.frombuffer(buffer.getbuffer()[_BINARY_HEAD:-_BINARY_TAIL], layout)
+    return {name: rows[name].astype(kind) for name, kind in types.items()}
+
+
 def pack(frame: pd.DataFrame) -> bytes:
     """A frame as one value, for rows that are only ever read back whole."""
     return frame.to_parquet(compression="zstd", index=False)
+
+
+def pack_blocks(frames: Iterator[pd.DataFrame]) -> bytes:
+    """The same for a frame that comes in parts, of which there is at least one."""
+    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+    buffer, first = io.BytesIO(), next(tables)
+    with pyarrow.parquet.ParquetWriter(
+        buffer, first.schema, compression="zstd", use_dictionary=False
+    ) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+    return buffer.getvalue()
 
 
 def unpack(packed: bytes) -> pd.DataFrame:

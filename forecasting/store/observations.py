@@ -1,5 +1,7 @@
 """Appending observations, and reading them back as they stood at any version."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -7,7 +9,7 @@ import pyarrow as pa
 from forecasting.engine.records import Series
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
-from forecasting.store.bulk import copy_in, read_frame, read_table
+from forecasting.store.bulk import copy_in, read_frame, read_numbers, read_table
 from forecasting.store.database import Transaction
 from forecasting.store.datasets import next_version
 from forecasting.store.series import HAS_DELIVERED
@@ -47,12 +49,40 @@ def load_history(
         series=series_ids,
     )
     order = np.lexsort([rows[column] for column in ("version", "period", "series")])
-    return rows.take(order).reset_index(drop=True)
+    for column in rows:  # one at a time, so that the frame is never held twice
+        rows[column] = rows[column].array.take(order)
+    return rows
+
+
+def load_standing(
+    transaction: Transaction, dataset_id: int, version: int, series_ids: list[int] | None
+) -> pd.DataFrame:
+    """The series, period and value of `standing(load_history(...))`, at a fraction of the cost."""
+    chosen = "" if series_ids is None else "AND s.id = ANY(%(series)s)"
+    columns = read_numbers(
+        transaction,
+        f"""
+        SELECT o.series_id, o.period - DATE '1970-01-01', o.version, coalesce(o.value, 'NaN')
+        FROM forecasting.series s JOIN forecasting.observations o ON o.series_id = s.id
+        WHERE s.dataset_id = %(id)s AND o.version <= %(version)s {chosen}
+        """,
+        {"id": dataset_id, "version": version, "series": series_ids},
+        series="i8",
+        period="i4",
+        version="i4",
+        value="f8",
+    )
+    order = np.lexsort([columns.pop("version"), columns["period"], columns["series"]])
+    columns["period"] = columns["period"].astype("datetime64[D]").astype("datetime64[s]")
+    return standing(pd.DataFrame({name: own[order] for name, own in columns.items()}, copy=False))
 
 
 def standing(history: pd.DataFrame) -> pd.DataFrame:
-    """The last word on each series and period."""
-    return history.drop_duplicates(["series", "period"], keep="last").dropna(subset="value")
+    """The last word on each series and period. `history` is in the order of `load_history`."""
+    series, period = history["series"].to_numpy(), history["period"].to_numpy()
+    stands = history["value"].notna().to_numpy(copy=True)
+    stands[:-1] &= (series[:-1] != series[1:]) | (period[:-1] != period[1:])
+    return history[stands]
 
 
 def delivered(history: pd.DataFrame) -> pd.DataFrame:
@@ -140,18 +170,23 @@ def to_series(
     observations: pd.DataFrame, names: pd.DataFrame, frequency: Frequency
 ) -> dict[int, Series]:
     """Sorted observations as the engine's arrays, by series id."""
-    ids, starts = np.unique(observations["series"].to_numpy(), return_index=True)
-    ordinals = np.split(to_ordinals(observations["period"], frequency), starts[1:])
-    values = np.split(observations["value"].to_numpy(), starts[1:])
-    named = names.set_index("series").loc[ids]
-    series = {}
-    for series_id, area, variable, periods, known in zip(
-        ids.tolist(), named["area"], named["variable"], ordinals, values, strict=False
-    ):
-        filled = np.full(periods[-1] - periods[0] + 1, np.nan)
-        filled[periods - periods[0]] = known
-        series[series_id] = Series(area, variable, frequency, int(periods[0]), filled)
-    return series
+    of, ordinals = observations["series"].to_numpy(), to_ordinals(observations["period"], frequency)
+    firsts = np.flatnonzero(np.diff(of, prepend=of[:1] - 1))
+    counts = np.diff(firsts, append=len(of))
+    starts = ordinals[firsts]
+    lengths = ordinals[firsts + counts - 1] - starts + 1
+    offsets = lengths.cumsum() - lengths
+    values = np.full(lengths.sum(), np.nan)
+    values[ordinals + (offsets - starts).repeat(counts)] = observations["value"].to_numpy()
+    named = names.set_index("series").loc[of[firsts]]
+    areas, variables = (map(sys.intern, named[name].tolist()) for name in ("area", "variable"))
+    numbers = np.column_stack([of[firsts], starts, offsets, offsets + lengths]).T.tolist()
+    return {
+        series_id: Series(area, variable, frequency, start, values[first:end])
+        for area, variable, series_id, start, first, end in zip(
+            areas, variables, *numbers, strict=True
+        )
+    }
 
 
 def load_latest_periods(transaction: Transaction, dataset_id: int) -> pd.DataFrame:
@@ -184,7 +219,8 @@ def append_observations(
     version = next_version(transaction, dataset_id)
     names = ["area", "variable"]
     rows = rows.filter([*names, "period", "value", "label", "flag", "is_computed"])
-    wanted = rows[names].drop_duplicates()
+    codes = rows.groupby(names, sort=False).ngroup().to_numpy()
+    wanted = rows[names].take(np.unique(codes, return_index=True)[1]).astype("str")
     known = load_series_names(transaction, dataset_id)
     new = wanted[wanted.merge(known, how="left", on=names)["series"].isna().to_numpy()]
     if len(new):
@@ -192,11 +228,12 @@ def append_observations(
             transaction, "forecasting.series", new.sort_values(names).assign(dataset_id=dataset_id)
         )
         known = load_series_names(transaction, dataset_id)
-    rows = rows.merge(known.rename(columns={"series": "series_id"}), on=names).drop(columns=names)
+    ids = wanted.merge(known, how="left", on=names)["series"].to_numpy("int64")
+    rows = rows.drop(columns=names).assign(series_id=ids[codes])
     # In the index's order, which is the quickest to write and keeps a series' rows together.
-    rows = rows.sort_values(["series_id", "period"])
+    rows = rows.take(np.lexsort([rows["period"], rows["series_id"]]))
     if "flag" in rows:
-        rows["flag"] = rows["flag"].replace("", None)
+        rows["flag"] = rows["flag"].mask(rows["flag"] == "")
     rows = rows.assign(version=version, batch_id=batch_id)
     copy_in(transaction, "forecasting.observations", rows)
     refresh_statistics(transaction, len(rows), "series", "observations")

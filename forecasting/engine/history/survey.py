@@ -24,6 +24,8 @@ class Survey:
     moves: dict[str, list[int]] = field(default_factory=dict)
 
     def moves_of(self, series: Series) -> tuple[int, ...]:
+        if not self.moves:
+            return ()
         moves = {*self.moves.get("", ()), *self.moves.get(series.variable, ())}
         return tuple(sorted(at for at in moves if series.start < at <= series.end))
 

@@ -82,16 +82,17 @@ def connect(
     closed = absorbed({one.name: one for one in completed}, relations, settings)
     closed = _with_dependents({*retired, *closed}, relations)
     retired = _with_dependents(retired, relations)
-    series = {
-        one.name: replace(
-            one,
-            is_retired=one.name in retired,
-            has_ended=one.name in closed
-            or has_ended(one, surveyed.latest - lead.get(one.name, 0), settings.ended_after),
-            common_moves=surveyed.moves_of(one),
+    series = {}
+    for one in completed:
+        name = one.name
+        latest = surveyed.latest - lead.get(name, 0)
+        is_over = name in closed or has_ended(one, latest, settings.ended_after)
+        place = name in retired, is_over, surveyed.moves_of(one)
+        series[name] = (
+            one
+            if place == (one.is_retired, one.has_ended, one.common_moves)
+            else replace(one, is_retired=place[0], has_ended=place[1], common_moves=place[2])
         )
-        for one in completed
-    }
     living = {name: one for name, one in series.items() if not one.has_ended}
     for name, end in _ends_needed(living, relations).items():
         series[name] = replace(series[name], extra_steps=end - series[name].end)
@@ -101,9 +102,9 @@ def connect(
             more = [f"{len(ended) - _NAMED} more"] * (len(ended) > _NAMED)
             series[name] = replace(series[name], ended_parts=(*ended[:_NAMED], *more))
     for name, (_, own) in relations.driven.items():
-        if one := series.get(name):
-            drivers = tuple(_driver(one, term, series, settings) for term in own)
-            series[name] = replace(one, drivers=drivers)
+        if driven := series.get(name):
+            drivers = tuple(_driver(driven, term, series, settings) for term in own)
+            series[name] = replace(driven, drivers=drivers)
     return Connected(list(series.values()), relations, surveyed)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from forecasting.alerts.messages import LISTED, gist, make_alert
+from forecasting.heap import hand_back
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.data_docs import keep_data_docs
@@ -16,7 +17,7 @@ from forecasting.pipeline.observed.computed import merger_of, store_computed
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.quality.advice import after_a_rebase
 from forecasting.quality.corrections import corrected_entries
-from forecasting.quality.evidence import Context
+from forecasting.quality.evidence import Context, as_text
 from forecasting.quality.gate import Verdict, entry_keys, judge
 from forecasting.quality.suites import Result, describe
 from forecasting.store import alerts, batches, datasets, decisions, findings, observations, series
@@ -25,6 +26,7 @@ from forecasting.store.bulk import pack, unpack
 from forecasting.store.database import Lock, Transaction
 
 _LONGEST_RAW_TEXT = 10_000
+_OBSERVED = ["area", "variable", "period", "period_text", "value", "flag"]
 
 
 def admit(service: Service, dataset: Dataset, batch_id: int) -> None:
@@ -35,6 +37,7 @@ def admit(service: Service, dataset: Dataset, batch_id: int) -> None:
         if batch is None or batch.status != "staged":
             return
         results = admit_in(transaction, service, dataset.renewed(transaction), batch)
+    hand_back()
     if results:
         keep_data_docs(service, dataset, f"batch {batch.id}", results)
 
@@ -52,11 +55,13 @@ def admit_in(
     history = history[~history["is_computed"]]
     context = _context(transaction, service, dataset, batch, history, entries)
     rows = follow_renames(transaction, dataset.id, unpack(staged))
+    hand_back()
     discarded = entries[entries["status"] == "discarded"]
     screen = partial(passed_over, transaction, batch, history=history)
     verdict = judge(rows, context, dataset.config.hierarchy, discarded, screen)
+    hand_back()
     findings.save_results(transaction, dataset.id, verdict.results, batch_id=batch.id)
-    held = verdict.rows[verdict.rows["outcome"] == "quarantined"]
+    held = verdict.held
     newly_held = _quarantine(transaction, batch, held, entries)
     if verdict.rejection and batch.status == "staged":
         _reject(transaction, batch, verdict.rejection, held, verdict.rejected().counts())
@@ -125,7 +130,9 @@ def _accept(
     entries: pd.DataFrame,
 ) -> None:
     rows, counts = verdict.rows, verdict.counts()
-    changes = rows[rows["outcome"] == "accepted"].rename(columns={"period_text": "label"})
+    changes = rows.loc[rows["outcome"] == "accepted", _OBSERVED].rename(
+        columns={"period_text": "label"}
+    )
     confirmed = rows.loc[(rows["outcome"] == "unchanged") & (rows["series"] > 0), KEY]
     if batch.replaces:
         lacking = history.drop_duplicates(KEY, keep="last")
@@ -133,7 +140,7 @@ def _accept(
         removed = lacking.dropna(subset="value")[KEY].merge(context.series, on="series")
         # It vouches for the cells that are empty already, or a withdrawal could fill them again.
         confirmed = pd.concat([confirmed, lacking.loc[lacking["value"].isna(), KEY]])
-        changes = pd.concat([changes, removed], ignore_index=True)
+        changes = pd.concat([as_text(changes), removed], ignore_index=True)
         counts["removed"] = len(removed)
         decision = decisions.Decision(str(batch.decided_by), batch.reason)
         subject = f"batch {batch.id}, {batch.name}: {len(removed):,} value(s) withdrawn"
@@ -148,9 +155,7 @@ def _accept(
         corrected = corrected_entries(still_open, rows)
         if batch.replaces:
             corrected += still_open["id"][
-                ~entry_keys(still_open).isin(
-                    set(entry_keys(rows[rows["outcome"] == "quarantined"]))
-                )
+                ~entry_keys(still_open).isin(set(entry_keys(verdict.held)))
             ].tolist()
         findings.close_entries(transaction, corrected, "corrected", f"Batch {batch.id} settled it.")
     status = "partial" if counts["quarantined"] else "accepted"

@@ -22,9 +22,12 @@ def follow_renames(transaction: Transaction, dataset_id: int, rows: pd.DataFrame
     present = present_names(transaction, dataset_id)
     if present is None or rows.empty:
         return rows
-    codes, names = pd.MultiIndex.from_frame(rows[["area", "variable"]].astype("str")).factorize()
-    renamed = np.array([present(*name) for name in names], dtype=object)[codes]
-    return rows.assign(area=pd.array(renamed[:, 0], "str"), variable=pd.array(renamed[:, 1], "str"))
+    codes = rows.groupby(["area", "variable"], sort=False).ngroup().to_numpy()
+    names = rows[["area", "variable"]].take(np.unique(codes, return_index=True)[1])
+    areas, variables = zip(*(present(*name) for name in names.itertuples(index=False)), strict=True)
+    return rows.assign(
+        area=pd.Categorical(areas).take(codes), variable=pd.Categorical(variables).take(codes)
+    )
 
 
 def present_names(transaction: Transaction, dataset_id: int) -> Callable[[str, str], Name] | None:

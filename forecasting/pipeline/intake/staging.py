@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from forecasting.errors import UnreadableError
+from forecasting.heap import hand_back
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.reading import Reading, overlay
 from forecasting.store import batches, datasets
@@ -16,6 +17,8 @@ from forecasting.version import __version__
 
 if TYPE_CHECKING:
     from forecasting.sources.delivery import Delivery
+
+_LINES_AT_ONCE = 100_000
 
 
 class Stager:
@@ -78,6 +81,8 @@ class Stager:
                 "reading": delivery.reading.model_dump(mode="json", exclude_defaults=True),
                 "notes": "\n".join(delivery.notes) or None,
             }
+            del delivery
+            hand_back()
         with self.service.database.transaction() as transaction:
             if private:
                 datasets.hide_lines(transaction, self.dataset.id)
@@ -107,8 +112,15 @@ class Stager:
 def _frames(delivery: "Delivery", keep_lines: bool) -> dict[str, bytes]:
     import pandas as pd
 
-    from forecasting.store.bulk import pack
+    from forecasting.store.bulk import pack, pack_blocks
 
-    lines = delivery.rows["line"].unique().tolist()
-    raw = pd.DataFrame({"line": lines, "raw_text": delivery.raw_text(lines) if keep_lines else ""})
-    return {"rows": pack(delivery.rows), "lines": pack(raw)}
+    hand_back()
+    lines = delivery.rows["line"].unique()
+    blocks = (lines[at : at + _LINES_AT_ONCE] for at in range(0, len(lines) or 1, _LINES_AT_ONCE))
+    raw = (
+        pd.DataFrame(
+            {"line": own, "raw_text": delivery.raw_text(own.tolist()) if keep_lines else ""}
+        ).astype({"raw_text": "str"})
+        for own in blocks
+    )
+    return {"rows": pack(delivery.rows), "lines": pack_blocks(raw)}

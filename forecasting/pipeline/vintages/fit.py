@@ -8,23 +8,28 @@ import pandas as pd
 
 from forecasting.engine.execution.fingerprint import fingerprint
 from forecasting.engine.execution.parallel import available_cores, fit_all
-from forecasting.engine.records import Task
+from forecasting.engine.records import Series, Task
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError
+from forecasting.heap import hand_back
 from forecasting.pipeline.service import Service
-from forecasting.pipeline.vintages.snapshot import load_snapshot
+from forecasting.pipeline.vintages.snapshot import Prepared, load_snapshot
 from forecasting.store import datasets, fits, runs
 from forecasting.store.fits import FinishedFit
 from forecasting.version import __version__
 
-_STATES_PER_LOAD = 2000
+_STATES_PER_LOAD = 1000
 # What a killed run loses at most.
 _FITS_PER_SAVE = 250
 _SECONDS_PER_SAVE = 2.0
 
 
 def fit_run(
-    service: Service, run_id: int, shard: int | None = None, jobs: int | None = None
+    service: Service,
+    run_id: int,
+    shard: int | None = None,
+    jobs: int | None = None,
+    prepared: Prepared | None = None,
 ) -> int:
     """Fit what is left of one shard, or of all. Returns the number of series fitted."""
     started = time.perf_counter()
@@ -40,14 +45,17 @@ def fit_run(
             f"{__version__}. Install the same release everywhere, then start a new run."
         )
     settings = Settings.model_validate(run.settings)
+    snapshot, prints = prepared or _prepare(service, name, run, settings, pending)
+    hand_back()
     in_flight: deque[tuple[int, Task]] = deque()
-    tasks = _tasks(service, name, run, settings, pending, in_flight)
+    tasks = _tasks(service, snapshot.by_id, pending, in_flight)
     results = fit_all(tasks, settings, jobs or available_cores(), service.reporter.say)
     done, unsaved, saved_at = 0, [], time.monotonic()
     with service.reporter.progress(f"{name}: fitting", len(pending)) as advance:
         for done, fit in enumerate(results, start=1):
             series_id, task = in_flight.popleft()
-            unsaved.append(FinishedFit(series_id, fingerprint(task.series, settings), task, fit))
+            own = prints.get(series_id) or fingerprint(task.series, settings)
+            unsaved.append(FinishedFit(series_id, own, task, fit))
             advance(1)
             overdue = time.monotonic() - saved_at > _SECONDS_PER_SAVE
             if overdue or len(unsaved) == _FITS_PER_SAVE or done == len(pending):
@@ -59,18 +67,20 @@ def fit_run(
     return done
 
 
+def _prepare(
+    service: Service, name: str, run: runs.Run, settings: Settings, pending: pd.DataFrame
+) -> Prepared:
+    with service.database.transaction() as transaction:
+        frequency, ids = datasets.frequency_of(transaction, name), pending["series"].tolist()
+        return Prepared(load_snapshot(transaction, run, frequency, settings, ids), {})
+
+
 def _tasks(
     service: Service,
-    name: str,
-    run: runs.Run,
-    settings: Settings,
+    series: dict[int, Series],
     pending: pd.DataFrame,
     in_flight: deque[tuple[int, Task]],
 ) -> Iterator[Task]:
-    with service.database.transaction() as transaction:
-        frequency = datasets.frequency_of(transaction, name)
-        ids = pending["series"].tolist()
-        series = load_snapshot(transaction, run, frequency, settings, ids).by_id
     for start in range(0, len(pending), _STATES_PER_LOAD):
         part = pending[start : start + _STATES_PER_LOAD]
         with service.database.transaction() as transaction:

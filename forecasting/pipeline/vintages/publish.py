@@ -9,6 +9,7 @@ import pandas as pd
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.records import RETIRED
 from forecasting.engine.settings import Settings
+from forecasting.heap import hand_back
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
@@ -16,7 +17,7 @@ from forecasting.pipeline.vintages.answers import save_answers, with_summaries
 from forecasting.pipeline.vintages.given import to_given
 from forecasting.pipeline.vintages.risk_alerts import review_risks
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
-from forecasting.pipeline.vintages.snapshot import load_snapshot
+from forecasting.pipeline.vintages.snapshot import Prepared, Snapshot, load_snapshot
 from forecasting.quality.suites import Result, describe
 from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages
@@ -24,7 +25,9 @@ from forecasting.store.database import Transaction
 from forecasting.store.runs import Run
 
 
-def publish_run(service: Service, dataset: Dataset, run_id: int) -> Run:
+def publish_run(
+    service: Service, dataset: Dataset, run_id: int, prepared: Prepared | None = None
+) -> Run:
     """The run as it ended. Calling it again changes nothing, unless more shards have finished."""
     started = time.perf_counter()
     with service.database.transaction() as transaction:
@@ -36,7 +39,7 @@ def publish_run(service: Service, dataset: Dataset, run_id: int) -> Run:
             if members["unfinished"].sum() == run.series_unfinished:
                 return run
             run = runs.continue_run(transaction, run)
-        results = _publish(transaction, dataset, run, members)
+        results = _publish(transaction, dataset, run, members, prepared)
         runs.add_timing(transaction, run.id, "publish", time.perf_counter() - started)
         run = runs.get_run(transaction, run.id)
     if results:
@@ -45,7 +48,11 @@ def publish_run(service: Service, dataset: Dataset, run_id: int) -> Run:
 
 
 def _publish(
-    transaction: Transaction, dataset: Dataset, run: Run, members: pd.DataFrame
+    transaction: Transaction,
+    dataset: Dataset,
+    run: Run,
+    members: pd.DataFrame,
+    prepared: Prepared | None,
 ) -> list[Result]:
     counts = {
         "total": len(members),
@@ -70,7 +77,12 @@ def _publish(
 
     settings = Settings.model_validate(run.settings)
     frequency = datasets.frequency_of(transaction, dataset.name)
-    vintage = _build(transaction, run, members, frequency, settings)
+    snapshot = (
+        prepared.snapshot if prepared else load_snapshot(transaction, run, frequency, settings)
+    )
+    hand_back()
+    vintage = _build(transaction, run, members, snapshot, frequency, settings)
+    hand_back()
     members, forecasts = vintage.members, vintage.forecasts
     horizon = settings.horizon_for(frequency)
     results = check_vintage(members, forecasts, horizon, settings.variables, dataset.config.quality)
@@ -102,10 +114,10 @@ def _build(
     transaction: Transaction,
     run: Run,
     members: pd.DataFrame,
+    snapshot: Snapshot,
     frequency: Frequency,
     settings: Settings,
 ) -> VintageRows:
-    snapshot = load_snapshot(transaction, run, frequency, settings)
     usable = members["fit_id"].where(members["status"] != "failed").fillna(0).tolist()
 
     def fetch(positions: Sequence[int]) -> list[bytes]:

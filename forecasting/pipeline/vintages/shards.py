@@ -8,7 +8,7 @@ from forecasting.names import printable
 from forecasting.pipeline.intake.screening import present_names
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.given import read_assumptions
-from forecasting.pipeline.vintages.snapshot import load_snapshot
+from forecasting.pipeline.vintages.snapshot import Prepared, load_snapshot
 from forecasting.pipeline.vintages.track_record import review_track_record
 from forecasting.store import alerts, datasets, fits, overrides, runs
 from forecasting.store import series as stored_series
@@ -17,8 +17,10 @@ from forecasting.store.database import Transaction
 _MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
 
 
-def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, run_id: int) -> int:
-    """Returns their number."""
+def deal_shards(
+    transaction: Transaction, service: Service, dataset: Dataset, run_id: int
+) -> tuple[int, Prepared]:
+    """Returns their number, and what was worked out on the way."""
     config, frequency = dataset.config, datasets.frequency_of(transaction, dataset.name)
     retired = stored_series.retired(transaction, dataset.id)
     runs.save_given(transaction, run_id, {"retired": retired})
@@ -35,16 +37,13 @@ def deal_shards(transaction: Transaction, service: Service, dataset: Dataset, ru
 
     datasets.let_go_of_others(transaction, dataset.id, list(series))
     reusable = fits.reusable_fingerprints(transaction, dataset.id)
-    changed = [
-        series_id
-        for series_id, one in series.items()
-        if series_id not in reusable or reusable[series_id] != fingerprint(one, config)
-    ]
+    prints = {id_: fingerprint(one, config) for id_, one in series.items() if id_ in reusable}
+    changed = [id_ for id_ in series if id_ not in reusable or reusable[id_] != prints[id_]]
     review_track_record(transaction, dataset.id, run_id, changed)
     count = min(math.ceil(len(changed) / config.schedule.shard_size), _MOST_SHARDS)
     dealt = {series_id: n * count // len(changed) for n, series_id in enumerate(changed)}
     fits.save_tasks(transaction, run_id, {series_id: dealt.get(series_id) for series_id in series})
-    return count
+    return count, Prepared(snapshot, prints)
 
 
 def _check_retired(transaction: Transaction, dataset: Dataset) -> None:

@@ -20,6 +20,13 @@ class Snapshot(NamedTuple):
         return dict(zip(self.ids, self.dataset.series, strict=True))
 
 
+class Prepared(NamedTuple):
+    """What planning a run has worked out, for its later steps if they are in the same process."""
+
+    snapshot: Snapshot
+    fingerprints: dict[int, str]  # by series id, of those that it had to compare
+
+
 def load_snapshot(
     transaction: Transaction,
     run: runs.Run,
@@ -31,14 +38,14 @@ def load_snapshot(
     # A run keeps the survey of its whole dataset, so that a shard need load only its own series.
     given = runs.load_given(transaction, run.id)
     kept = given.get("survey")
-    history = observations.load_history(
+    cells = observations.load_standing(
         transaction,
         run.dataset_id,
         run.snapshot,
         only if kept and not settings.relates_series else None,
     )
     names = observations.load_series_names(transaction, run.dataset_id)
-    series = observations.to_series(observations.standing(history), names, frequency)
+    series = observations.to_series(cells, names, frequency)
     retired = {series[one].name for one in given.get("retired", []) if one in series}
     surveyed = Survey(**kept) if kept else None
     dataset = connect(list(series.values()), settings, surveyed=surveyed, retired=retired)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from forecasting.engine.settings import ENGINE_VERSION, Settings
 from forecasting.pipeline.intake.ingest import file_hash
@@ -12,11 +12,15 @@ from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, datasets, overrides, runs
 from forecasting.store.database import Lock, Transaction
 
+if TYPE_CHECKING:
+    from forecasting.pipeline.vintages.snapshot import Prepared
+
 
 @dataclass(frozen=True)
 class Plan:
     run_id: int
     shards: int
+    prepared: "Prepared | None" = None
 
 
 def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan | None:
@@ -63,7 +67,7 @@ def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Plan
             if dataset.config.relates_series or batches.has_computed(transaction, dataset.id):
                 store_computed(transaction, dataset.id, state.frequency, dataset.config)
             run_id = _create_run(transaction, service, dataset, reselect)
-            plan = Plan(run_id, deal_shards(transaction, service, dataset, run_id))
+            plan = Plan(run_id, *deal_shards(transaction, service, dataset, run_id))
         runs.add_timing(transaction, plan.run_id, "plan", time.perf_counter() - started)
     return plan
 

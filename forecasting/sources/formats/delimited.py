@@ -8,9 +8,9 @@ unclosed quote harms no other.
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -89,12 +89,30 @@ def _regular_grid(text: bytes, separator: str) -> Grid | None:
     if table.num_rows != line_count:
         return None
     limits.check_shape(line_count, len(names))
-    lines = cache(lambda: split_lines(text))
     return grid_of_columns(
         table.columns,
         np.arange(1, line_count + 1),
-        lambda wanted: lines().take(np.asarray(wanted, np.int64) - 1).to_pylist(),
+        partial(_lines_at, text, cache(partial(_line_starts, text))),
         widths=np.full(line_count, len(names), np.int32),
+    )
+
+
+def _line_starts(text: bytes) -> np.ndarray:
+    """With a last one, where a further line would start."""
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    return np.concatenate([[0], ends + 1, [len(text) + 1]])
+
+
+def _lines_at(text: bytes, starts: Callable[[], np.ndarray], wanted: Sequence[int]) -> list[str]:
+    """Only the stretch of the text that holds them is split."""
+    if not len(numbers := np.asarray(wanted, np.int64)):
+        return []
+    first = numbers.min()
+    lines = text[starts()[first - 1] : starts()[numbers.max()] - 1].decode().split("\n")
+    return (
+        lines
+        if np.array_equal(numbers - first, np.arange(len(lines)))
+        else [lines[at] for at in numbers - first]
     )
 
 

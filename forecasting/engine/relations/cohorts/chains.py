@@ -92,11 +92,11 @@ def declared_shocks(chains: Chains, series: Sequence[Series], settings: Settings
 
 def _can_feed(source: Series, fed: Series, lag: int) -> bool:
     """False of a grade that is not taught, while the one above it fills all the same."""
-    if (source.values < 0).any() or (fed.values < 0).any():
+    if np.fmin.reduce(source.values) < 0 or np.fmin.reduce(fed.values) < 0:
         return False
     if source.start > fed.end - lag:  # they have no year in common yet
         return source.area == fed.area
-    feeders = source.values[: fed.end - lag - source.start + 1][-_RECENT:]
+    feeders = source.values[: fed.end - lag - source.start + 1][-_RECENT:].tolist()
     if feeders[-1] == 0 and fed.values[-1] >= A_CLASS:
         return False
-    return bool(np.nansum(feeders) > 0 or np.nansum(fed.values[-_RECENT:]) == 0)
+    return any(each > 0 for each in feeders) or not (fed.values[-_RECENT:] > 0).any()
