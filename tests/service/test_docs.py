@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -8,9 +6,12 @@ import yaml
 
 from forecasting.config import DatasetConfig, load_config
 from tests.service.pages import Reader, read_blocks
-from tests.service.support import EXAMPLES, ROOT, query
+from tests.service.support import ROOT, query
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Pages whose examples start from an empty home, and pages whose examples read the demo's datasets.
+FROM_NOTHING = ["corrections", "data-quality", "history", "input-files", "operations", "planning"]
+FROM_THE_DEMO = ["answers", "bi-tools", "models", "reporting"]
 
 
 def blocks(page, language):
@@ -18,36 +19,45 @@ def blocks(page, language):
 
 
 def test_the_readme_and_the_pages_that_read_its_demo(embedded_site, tmp_path):
+    pages = ["README.md", *(f"docs/{name}.md" for name in FROM_THE_DEMO)]
     reader = Reader(tmp_path, embedded_site.shell_environment())
-    assert reader.follow("README.md") >= 2
+    assert sum(map(reader.follow, pages)) >= 9
+    assert (reader.checkout / "timeline.xlsx").exists()
 
     login = embedded_site.run("db", "url", "--reader").out.strip()
-    statements = [sql for page in PAGES for sql in blocks(page, "sql")]
+    statements = [sql for page in pages for sql in blocks(page, "sql")]
     assert len(statements) >= 5
     for sql in statements:
         assert query(login, sql), sql
 
 
+@pytest.mark.parametrize("name", FROM_NOTHING)
+def test_a_page_shows_what_its_commands_print(name, site, tmp_path):
+    assert Reader(tmp_path, site.shell_environment()).follow(f"docs/{name}.md")
+
+
 def test_the_schools_page_leads_to_the_classes_that_it_shows(site, tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    (site.home / "forecasting.yml").write_text(*blocks("docs/schools.md", "yaml"))
-    script, environment = "".join(blocks("docs/schools.md", "sh")), site.shell_environment()
-    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
-    sheet = pd.read_excel(tmp_path / "district.xlsx", "kindergarten_classes", engine="calamine")
-    page = (ROOT / "docs/schools.md").read_text()
-    sheet = sheet.query("step == 1")
+    reader = Reader(tmp_path, site.shell_environment())
+    reader.follow("docs/schools.md")
+    workbook = reader.checkout / "district.xlsx"
+    sheet = pd.read_excel(workbook, "kindergarten_classes", engine="calamine").query("step == 1")
+    shown = re.sub(" +", " ", blocks("docs/schools.md", "output")[-1])
     assert len(sheet) == 3
     for row in sheet.itertuples():
-        assert f"| {row.area} | {row.forecast} | {row.lower_80} to {row.upper_80} |" in page
+        assert f" {row.area} | {row.forecast} | {row.lower_80} | {row.upper_80}\n" in shown
+
+
+def test_no_page_shows_output_or_sql_that_no_test_follows():
+    followed = {"README", "first-forecast", "first-night", "schools", *FROM_NOTHING, *FROM_THE_DEMO}
+    showing = {page.stem for page in PAGES if blocks(page, "output") or blocks(page, "sql")}
+    assert showing - followed == set()
 
 
 @pytest.mark.parametrize(
-    "page", ["answers", "configuration", "data-quality", "planning", "operations"]
+    "page", [page for page in PAGES if blocks(page, "yaml")], ids=lambda page: page.stem
 )
 def test_configuration_examples_are_valid(page, tmp_path):
-    examples = blocks(f"docs/{page}.md", "yaml")
-    assert examples
-    for example in examples:
+    for example in blocks(page, "yaml"):
         (tmp_path / "forecasting.yml").write_text(example)
         config = load_config(tmp_path)
         for name in yaml.safe_load(example).get("datasets", []):
@@ -65,9 +75,17 @@ def test_the_data_dictionary_is_current(site):
 
 def test_links_lead_somewhere():
     links = [
-        page.parent / target
+        (page.parent / target if target else page, anchor)
         for page in PAGES
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text())
     ]
     assert len(links) > 20
-    assert [link for link in links if not link.exists()] == []
+    assert [file for file, _ in links if not file.exists()] == []
+    assert [
+        (file, anchor) for file, anchor in links if anchor and anchor not in anchors(file)
+    ] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
