@@ -114,7 +114,7 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
     series = len(good.drop_duplicates(["area", "variable"]))
     lines = [f"{delivery.name}: {len(good):,} values in {series:,} series"]
     if missing := int(delivery.rows["missing"].sum()):
-        lines[0] += f", and {missing:,} cells without a value"
+        lines[0] += f", and {missing:,} cell{'s' * (missing > 1)} without a value"
     if len(good) and delivery.frequency:
         first, last = good.loc[[good["period"].idxmin(), good["period"].idxmax()], "period_text"]
         lines += [

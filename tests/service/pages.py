@@ -35,7 +35,6 @@ make() {
   case $1 in
     demo) forecasting demo ;;
     airflow) exec forecasting airflow --port 8080 ;;
-    install) ;;
     *) return 2 ;;
   esac
 }
