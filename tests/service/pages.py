@@ -28,6 +28,7 @@ _PROGRESS = re.compile(
     r"\S+: (reading|validating|fitting|replaying) |Compiling the |Creating the embedded database"
 )
 _TIME_OR_PORT = re.compile(r"20\d\d-\d\d-\d\d \d\d:\d\d( \S+)?|(?<=127\.0\.0\.1:)2\d{4}\b")
+_ADVICE = "If that is right, run again with REWRITE_DOCS=1."
 # Nothing is installed: this environment is what `make` and `pip` would have made.
 _STAND_INS = """
 set -eo pipefail
@@ -121,12 +122,12 @@ class Reader(ExitStack):
                 outputs[number] = _excerpt(self._as_shown(printed), block.marks)
             after(block, printed)
         for number, output in outputs.items():
-            if os.environ.get("REWRITE_DOCS") and _steady(output) != _steady(blocks[number].text):
+            shown = blocks[number].text
+            is_same = _steady(output) == _steady(shown)
+            if not is_same and os.environ.get("REWRITE_DOCS"):
                 _rewrite(page, number, output)
             else:
-                assert _steady(output) == _steady(blocks[number].text), (
-                    f"{page} shows other output. If the new one is right, run with REWRITE_DOCS=1."
-                )
+                assert is_same, f"{page} shows\n{shown}\nbut this was printed\n{output}\n{_ADVICE}"
         return len(outputs)
 
     def _do(self, block):
