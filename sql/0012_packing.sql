@@ -15,6 +15,7 @@ CREATE INDEX ON forecasting.fit_templates USING hash (template);
 ALTER TABLE forecasting.fits
     ADD COLUMN state_size integer,  -- before it was compressed with Zstandard; null if it is not
     ADD COLUMN first_period date,
+    ADD COLUMN spread double precision,
     ADD COLUMN months smallint,  -- in a period
     ADD COLUMN is_multiplicative boolean,
     ADD COLUMN model text,
@@ -81,7 +82,7 @@ SELECT f.id,
            SELECT array_to_json(array_agg(r)) FROM (
                SELECT model, (first_period + (n - 1) * months * interval '1 month')::date AS period,
                       CASE WHEN n = ANY(gaps) THEN NULL ELSE actual - error END AS fitted,
-                      error AS residual, nullif(z, 'NaN') AS standardised
+                      error AS residual, nullif(coalesce(z, (error / spread)::real), 'NaN') AS standardised
                FROM unnest(actuals, errors, standardised) WITH ORDINALITY AS p (actual, error, z, n)
                WHERE error <> 'NaN' ORDER BY n
            ) r
@@ -109,12 +110,29 @@ SELECT f.id,
        anomalies
 FROM forecasting.fits f;
 
+-- In place of `weights`, where those name the models of `description` in its order.
+ALTER TABLE forecasting.vintage_series ADD COLUMN shares double precision[];
+
 CREATE OR REPLACE VIEW forecasting.published_fits AS
 SELECT s.dataset, s.area, s.variable, v.run_id, v.weights, f.models, f.candidates, f.coefficients,
-       f.diagnostics, f.correlograms, f.residuals, f.components, f.anomalies, v.summary
+       f.diagnostics, f.correlograms, f.residuals, f.components, f.anomalies, v.summary,
+       v.shares, string_to_array(v.description, ' + ') AS members
 FROM forecasting.named_series s
 JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = s.published_run_id
 JOIN forecasting.fit_tables f ON f.id = v.fit_id;
+
+CREATE OR REPLACE VIEW reporting.candidates AS
+SELECT f.dataset, f.area, f.variable, c.model, c.rank,
+       coalesce(
+           f.shares[array_position(f.members, c.model)], (f.weights ->> c.model)::float8, c.weight
+       ) AS weight,
+       c.status, c.reason, c.transform, c.equation, c.aic, c.bic, c.hqic, c.aicc, c.mae, c.mse,
+       c.rmse, c.mape, c.mase, f.run_id
+FROM forecasting.published_fits f, json_to_recordset(f.candidates) AS c(
+    model text, rank integer, weight float8, status text, reason text, transform text,
+    equation text, aic float8, bic float8, hqic float8, aicc float8, mae float8, mse float8,
+    rmse float8, mape float8, mase float8
+);
 
 -- A series' forecasts for consecutive periods with one model and one kind of interval: usually all
 -- that a run made for it. `forecasting.forecasts` becomes a view that has a row for each period.
@@ -126,11 +144,7 @@ CREATE TABLE forecasting.forecast_paths (
     months smallint NOT NULL,  -- in a period
     model text NOT NULL,
     interval_method text NOT NULL,
-    forecast double precision[] NOT NULL,
-    lower_80 double precision[] NOT NULL,
-    upper_80 double precision[] NOT NULL,
-    lower_95 double precision[] NOT NULL,
-    upper_95 double precision[] NOT NULL,
+    bands double precision[][] NOT NULL,  -- for each period, the forecast and its four bounds
     unreconciled double precision[],  -- this and the next are null if they equal the forecast
     statistical double precision[],
     override double precision[],
@@ -142,9 +156,7 @@ CREATE INDEX ON forecasting.forecast_paths (run_id);
 
 INSERT INTO forecasting.forecast_paths
 SELECT series_id, run_id, min(period), min(step), months, model, interval_method,
-       array_agg(forecast ORDER BY step),
-       array_agg(lower_80 ORDER BY step), array_agg(upper_80 ORDER BY step),
-       array_agg(lower_95 ORDER BY step), array_agg(upper_95 ORDER BY step),
+       array_agg(ARRAY[forecast, lower_80, upper_80, lower_95, upper_95] ORDER BY step),
        CASE WHEN bool_or(unreconciled <> forecast) THEN array_agg(unreconciled ORDER BY step) END,
        CASE WHEN bool_or(statistical <> forecast) THEN array_agg(statistical ORDER BY step) END,
        CASE WHEN count(override) > 0 THEN array_agg(override ORDER BY step) END,
@@ -181,12 +193,13 @@ BEGIN
     SELECT series_id, run_id,
            (first_period + (n - 1) * months * interval '1 month')::date AS period,
            first_step + n::integer - 1 AS step, each.forecast,
-           lower_80[n], upper_80[n], lower_95[n], upper_95[n], model, interval_method,
+           bands[n][2] AS lower_80, bands[n][3] AS upper_80, bands[n][4] AS lower_95,
+           bands[n][5] AS upper_95, model, interval_method,
            coalesce(unreconciled[n], each.forecast) AS unreconciled,
            coalesce(statistical[n], each.forecast) AS statistical,
            nullif(override[n], 'NaN') AS override, coalesce(naive[n], naive[1]) AS naive,
            nullif(growth[n], 'NaN') AS growth
-    FROM forecasting.forecast_paths p, unnest(p.forecast) WITH ORDINALITY AS each (forecast, n);
+    FROM forecasting.forecast_paths, unnest(bands[:][1:1]) WITH ORDINALITY AS each (forecast, n);
 
     EXECUTE definitions;
     DROP TABLE forecasting.forecast_rows;

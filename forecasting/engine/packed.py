@@ -29,7 +29,8 @@ class Periods(NamedTuple):
     start: int
     is_multiplicative: bool
     gaps: tuple[int, ...]  # counted from 1
-    standardised: bytes  # singles; the others are doubles
+    spread: float
+    standardised: bytes  # singles, unlike the rest; empty if they are the errors over the spread
     actuals: bytes  # with an estimate in each gap
     errors: bytes
     trends: bytes
@@ -77,12 +78,14 @@ def _as_text(numbers: Any) -> list[str]:
 
 
 def _residuals(periods: Periods) -> list[dict[str, Any]]:
-    columns = zip(
-        np.frombuffer(periods.actuals).tolist(),
-        np.frombuffer(periods.errors).tolist(),
-        np.frombuffer(periods.standardised, np.float32),
-        strict=True,
+    errors = np.frombuffer(periods.errors)
+    standardised = (
+        np.frombuffer(periods.standardised, np.float32)
+        if periods.standardised
+        else (errors / periods.spread).astype(np.float32)
     )
+    actuals = np.frombuffer(periods.actuals).tolist()
+    columns = zip(actuals, errors.tolist(), standardised, strict=True)
     return [
         {
             "model": periods.model,

@@ -1,11 +1,16 @@
 """Splits a series into trend, season and remainder."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpbsv
 
 from forecasting.models.arrays import Array
+from forecasting.models.kernels.stl import stl
 
 _YEARLY_SMOOTHING = 6.25  # Ravn and Uhlig (2002)
+_SEASON_WINDOW = 11
 
 
 def decompose(values: Array, season: int, multiplicative: bool) -> tuple[Array, Array, Array]:
@@ -15,11 +20,11 @@ def decompose(values: Array, season: int, multiplicative: bool) -> tuple[Array, 
     """
     scaled = np.log(values) if multiplicative else values
     if season > 1 and len(values) >= 2 * season:
-        from statsmodels.tsa.seasonal import STL  # slow to import
-
-        stl = STL(scaled, period=season, seasonal=11, seasonal_deg=0, trend_jump=season // 4)
-        result = stl.fit(inner_iter=2, outer_iter=0)
-        parts = result.trend, result.seasonal, result.resid
+        # The least odd windows that the authors advise.
+        trend_window = math.ceil(1.5 * season / (1 - 1.5 / _SEASON_WINDOW)) | 1
+        windows = _SEASON_WINDOW, (season + 1) | 1, trend_window
+        trend, seasonal = stl(scaled, season, windows, season // 4, 2)
+        parts = trend, seasonal, scaled - seasonal - trend
     else:
         trend = hodrick_prescott(scaled, _YEARLY_SMOOTHING * season**2)
         parts = trend, np.full(len(values), np.nan), scaled - trend
@@ -30,8 +35,13 @@ def hodrick_prescott(values: Array, smoothing: float) -> Array:
     """As statsmodels' `hpfilter`, whose sparse matrices take a millisecond to set up."""
     if len(values) < 3:
         return values
-    ones, bands = np.full(len(values) - 2, smoothing), np.zeros((3, len(values)))
+    return dpbsv(_bands(len(values), smoothing), values, lower=True)[1]
+
+
+@lru_cache(maxsize=256)
+def _bands(count: int, smoothing: float) -> Array:
+    ones, bands = np.full(count - 2, smoothing), np.zeros((3, count))
     bands[0] = 1 + np.convolve(ones, [1, 4, 1])
     bands[1, :-1] = np.convolve(ones, [-2, -2])
     bands[2, :-2] = ones
-    return solveh_banded(bands, values, lower=True, check_finite=False)
+    return bands

@@ -12,7 +12,7 @@ from forecasting.store.database import Transaction
 
 Field = bytes | None
 
-smallint, integer, bigint, boolean = (struct.Struct(f">{code}").pack for code in "hiq?")
+smallint, integer, bigint, double, boolean = (struct.Struct(f">{code}").pack for code in "hiqd?")
 EPOCH = date(2000, 1, 1)
 
 _START, _NULL, _END = b"PGCOPY\n\xff\r\n\0" + bytes(8), integer(-1), smallint(-1)
@@ -32,9 +32,11 @@ class ArrayOf:
         return self(np.frombuffer(raw, self._code))
 
     def slices(self, values: ArrayLike, starts: list[int], ends: list[int]) -> list[bytes]:
-        """An array for each stretch of `values`."""
-        raw, size = self._elements(values).tobytes(), self._element.itemsize
-        heads = {length: self._head(length) for length in np.unique(np.subtract(ends, starts))}
+        """An array for each stretch of the rows of `values`."""
+        elements = self._elements(values)
+        raw, size = elements.tobytes(), elements[:1].nbytes
+        lengths = np.unique(np.subtract(ends, starts)).tolist()
+        heads = {length: self._head(length, *elements.shape[1:]) for length in lengths}
         return [heads[b - a] + raw[a * size : b * size] for a, b in zip(starts, ends, strict=True)]
 
     def _elements(self, values: ArrayLike) -> np.ndarray:

@@ -194,6 +194,7 @@ def _table_fields(tables: PackedTables, template_ids: dict[str, int]) -> dict[st
         "months": binary.smallint(periods.frequency.months),
         "is_multiplicative": binary.boolean(periods.is_multiplicative),
         "gaps": binary.smallints(periods.gaps) if periods.gaps else None,
-        "standardised": binary.reals.of_bytes(periods.standardised),
+        "spread": binary.double(periods.spread),
+        "standardised": binary.reals.of_bytes(z) if (z := periods.standardised) else None,
         **by_period,
     }

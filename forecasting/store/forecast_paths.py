@@ -50,7 +50,7 @@ def _paths(rows: pd.DataFrame, run_id: int) -> dict[str, Sequence[binary.Field]]
         "months": [binary.smallint(months)] * len(starts),
         "model": list(map(str.encode, first["model"].tolist())),
         "interval_method": list(map(str.encode, first["interval_method"].tolist())),
-        **{name: binary.doubles.slices(numbers(name), starts, ends) for name in VALUE_COLUMNS},
+        "bands": binary.doubles.slices(rows[list(VALUE_COLUMNS)].to_numpy(float), starts, ends),
         "unreconciled": if_any("unreconciled", numbers("unreconciled") != forecast),
         "statistical": if_any("statistical", numbers("statistical") != forecast),
         "override": if_any("override", ~np.isnan(numbers("override"))),

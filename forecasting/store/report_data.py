@@ -171,7 +171,11 @@ def series_pages(
                 SELECT json_agg(r ORDER BY period) FROM forecasting.risks r
                 WHERE series_id = s.id AND run_id = v.run_id
             ),
-            'summary', v.summary, 'weights', v.weights,
+            'summary', v.summary,
+            'weights', coalesce(v.weights, (
+                SELECT json_object_agg(model, share)
+                FROM unnest(string_to_array(v.description, ' + '), v.shares) AS w (model, share)
+            )),
             'models', f.models, 'candidates', f.candidates,
             'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
             'correlograms', f.correlograms, 'residuals', f.residuals, 'components', f.components,

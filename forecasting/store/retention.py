@@ -30,7 +30,7 @@ _STEPS = {
         ), paths AS (
             DELETE FROM forecasting.forecast_paths f USING gone
             WHERE f.series_id = gone.series_id AND f.run_id = gone.run_id
-            RETURNING cardinality(forecast) AS forecasts
+            RETURNING array_length(bands, 1) AS forecasts
         )
         SELECT coalesce(sum(forecasts), 0) FROM paths
     """,

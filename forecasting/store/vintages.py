@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Any
 
+import orjson
 import pandas as pd
 
 from forecasting.engine.settings import ENGINE_VERSION
@@ -62,7 +63,9 @@ def save_vintage(
     scenarios: list[pd.DataFrame],
 ) -> None:
     rows = members[[name for name in _MEMBER_COLUMNS if name in members]]
-    copy_in(transaction, "forecasting.vintage_series", rows.assign(run_id=run_id))
+    shares = pd.Series(map(_shares, rows["weights"], rows["description"]), rows.index, "str")
+    rows = rows.assign(run_id=run_id, shares=shares, weights=rows["weights"].where(shares.isna()))
+    copy_in(transaction, "forecasting.vintage_series", rows)
     transaction.run(
         """
         UPDATE forecasting.vintage_series v SET parts = s.parts FROM forecasting.series s
@@ -74,6 +77,14 @@ def save_vintage(
     for scenario in scenarios:
         copy_in(transaction, "forecasting.scenario_forecasts", scenario.assign(run_id=run_id))
     refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecast_paths")
+
+
+def _shares(weights: str, description: str | None) -> str | None:
+    """The weights as an array, if the description already names their models."""
+    by_model = orjson.loads(weights)
+    if not by_model or list(by_model) != str(description).split(" + "):
+        return None
+    return f"{{{orjson.dumps(list(by_model.values())).decode()[1:-1]}}}"
 
 
 def load_forecasts(transaction: Transaction, run_id: int) -> pd.DataFrame:

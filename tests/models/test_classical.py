@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.filters.hp_filter import hpfilter
+from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from forecasting.models.families.bagging import block_resample
 from forecasting.models.registry import fit
 from forecasting.models.sample import Sample
-from forecasting.models.smoothers import hodrick_prescott
+from forecasting.models.smoothers import decompose, hodrick_prescott
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -120,3 +121,12 @@ def test_only_tsb_notices_that_a_series_has_stopped():
 def test_hodrick_prescott():
     values = np.random.default_rng(0).normal(size=15).cumsum()
     assert_allclose(hodrick_prescott(values, 6.25), tuple(hpfilter(values, 6.25))[1])
+
+
+@pytest.mark.parametrize(("season", "count"), [(4, 8), (4, 31), (12, 24), (12, 71), (12, 400)])
+def test_stl(season, count):
+    values = np.random.default_rng(count).normal(size=count).cumsum() + np.arange(count) % season
+    reference = STL(values, period=season, seasonal=11, seasonal_deg=0, trend_jump=season // 4)
+    parts = reference.fit(inner_iter=2, outer_iter=0)
+    expected = parts.trend, parts.seasonal, parts.resid
+    assert_allclose(decompose(values, season, multiplicative=False), expected, atol=1e-10)

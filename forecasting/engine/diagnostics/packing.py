@@ -1,21 +1,23 @@
 """Parts the rows of a fit's tables into templates and numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 import orjson
 
-from forecasting.engine.diagnostics import correlograms
-from forecasting.engine.diagnostics.of_residuals import Outcome
+from forecasting.engine.diagnostics import correlograms, p_values
+from forecasting.engine.diagnostics.of_residuals import Outcome, student
 from forecasting.engine.packed import DOUBLE, SINGLE, WORD, PackedTables, Periods
 from forecasting.engine.records import Row
 from forecasting.models.arrays import Array
-from forecasting.models.base import Trial
+from forecasting.models.base import Coefficient, Likelihood, Trial
 
-_CRITERIA = ("aic", "bic", "hqic", "aicc")
-_SINGLES = {*_CRITERIA, "statistic", "p_value"}
+CRITERIA = frozenset({"aic", "bic", "hqic", "aicc"})
+SCORES = frozenset({"mae", "mse", "rmse", "mape", "mase"})
+_MEASURES = SCORES | {"log_likelihood", "r_squared"}
+_WHOLE = {"rank", "observations"}
 _PROSE = {"equation", "reason", "selection"}
 # A lone digit stays in the template: it is an order or a lag, and has few values.
 _NUMBER = re.compile(r"([-+0-9](?:(?<=[-+]) ?[0-9])?(?<=[0-9])[0-9.]+(?:e[-+][0-9]+)?)")
@@ -37,26 +39,46 @@ class Packer:
         self._words: list[object] = []
         self._bounds = [(0, 0, 0, 0)]
 
-    def add(self, row: Row) -> None:
+    def add(self, row: Row, singles: frozenset[str] = CRITERIA) -> None:
+        """Other numbers than `singles` are kept exactly."""
         shape: list[object] = []
         for key, value in row.items():
-            if isinstance(value, float) and key != "weight":
-                (self._singles if key in _SINGLES else self._doubles).append(value)
-                value = _SINGLE if key in _SINGLES else _DOUBLE
-            elif isinstance(value, int):
-                self._words.append(value)
-                value = _WORD
+            if key in singles:
+                self._singles.append(value)
+                value = _SINGLE
             elif key in _PROSE:
                 value, numbers = _parted(value)
                 self._words += numbers
+            elif key in _WHOLE:
+                self._words.append(value)
+                value = _WORD
+            elif key in _MEASURES:
+                self._doubles.append(value)
+                value = _DOUBLE
             shape.append(value)
         self._templates += _row_templates(tuple(row), tuple(shape))
 
-    def add_rejected(self, trial: Trial, rank: int, transform: str) -> None:
-        likelihood = trial.likelihood
-        self._singles += likelihood.aic, likelihood.bic, likelihood.hqic, likelihood.aicc
-        self._words.append(rank)
-        self._templates.append(_rejected_template(trial.name, trial.reason, transform))
+    def add_rejected(self, trials: Sequence[Trial], ranks: Iterable[int], transform: str) -> None:
+        for name, reason, (value, parameters, observations), _ in trials:
+            aic, bic, hqic, aicc = _penalties(parameters, observations)
+            value *= 2
+            self._singles += aic - value, bic - value, hqic - value, aicc - value
+            self._templates.append(_rejected_template(name, reason, transform))
+        self._words += ranks
+
+    def add_coefficients(
+        self, model: str, coefficients: list[Coefficient], freedom: int | None
+    ) -> None:
+        shape = []
+        for term, estimate, std_error in coefficients:
+            self._doubles.append(estimate)
+            if is_tested := bool(std_error > 0):
+                t = estimate / std_error
+                self._doubles.append(std_error)
+                self._singles += t, student(t, freedom) if freedom else p_values.normal(t)
+            shape.append((term, is_tested))
+        if shape:
+            self._templates.append(_coefficients_template(model, tuple(shape)))
 
     def add_tests(self, model: str | None, outcomes: dict[str, Outcome]) -> None:
         shape = []
@@ -93,7 +115,9 @@ class Packer:
 
 def as_bytes(numbers: np.ndarray) -> bytes:
     """An infinite number becomes NaN, which is read as null."""
-    return np.where(np.isinf(numbers), np.nan, numbers).tobytes()
+    if np.count_nonzero(infinite := np.isinf(numbers)):
+        numbers = np.where(infinite, np.nan, numbers)
+    return numbers.tobytes()
 
 
 @lru_cache(maxsize=256)
@@ -121,7 +145,24 @@ def _row_templates(keys: tuple[str, ...], shape: tuple[object, ...]) -> list[str
 @lru_cache(maxsize=4096)
 def _rejected_template(model: str, reason: str, transform: str) -> str:
     labels = {"model": model, "status": "rejected", "reason": reason, "transform": transform}
-    return _template((labels | {"rank": _WORD} | dict.fromkeys(_CRITERIA, _SINGLE)).items())
+    criteria = dict.fromkeys(("aic", "bic", "hqic", "aicc"), _SINGLE)
+    return _template((labels | {"rank": _WORD} | criteria).items())
+
+
+@lru_cache(maxsize=4096)
+def _penalties(parameters: int, observations: int) -> tuple[float, float, float, float]:
+    """What each criterion adds to the deviance."""
+    perfect = Likelihood(0.0, parameters, observations)
+    return perfect.aic, perfect.bic, perfect.hqic, perfect.aicc
+
+
+@lru_cache(maxsize=4096)
+def _coefficients_template(model: str, shape: tuple[tuple[str, bool], ...]) -> str:
+    test = ("std_error", _DOUBLE), ("statistic", _SINGLE), ("p_value", _SINGLE)
+    return "".join(
+        _template([("model", model), ("term", term), ("estimate", _DOUBLE), *test * is_tested])
+        for term, is_tested in shape
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -133,10 +174,10 @@ def _tests_template(
     rows = []
     for test, (passed, has_lags, has_df, note) in zip(tests, shape, strict=True):
         labels = {"model": model, "test": test, "passed": passed, "note": note}
-        row: Row = {key: value for key, value in labels.items() if value is not None}
-        marked = {"statistic": not note, "p_value": not note, "lags": has_lags, "df": has_df}
-        row |= {key: _SINGLE if key in _SINGLES else _WORD for key in marked if marked[key]}
-        rows.append(_template(row.items()))
+        known = [(key, value) for key, value in labels.items() if value is not None]
+        numbers = (("statistic", _SINGLE), ("p_value", _SINGLE)) * (not note)
+        counts = (("lags", _WORD),) * has_lags + (("df", _WORD),) * has_df
+        rows.append(_template([*known, *numbers, *counts]))
     return "".join(rows)
 
 

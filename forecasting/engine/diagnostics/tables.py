@@ -1,28 +1,31 @@
 """Describes a fit as the rows that the reporting views show."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
-from forecasting.engine.diagnostics import p_values
 from forecasting.engine.diagnostics.correlograms import correlogram
 from forecasting.engine.diagnostics.of_calendar import MODEL, calendar_summary
-from forecasting.engine.diagnostics.of_residuals import residual_tests, student
+from forecasting.engine.diagnostics.of_residuals import residual_tests
 from forecasting.engine.diagnostics.of_series import series_tests
-from forecasting.engine.diagnostics.packing import Packer, as_bytes
+from forecasting.engine.diagnostics.packing import CRITERIA, SCORES, Packer, as_bytes
 from forecasting.engine.execution.state import Table
+from forecasting.engine.history.calendar.effects import CalendarEffects
 from forecasting.engine.history.past import Anomaly
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import automatic_transform
 from forecasting.engine.packed import PackedTables, Periods
 from forecasting.engine.records import Row, Series
 from forecasting.engine.selection.member import Member, Selection
-from forecasting.engine.selection.scores import error_scores, mean_change
+from forecasting.engine.selection.scores import error_scores, mean_change, scores_by_column
 from forecasting.models.arrays import Array, interpolated, root_mean_square, row_medians
 from forecasting.models.base import Coefficient
 from forecasting.models.families.arima import Arima
 from forecasting.models.sample import Sample
 from forecasting.models.smoothers import decompose
+
+_SHORT = CRITERIA | SCORES
 
 
 def build_tables(
@@ -42,9 +45,10 @@ def build_tables(
     _add_candidates(packer, selection, descriptions, backtests, mean_change(history.sample))
     packer.end_table()
 
-    coefficients = [row for member in members for row in _coefficients(member)]
-    for row in coefficients + _calendar_coefficients(series, history):
-        packer.add(row)
+    for member in members:
+        packer.add_coefficients(member.name, _coefficients(member), member.model.residual_freedom)
+    if effects := history.calendar:
+        packer.add_coefficients(MODEL, _calendar_coefficients(series, effects), effects.freedom)
     packer.end_table()
 
     packer.add_tests(None, series_tests(sample))
@@ -56,7 +60,7 @@ def build_tables(
     _add_correlograms(packer, selection, sample, own, spread)
     packer.end_table()
 
-    periods = _periods(series, history, selection, sample, residuals, own / spread)
+    periods = _periods(series, history, selection, sample, residuals, own, spread)
     return packer.finish(periods, [_anomaly(each, series) for each in history.anomalies])
 
 
@@ -106,54 +110,44 @@ def _model(selection: Selection, descriptions: list[Row], sample: Sample, residu
 def _add_candidates(
     packer: Packer, selection: Selection, descriptions: list[Row], backtests: Table, scale: float
 ) -> None:
-    combined, chosen = len(selection.members) > 1, []
-    columns = [column for column, member in enumerate(selection.members) if member]
-    for column, description in zip(columns, descriptions, strict=True):
-        scores = error_scores(backtests["actual"], backtests["members"][:, column], scale)
-        row = description | scores
-        row["weight"] = 1 / len(columns)
-        row["status"] = "combined" if combined else "selected"
-        row["reason"] = "the best form of its family" if combined else selection.reason
-        chosen.append(row)
+    combined, count = len(selection.members) > 1, len(descriptions)
+    verdict: Row = {
+        "weight": 1 / count,
+        "status": "combined" if combined else "selected",
+        "reason": "the best form of its family" if combined else selection.reason,
+    }
+    scores = compress(
+        scores_by_column(backtests["actual"], backtests["members"], scale), selection.members
+    )
+    chosen = [each | own | verdict for each, own in zip(descriptions, scores, strict=True)]
     chosen.sort(key=lambda row: row.get("mae", math.inf))
+    is_ranked = "mae" in selection.scores  # by the strategy, which compares whole families
     for rank, row in enumerate(chosen, 1):
-        packer.add(row | {"rank": rank} | selection.scores)
-    # A strategy with its own scores ranks whole families, so their inner searches are not listed.
-    for member in selection.fitted_members if "mae" not in selection.scores else ():
-        for trial in member.model.rejected():
-            rank = rank + 1 if combined else trial.rank
-            packer.add_rejected(trial, rank, member.transform.name)
+        # Backtests are kept in single precision, so their scores have no more digits than that.
+        is_short = not is_ranked and 1e-30 < row.get("mse", 1) < 1e30
+        packer.add(row | {"rank": rank} | selection.scores, _SHORT if is_short else CRITERIA)
+    for member in () if is_ranked else selection.fitted_members:
+        if trials := member.model.rejected():
+            ranks = range(count + 1, count + len(trials) + 1)
+            count += len(trials)
+            packer.add_rejected(
+                trials, ranks if combined else [each.rank for each in trials], member.transform.name
+            )
     for row in selection.others:
         packer.add(row)
 
 
-def _coefficients(member: Member) -> list[Row]:
-    rows = _tested(member.name, member.model.coefficients(), member.model.residual_freedom)
+def _coefficients(member: Member) -> list[Coefficient]:
     if member.transform.name == "boxcox":
-        rows.append({"model": member.name, "term": "lambda", "estimate": member.transform.power})
-    return rows
+        return [*member.model.coefficients(), Coefficient("lambda", member.transform.power)]
+    return member.model.coefficients()
 
 
-def _calendar_coefficients(series: Series, history: History) -> list[Row]:
-    if not (effects := history.calendar):
-        return []
-    declared = [
+def _calendar_coefficients(series: Series, effects: CalendarEffects) -> list[Coefficient]:
+    return effects.coefficients + [
         each._replace(term=f"{each.term}({series.frequency.label_at(series.start + at)})")
         for (at, _), each in effects.declared.items()
     ]
-    return _tested(MODEL, effects.coefficients + declared, effects.freedom)
-
-
-def _tested(model: str, coefficients: list[Coefficient], freedom: int | None) -> list[Row]:
-    rows = []
-    for term, estimate, std_error in coefficients:
-        row = {"model": model, "term": term, "estimate": float(estimate)}
-        if std_error > 0:
-            t = float(estimate / std_error)
-            p_value = student(t, freedom) if freedom else p_values.normal(t)
-            row |= {"std_error": float(std_error), "statistic": t, "p_value": p_value}
-        rows.append(row)
-    return rows
 
 
 def _add_correlograms(
@@ -175,7 +169,8 @@ def _periods(
     selection: Selection,
     sample: Sample,
     errors: Array,
-    standardised: Array,
+    own: Array,
+    spread: float,
 ) -> Periods:
     effects, values = history.calendar, sample.values
     if sample.has_gaps:
@@ -191,15 +186,20 @@ def _periods(
     # Postgres refuses a remainder that overflows or underflows, so such a period gets none.
     left = plain / trend / (season if has_season else 1) if multiplicative else plain - trend
     trend = np.where(np.isfinite(np.log(left) if multiplicative else left), trend, np.nan)
+    errors_bytes, standardised = as_bytes(errors), (own / spread).astype(np.float32)
+    # For the same reason, it is left to divide only where no quotient is too small or too large.
+    divides = own.tobytes() == errors_bytes and spread > 0
+    divides = divides and np.count_nonzero(standardised) == np.count_nonzero(own)
     return Periods(
         selection.name,
         series.frequency,
         int(series.start),
         multiplicative,
         tuple((np.isnan(sample.values).nonzero()[0] + 1).tolist()) if sample.has_gaps else (),
-        as_bytes(standardised.astype(np.float32)),
+        spread,
+        b"" if divides else as_bytes(standardised),
         as_bytes(values),
-        as_bytes(errors),
+        errors_bytes,
         trend.tobytes(),
         as_bytes(season) if has_season else b"",
         as_bytes(plain) if history.past.calendar.candidates else b"",

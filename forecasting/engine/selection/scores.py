@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Mask, root_mean_square
+from forecasting.models.arrays import Array, Mask
+from forecasting.models.kernels.diagnostics import mean_errors
 from forecasting.models.sample import Sample
 
 # In `recent_change`, the weight of a change against one made a year later.
@@ -13,16 +14,19 @@ _ONE_WAY = 0.8  # the net change, as a share of all movement
 
 
 def error_scores(actual: Array, predicted: Array, scale: float = math.nan) -> dict[str, float]:
+    return scores_by_column(actual, predicted[:, None], scale)[0]
+
+
+def scores_by_column(actual: Array, predicted: Array, scale: float) -> list[dict[str, float]]:
     """MAPE is in percent, and unknown if an actual value is zero."""
-    errors = np.abs(actual - predicted)
-    present = ~np.isnan(errors)
-    errors, actual = errors[present], actual[present]
-    if not len(errors):
-        return {}
-    mae, rmse = float(errors.sum()) / len(errors), root_mean_square(errors)
-    mape = 100 * float((errors / np.abs(actual)).sum()) / len(errors)
-    scores = {"mae": mae, "mse": rmse * rmse, "rmse": rmse, "mape": mape}
-    return scores | ({"mase": mae / scale} if scale > 0 else {})
+    table = mean_errors(np.array(actual, float), np.array(predicted, float, order="C"))
+    return [
+        {"mae": mae, "mse": rmse * rmse, "rmse": rmse, "mape": mape}
+        | ({"mase": mae / scale} if scale > 0 else {})
+        if count
+        else {}
+        for count, mae, rmse, mape in table.tolist()
+    ]
 
 
 def _changes(sample: Sample) -> Array:

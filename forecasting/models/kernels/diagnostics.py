@@ -8,6 +8,7 @@ from forecasting.models.arrays import Array
 from forecasting.models.kernels.compiler import kernel
 from forecasting.models.kernels.least_squares import dot
 from forecasting.models.kernels.statistics import autocovariances, levinson, long_run_variance
+from forecasting.models.kernels.stl import stl
 
 
 @kernel
@@ -133,8 +134,28 @@ def phillips_perron(values: Array, lags: int) -> float:
     return math.sqrt(short / long) * t_value - correction
 
 
+@kernel
+def mean_errors(actual: Array, predicted: Array) -> Array:
+    """For each column: the count of known errors, and their MAE, RMSE and MAPE."""
+    table = np.zeros((predicted.shape[1], 4))
+    for column in range(len(table)):
+        count = total = root = shares = 0.0
+        for t in range(len(actual)):
+            error = abs(actual[t] - predicted[t, column])
+            if not np.isnan(error):
+                count += 1
+                total += error
+                root = math.hypot(root, error)
+                shares += error / abs(actual[t])
+        table[column, 0], table[column, 1] = count, total / count
+        table[column, 2], table[column, 3] = root / math.sqrt(count), 100 * shares / count
+    return table
+
+
 def warm_up(series: Array) -> None:
     noise_statistics(series, np.sort(series), 1)
     correlations(series, len(series), 1)
     dickey_fuller_t(series, 1, 1, 1)
     phillips_perron(series, 1)
+    mean_errors(series, np.ones((len(series), 2)))
+    stl(series, 2, (3, 3, 3), 1, 1)
