@@ -25,6 +25,12 @@ def test_the_gate_loads_no_charts_or_distributions(site):
     assert not loaded & {"altair.vegalite", "scipy.stats.distributions", "numba", "alembic"}
 
 
+def test_a_yearly_run_loads_none_of_the_slow_numerics(site):
+    loaded = loaded_by(site, "run", EXAMPLES / "mali_unemployment.csv")
+    assert "numba" in loaded
+    assert not loaded & {"statsmodels", "scipy.stats.distributions", "scipy.optimize", "holidays"}
+
+
 def test_a_users_suite_can_still_test_a_distribution(site):
     """All of Mali's values are in the first bin, so the divergence is log(1 / 0.5)."""
     halves = {"bins": [0, 50, 100], "weights": [0.5, 0.5]}
