@@ -121,21 +121,52 @@ FROM forecasting.named_series s
 JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = s.published_run_id
 JOIN forecasting.fit_tables f ON f.id = v.fit_id;
 
+-- A form that a search rejected keeps only its AIC, from which the other criteria follow. Here and
+-- below, what is worked out from single precision is rounded to its seven digits.
 CREATE OR REPLACE VIEW reporting.candidates AS
-SELECT f.dataset, f.area, f.variable, c.model, c.rank,
+SELECT f.dataset, f.area, f.variable, c.model,
+       coalesce(c.rank, CASE WHEN k IS NOT NULL THEN place::integer END) AS rank,
        coalesce(
            f.shares[array_position(f.members, c.model)], (f.weights ->> c.model)::float8, c.weight
        ) AS weight,
-       c.status, c.reason, c.transform, c.equation, c.aic, c.bic, c.hqic, c.aicc, c.mae, c.mse,
-       c.rmse, c.mape, c.mase, f.run_id
-FROM forecasting.published_fits f, json_to_recordset(f.candidates) AS c(
+       c.status, c.reason, c.transform, c.equation, aic,
+       coalesce(bic, to_char(aic + k * (ln(nullif(n, 0)) - 2), '9.999999EEEE')::float8) AS bic,
+       coalesce(hqic, to_char(aic + 2 * k * (ln(ln(greatest(n, 2))) - 1), '9.999999EEEE')::float8)
+           AS hqic,
+       coalesce(aicc, CASE WHEN n > k + 1 THEN
+           to_char(aic + 2 * k * (k + 1) / (n - k - 1), '9.999999EEEE')::float8
+       END) AS aicc,
+       c.mae, c.mse, c.rmse, c.mape, c.mase, f.run_id
+FROM forecasting.published_fits f, ROWS FROM (json_to_recordset(f.candidates) AS (
     model text, rank integer, weight float8, status text, reason text, transform text,
     equation text, aic float8, bic float8, hqic float8, aicc float8, mae float8, mse float8,
-    rmse float8, mape float8, mase float8
+    rmse float8, mape float8, mase float8, k float8, n float8
+)) WITH ORDINALITY AS c (
+    model, rank, weight, status, reason, transform, equation, aic, bic, hqic, aicc, mae, mse, rmse,
+    mape, mase, k, n, place
 );
 
--- A series' forecasts for consecutive periods with one model and one kind of interval: usually all
--- that a run made for it. `forecasting.forecasts` becomes a view that has a row for each period.
+CREATE OR REPLACE VIEW reporting.correlograms AS
+SELECT f.dataset, f.area, f.variable, c.*, f.run_id
+FROM forecasting.published_fits f, LATERAL (
+    SELECT model, subject, lag, acf,
+           coalesce(acf_t, to_char(
+               acf / sqrt((1 + 2 * (sum(acf * acf) OVER so_far - acf * acf)) / n), '9.999999EEEE'
+           )::float8) AS acf_t,
+           pacf, coalesce(pacf_t, to_char(pacf * sqrt(n), '9.999999EEEE')::float8) AS pacf_t, iacf,
+           coalesce(ljung_box, to_char(
+               n * (n + 2) * sum(acf * acf / (n - lag)) OVER so_far, '9.999999EEEE'
+           )::float8) AS ljung_box,
+           ljung_box_p
+    FROM json_to_recordset(f.correlograms) AS stored (
+        model text, subject text, lag integer, acf float8, acf_t float8, pacf float8, pacf_t float8,
+        iacf float8, ljung_box float8, ljung_box_p float8, n float8
+    )
+    WINDOW so_far AS (PARTITION BY subject ORDER BY lag)
+) c;
+
+-- A series' forecasts for consecutive periods by one model: usually all that a run made for it.
+-- `forecasting.forecasts` becomes a view that has a row for each period.
 CREATE TABLE forecasting.forecast_paths (
     series_id bigint NOT NULL,
     run_id bigint NOT NULL,
@@ -143,7 +174,8 @@ CREATE TABLE forecasting.forecast_paths (
     first_step integer NOT NULL,
     months smallint NOT NULL,  -- in a period
     model text NOT NULL,
-    interval_method text NOT NULL,
+    interval_methods text NOT NULL,  -- in turn, parted by |
+    method_changes smallint[],  -- the places, from 1, at which the second and later ones begin
     bands double precision[][] NOT NULL,  -- for each period, the forecast and its four bounds
     unreconciled double precision[],  -- this and the next are null if they equal the forecast
     statistical double precision[],
@@ -155,7 +187,7 @@ CREATE TABLE forecasting.forecast_paths (
 CREATE INDEX ON forecasting.forecast_paths (run_id);
 
 INSERT INTO forecasting.forecast_paths
-SELECT series_id, run_id, min(period), min(step), months, model, interval_method,
+SELECT series_id, run_id, min(period), min(step), months, model, interval_method, NULL,
        array_agg(ARRAY[forecast, lower_80, upper_80, lower_95, upper_95] ORDER BY step),
        CASE WHEN bool_or(unreconciled <> forecast) THEN array_agg(unreconciled ORDER BY step) END,
        CASE WHEN bool_or(statistical <> forecast) THEN array_agg(statistical ORDER BY step) END,
@@ -194,7 +226,10 @@ BEGIN
            (first_period + (n - 1) * months * interval '1 month')::date AS period,
            first_step + n::integer - 1 AS step, each.forecast,
            bands[n][2] AS lower_80, bands[n][3] AS upper_80, bands[n][4] AS lower_95,
-           bands[n][5] AS upper_95, model, interval_method,
+           bands[n][5] AS upper_95, model,
+           split_part(
+               interval_methods, '|', 1 + coalesce(width_bucket(n::smallint, method_changes), 0)
+           ) AS interval_method,
            coalesce(unreconciled[n], each.forecast) AS unreconciled,
            coalesce(statistical[n], each.forecast) AS statistical,
            nullif(override[n], 'NaN') AS override, coalesce(naive[n], naive[1]) AS naive,

@@ -1,4 +1,4 @@
-"""A fit's tables as they are stored. The view `forecasting.fit_tables` reads them the same way.
+"""A fit's tables as they are stored. The reporting views read them in the same way.
 
 Most of a table's JSON is the same from one series to the next: keys, names, notes and the wording
 of equations. That part is kept as templates, which a dataset stores once, with a mark wherever a
@@ -57,7 +57,9 @@ class PackedTables:
         if not self.periods:
             return b"[]"
         if name in TEMPLATED:
-            return self._filled(TEMPLATED.index(name))
+            filled = self._filled(TEMPLATED.index(name))
+            complete = {"candidates": _candidates, "correlograms": _correlograms}.get(name)
+            return orjson.dumps(complete(orjson.loads(filled))) if complete else filled
         rows = {"residuals": _residuals, "components": _components}[name](self.periods)
         return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
 
@@ -75,6 +77,40 @@ class PackedTables:
 
 def _as_text(numbers: Any) -> list[str]:
     return orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].split(",")
+
+
+def _seven_digits(value: float) -> float:
+    return float(f"{value:.6e}")
+
+
+def _candidates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A rejected form has only its AIC, with its `k` parameters and `n` observations."""
+    for place, row in enumerate(rows, 1):
+        if "k" in row:
+            k, n, aic = row.pop("k"), row.pop("n"), row["aic"]
+            beyond_aic = {
+                "bic": k * (math.log(n or math.nan) - 2),
+                "hqic": 2 * k * (math.log(math.log(max(n, 2))) - 1),
+                "aicc": 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.nan,
+            }
+            row.setdefault("rank", place)
+            if aic is not None:
+                row |= {name: _seven_digits(aic + more) for name, more in beyond_aic.items()}
+    return rows
+
+
+def _correlograms(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The statistics follow from the autocorrelations of `n` values."""
+    for row in rows:
+        n, lag = row.pop("n"), row["lag"]
+        acf, pacf = (math.nan if row[name] is None else row[name] for name in ("acf", "pacf"))
+        if lag == 1:
+            squares = weighted = 0.0
+        row["acf_t"] = _seven_digits(acf / math.sqrt((1 + 2 * squares) / n))  # Bartlett
+        row["pacf_t"] = _seven_digits(pacf * math.sqrt(n))
+        squares, weighted = squares + acf * acf, weighted + acf * acf / (n - lag)
+        row["ljung_box"] = _seven_digits(n * (n + 2) * weighted)
+    return rows
 
 
 def _residuals(periods: Periods) -> list[dict[str, Any]]:

@@ -24,7 +24,7 @@ def _paths(rows: pd.DataFrame, run_id: int) -> dict[str, Sequence[binary.Field]]
     days = rows["period"].to_numpy().astype("datetime64[D]")
     apart = np.diff(days.astype("datetime64[M]").astype(int))
     goes_on = np.diff(rows["step"]) == 1
-    for name in ("series_id", "model", "interval_method"):
+    for name in ("series_id", "model"):
         goes_on &= np.diff(pd.factorize(rows[name])[0]) == 0
     months = int(apart[goes_on].min(initial=12))
     goes_on &= apart == months
@@ -49,11 +49,24 @@ def _paths(rows: pd.DataFrame, run_id: int) -> dict[str, Sequence[binary.Field]]
         "first_step": list(map(binary.integer, first["step"].tolist())),
         "months": [binary.smallint(months)] * len(starts),
         "model": list(map(str.encode, first["model"].tolist())),
-        "interval_method": list(map(str.encode, first["interval_method"].tolist())),
+        **_methods(rows["interval_method"], starts),
         "bands": binary.doubles.slices(rows[list(VALUE_COLUMNS)].to_numpy(float), starts, ends),
         "unreconciled": if_any("unreconciled", numbers("unreconciled") != forecast),
         "statistical": if_any("statistical", numbers("statistical") != forecast),
         "override": if_any("override", ~np.isnan(numbers("override"))),
         "naive": binary.doubles.slices(naive, starts, naive_ends),
         "growth": if_any("growth", ~np.isnan(numbers("growth"))),
+    }
+
+
+def _methods(methods: pd.Series, starts: list[int]) -> dict[str, Sequence[binary.Field]]:
+    begins = np.union1d(starts, np.flatnonzero(np.diff(pd.factorize(methods)[0])) + 1)
+    firsts = begins.searchsorted(starts).tolist()
+    lasts, names = [*firsts[1:], len(begins)], methods.take(begins).tolist()
+    places = begins - np.repeat(starts, np.subtract(lasts, firsts)) + 1
+    changes = binary.smallints.slices(places, [first + 1 for first in firsts], lasts)
+    paths = list(zip(firsts, lasts, changes, strict=True))
+    return {
+        "interval_methods": ["|".join(names[first:last]).encode() for first, last, _ in paths],
+        "method_changes": [array if last > first + 1 else None for first, last, array in paths],
     }

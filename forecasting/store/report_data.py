@@ -126,7 +126,7 @@ def _with_gaps(series: dict[str, Any], frequency: Frequency) -> dict[str, Any]:
 def series_pages(
     transaction: Transaction, dataset: str, ids: list[int]
 ) -> Iterator[tuple[int, str]]:
-    """A fit's tables are passed on as JSON, and never parsed."""
+    """Each page is JSON, which is passed on and never parsed."""
     rows = transaction.run(
         """
         SELECT s.id, json_build_object(
@@ -176,9 +176,20 @@ def series_pages(
                 SELECT json_object_agg(model, share)
                 FROM unnest(string_to_array(v.description, ' + '), v.shares) AS w (model, share)
             )),
-            'models', f.models, 'candidates', f.candidates,
-            'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
-            'correlograms', f.correlograms, 'residuals', f.residuals, 'components', f.components,
+            'candidates', (
+                SELECT coalesce(json_agg(c), '[]') FROM (
+                    SELECT model, status, reason, equation, aicc, mae FROM reporting.candidates
+                    WHERE (dataset, area, variable) = (s.dataset, s.area, s.variable)
+                ) c
+            ),
+            'correlograms', (
+                SELECT coalesce(json_agg(c ORDER BY lag), '[]') FROM (
+                    SELECT subject, lag, acf, acf_t, pacf, pacf_t FROM reporting.correlograms
+                    WHERE (dataset, area, variable) = (s.dataset, s.area, s.variable)
+                ) c
+            ),
+            'models', f.models, 'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
+            'residuals', f.residuals, 'components', f.components,
             'anomalies', f.anomalies, 'progression', v.progression
         )::text
         FROM forecasting.named_series s

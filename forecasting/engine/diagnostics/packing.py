@@ -12,7 +12,7 @@ from forecasting.engine.diagnostics.of_residuals import Outcome, student
 from forecasting.engine.packed import DOUBLE, SINGLE, WORD, PackedTables, Periods
 from forecasting.engine.records import Row
 from forecasting.models.arrays import Array
-from forecasting.models.base import Coefficient, Likelihood, Trial
+from forecasting.models.base import Coefficient, Trial
 
 CRITERIA = frozenset({"aic", "bic", "hqic", "aicc"})
 SCORES = frozenset({"mae", "mse", "rmse", "mape", "mase"})
@@ -58,13 +58,15 @@ class Packer:
             shape.append(value)
         self._templates += _row_templates(tuple(row), tuple(shape))
 
-    def add_rejected(self, trials: Sequence[Trial], ranks: Iterable[int], transform: str) -> None:
-        for name, reason, (value, parameters, observations), _ in trials:
-            aic, bic, hqic, aicc = _penalties(parameters, observations)
-            value *= 2
-            self._singles += aic - value, bic - value, hqic - value, aicc - value
-            self._templates.append(_rejected_template(name, reason, transform))
-        self._words += ranks
+    def add_rejected(self, trials: Sequence[Trial], transform: str, with_ranks: bool) -> None:
+        """Without ranks of their own, they are ranked by their place in the table."""
+        for name, reason, likelihood, rank in trials:
+            _, parameters, observations = likelihood
+            self._singles.append(likelihood.aic)
+            self._words += (observations, rank) if with_ranks else (observations,)
+            self._templates.append(
+                _rejected_template(name, reason, transform, int(parameters), with_ranks)
+            )
 
     def add_coefficients(
         self, model: str, coefficients: list[Coefficient], freedom: int | None
@@ -92,9 +94,9 @@ class Packer:
             shape.append((passed, lags is not None, df is not None, note))
         self._templates.append(_tests_template(model, tuple(outcomes), tuple(shape)))
 
-    def add_correlogram(self, model: str | None, subject: str, table: Array) -> None:
+    def add_correlogram(self, model: str | None, subject: str, table: Array, count: int) -> None:
         self._singles += table.ravel().tolist()
-        self._templates.append(_correlogram_template(model, subject, len(table)))
+        self._templates.append(_correlogram_template(model, subject, len(table), count))
 
     def end_table(self) -> None:
         self._bounds.append(
@@ -143,17 +145,10 @@ def _row_templates(keys: tuple[str, ...], shape: tuple[object, ...]) -> list[str
 
 
 @lru_cache(maxsize=4096)
-def _rejected_template(model: str, reason: str, transform: str) -> str:
+def _rejected_template(model: str, reason: str, transform: str, k: int, has_rank: bool) -> str:
     labels = {"model": model, "status": "rejected", "reason": reason, "transform": transform}
-    criteria = dict.fromkeys(("aic", "bic", "hqic", "aicc"), _SINGLE)
-    return _template((labels | {"rank": _WORD} | criteria).items())
-
-
-@lru_cache(maxsize=4096)
-def _penalties(parameters: int, observations: int) -> tuple[float, float, float, float]:
-    """What each criterion adds to the deviance."""
-    perfect = Likelihood(0.0, parameters, observations)
-    return perfect.aic, perfect.bic, perfect.hqic, perfect.aicc
+    numbers = [("aic", _SINGLE), ("k", k), ("n", _WORD), *[("rank", _WORD)] * has_rank]
+    return _template([*labels.items(), *numbers])
 
 
 @lru_cache(maxsize=4096)
@@ -182,8 +177,8 @@ def _tests_template(
 
 
 @lru_cache(maxsize=1024)
-def _correlogram_template(model: str | None, subject: str, lags: int) -> str:
-    labels, numbers = {"model": model, "subject": subject}, correlograms.COLUMNS
+def _correlogram_template(model: str | None, subject: str, lags: int, count: int) -> str:
+    labels, numbers = {"model": model, "subject": subject, "n": count}, correlograms.COLUMNS
     return "".join(
         _template((labels | {"lag": lag} | dict.fromkeys(numbers, _SINGLE)).items())
         for lag in range(1, lags + 1)

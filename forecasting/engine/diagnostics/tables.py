@@ -110,9 +110,9 @@ def _model(selection: Selection, descriptions: list[Row], sample: Sample, residu
 def _add_candidates(
     packer: Packer, selection: Selection, descriptions: list[Row], backtests: Table, scale: float
 ) -> None:
-    combined, count = len(selection.members) > 1, len(descriptions)
+    combined = len(selection.members) > 1
     verdict: Row = {
-        "weight": 1 / count,
+        "weight": 1 / len(descriptions),
         "status": "combined" if combined else "selected",
         "reason": "the best form of its family" if combined else selection.reason,
     }
@@ -127,12 +127,7 @@ def _add_candidates(
         is_short = not is_ranked and 1e-30 < row.get("mse", 1) < 1e30
         packer.add(row | {"rank": rank} | selection.scores, _SHORT if is_short else CRITERIA)
     for member in () if is_ranked else selection.fitted_members:
-        if trials := member.model.rejected():
-            ranks = range(count + 1, count + len(trials) + 1)
-            count += len(trials)
-            packer.add_rejected(
-                trials, ranks if combined else [each.rank for each in trials], member.transform.name
-            )
+        packer.add_rejected(member.model.rejected(), member.transform.name, not combined)
     for row in selection.others:
         packer.add(row)
 
@@ -155,12 +150,12 @@ def _add_correlograms(
 ) -> None:
     model, combined = selection.fitted_members[0].model, len(selection.members) > 1
     season = sample.season
-    packer.add_correlogram(None, "series", correlogram(sample.values, season))
+    packer.add_correlogram(None, "series", *correlogram(sample.values, season))
     if isinstance(model, Arima) and len(model.data.differences) and not combined:
-        packer.add_correlogram(model.name, "differenced", correlogram(model.data.changes, season))
+        packer.add_correlogram(model.name, "differenced", *correlogram(model.data.changes, season))
     if spread > 1e-7 * model.sample.magnitude:
-        table = correlogram(residuals, season, 0 if combined else model.arma_terms)
-        packer.add_correlogram(selection.name, "residuals", table)
+        table, count = correlogram(residuals, season, 0 if combined else model.arma_terms)
+        packer.add_correlogram(selection.name, "residuals", table, count)
 
 
 def _periods(

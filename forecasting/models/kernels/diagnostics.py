@@ -63,20 +63,17 @@ def noise_statistics(residuals: Array, ordered: Array, lags: int) -> tuple[float
 
 @kernel
 def correlations(values: Array, count: int, lags: int) -> Array:
-    """A row per lag: ACF and its t, PACF and its t, inverse ACF, Ljung-Box, and a spare column."""
-    covariances, table = autocovariances(values, lags), np.zeros((lags, 7))
+    """A row per lag: the autocorrelation, the partial and the inverse one, and Ljung-Box."""
+    covariances, table = autocovariances(values, lags), np.zeros((lags, 4))
     partials, ar = levinson(covariances)
-    squares = ljung_box = 0.0
+    ljung_box = 0.0
     for k in range(lags):
         table[k, 0] = acf = covariances[k + 1] / covariances[0]
-        table[k, 1] = acf / math.sqrt((1 + 2 * squares) / count)  # Bartlett
-        table[k, 2] = partials[k]
-        table[k, 3] = partials[k] * math.sqrt(count)
+        table[k, 1] = partials[k]
         # Cleveland (1972): the autocorrelations of the moving average with the fitted AR's weights.
-        table[k, 4] = (dot(ar[k + 1 :], ar[: lags - k - 1]) - ar[k]) / (1 + dot(ar, ar))
-        squares += acf * acf
+        table[k, 2] = (dot(ar[k + 1 :], ar[: lags - k - 1]) - ar[k]) / (1 + dot(ar, ar))
         ljung_box += count * (count + 2) * acf * acf / (count - k - 1)
-        table[k, 5] = ljung_box
+        table[k, 3] = ljung_box
     return table
 
 
