@@ -18,11 +18,13 @@ from forecasting.engine.records import FORECAST_COLUMNS, VALUE_COLUMNS, Given, S
 from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births, runs_of_grades
 from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import LEARNED, Settings
+from forecasting.heap import hand_back
 from forecasting.models.arrays import Array
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
 
 _NOTHING_GIVEN = Given()
+_MANY_SERIES = 5000  # below this, little memory is left to hand back
 
 
 @np.errstate(all="ignore")
@@ -57,15 +59,18 @@ def assemble(
 
     whole = pool(chain([first], blocks), reader.again, steps_kept)
     positions, limits = reader.positions, limits_of(whole.traits, settings)
+    series = [dataset.series[at] for at in positions] if dataset else []
+    _tidy(len(positions))
+    advice, descriptions = _advice(series, whole, settings), reader.descriptions
+    _tidy(len(positions))
     for at, traits, row in zip(positions, whole.traits, whole.shares, strict=True):
         weights[at] = _member_weights(traits, row.tolist())
     bands, table = Bands(whole, limits, settings.calibrates), _Table(whole, positions, limits)
-    series = [dataset.series[at] for at in positions] if dataset else []
-    advice, descriptions = _advice(series, whole, settings), reader.descriptions
 
     if not (dataset and (settings.relates_series or given.overrides)):
         alone = bands.outlook(whole.tally)
         del whole
+        _tidy(len(positions))
         final = alone._replace(forecast=table.limited(alone.forecast))
         distribution = bands.distribution(alone, alone.forecast)
         del bands
@@ -113,6 +118,11 @@ def bounds_alone(state: State, settings: Settings) -> tuple[Array, Array]:
     outlook = bands.outlook(whole.tally)
     bounds = bands.distribution(outlook, outlook.forecast).bounds()
     return bounds[:, 2], bounds[:, 3]
+
+
+def _tidy(count: int) -> None:
+    if count > _MANY_SERIES:
+        hand_back()
 
 
 def _order(states: Sequence[bytes] | Fetch, dataset: Connected | None) -> list[int]:

@@ -16,7 +16,21 @@ def in_blocks(
 ) -> list[Result]:
     """As `check(rows)`, for a suite whose verdict on a row depends only on the row's series."""
     parts = [check(block) for block in _blocks(rows, series)]
-    return parts[0] if len(parts) == 1 else list(map(_joined, zip(*parts, strict=True)))
+    results = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
+    return [replace(result, findings=as_text(result.findings)) for result in results]
+
+
+def as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """With plain texts in place of the categories."""
+    columns = rows.select_dtypes("category")
+    return rows.assign(
+        **{
+            name: pd.array(own.cat.categories, "str").take(
+                own.cat.codes.to_numpy(), allow_fill=True
+            )
+            for name, own in columns.items()
+        }
+    )
 
 
 def _blocks(rows: pd.DataFrame, series: pd.Series) -> Iterator[pd.DataFrame]:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from forecasting.quality.evidence import as_text
+from forecasting.quality.blocks import as_text
 from forecasting.quality.gate import entry_keys
 
 # A correction agrees with the entry in every field but the one that was wrong.

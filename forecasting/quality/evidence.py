@@ -61,19 +61,6 @@ def identify(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     )
 
 
-def as_text(rows: pd.DataFrame) -> pd.DataFrame:
-    """With plain texts in place of the categories."""
-    columns = rows.select_dtypes("category")
-    return rows.assign(
-        **{
-            name: pd.array(own.cat.categories, "str").take(
-                own.cat.codes.to_numpy(), allow_fill=True
-            )
-            for name, own in columns.items()
-        }
-    )
-
-
 def cells(rows: pd.DataFrame) -> pd.Index:
     """A number for each row's series and period."""
     return pd.Index(rows["series"].to_numpy("int64") * 2**20 + rows["ordinal"].to_numpy("int64"))
@@ -98,7 +85,7 @@ def add_shape(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     return rows.assign(
         area_length=rows["area"].str.len(),
         variable_length=rows["variable"].str.len(),
-        dataset_frequency=context.frequency.value,
+        dataset_frequency=_constant(context.frequency.value, len(rows)),
         frequency_fits=fits,
         is_infinite=np.isinf(rows["value"]),
         values_given=given.reindex(rows.index, fill_value=1),
@@ -145,7 +132,9 @@ def add_rules(rows: pd.DataFrame, context: Context, new: dict[str, dict[str, str
     )
     for column, hints in new.items():
         rows[f"{column}_known"] = ~rows[column].isin(list(hints))
-        rows[f"{column}_hint"] = rows[column].map(hints).fillna("") if hints else ""
+        names = rows[column].cat
+        said = pd.Categorical(names.categories.map(pd.Series(hints, dtype="str")).fillna(""))
+        rows[f"{column}_hint"] = said.take(names.codes.to_numpy())
     return rows
 
 
@@ -179,6 +168,10 @@ def coverage(changed: pd.DataFrame, delivered: pd.DataFrame, context: Context) -
     ]
     present = pd.concat([part["series"][part["ordinal"] == latest] for part in (stored, delivered)])
     return expected.assign(period=new["period"].max(), delivered=expected["series"].isin(present))
+
+
+def _constant(text: str, count: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([text]))
 
 
 def _hint(name: str, known: list[str]) -> str:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from forecasting.engine.relations.declarations import Hierarchy
 from forecasting.quality import evidence
-from forecasting.quality.blocks import in_blocks
-from forecasting.quality.evidence import CELL, Context, as_text, cells
+from forecasting.quality.blocks import as_text, in_blocks
+from forecasting.quality.evidence import CELL, Context, cells
 from forecasting.quality.rebase import rebase_reasons
 from forecasting.quality.suites import Result, Soften, run_suite
 from forecasting.quality.totals import compare_totals
@@ -80,7 +80,7 @@ def judge(
     results = in_blocks(
         present,
         present["series"],
-        lambda block: run_suite("shape", evidence.add_shape(as_text(block), context), quality),
+        lambda block: run_suite("shape", evidence.add_shape(block, context), quality),
     )
 
     shape = _findings(results)
@@ -149,9 +149,9 @@ def _judge_changes(
     same = delivered["series"][delivered["value"] == delivered["stored_value"]].unique()
 
     def check(block: pd.DataFrame) -> list[Result]:
-        block, own = as_text(block), reasons.reindex(block.index)
+        own = reasons.reindex(block.index)
         measured = evidence.add_history(block, context).assign(
-            rebase_reason=own, is_rebased=own != ""
+            rebase_reason=own.astype("category"), is_rebased=own != ""
         )
         if context.replaces:  # a series that it changes throughout starts anew
             measured["is_established"] &= measured["series"].isin(same)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.periods import Frequency
-from forecasting.quality.evidence import as_text
+from forecasting.quality.blocks import as_text
 
 # The least change that counts: where most series of a variable have it over three periods or
 # more; where they share one factor over fewer; and in a series by itself.

@@ -39,17 +39,19 @@ def check_vintage(
     if not living.any():
         return results
 
+    names = members.set_index("series_id")[["area", "variable"]].astype("category")
+
     def check(block: pd.DataFrame) -> list[Result]:
-        return run_suite("vintage", _with_evidence(block, members, limits), quality)
+        return run_suite("vintage", _with_evidence(block, names, limits), quality)
 
     rows = forecasts[["series_id", "period", "override", *_NUMBERS]]
     return [*results, *in_blocks(rows, rows["series_id"], check)]
 
 
 def _with_evidence(
-    rows: pd.DataFrame, members: pd.DataFrame, limits: dict[str, VariableSettings]
+    rows: pd.DataFrame, names: pd.DataFrame, limits: dict[str, VariableSettings]
 ) -> pd.DataFrame:
-    named = rows.join(members.set_index("series_id")[["area", "variable"]], on="series_id")
+    named = rows.join(names, on="series_id")
     return named.assign(
         override_holds=np.isclose(
             named["forecast"], named["override"].fillna(named["forecast"]), 1e-9, 0, True

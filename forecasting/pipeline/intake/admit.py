@@ -16,10 +16,11 @@ from forecasting.pipeline.observed.claims import KEY, is_among
 from forecasting.pipeline.observed.computed import merger_of, store_computed
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.quality.advice import after_a_rebase
+from forecasting.quality.blocks import as_text
 from forecasting.quality.corrections import corrected_entries
-from forecasting.quality.evidence import Context, as_text
+from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge
-from forecasting.quality.suites import Result, describe
+from forecasting.quality.suites import Result, describe, load_library
 from forecasting.store import alerts, batches, datasets, decisions, findings, observations, series
 from forecasting.store.batches import Batch
 from forecasting.store.bulk import pack, unpack
@@ -30,6 +31,8 @@ _OBSERVED = ["area", "variable", "period", "period_text", "value", "flag"]
 
 
 def admit(service: Service, dataset: Dataset, batch_id: int) -> None:
+    # Its import keeps hold of the functions that led to it, and would keep all their rows.
+    load_library()
     with service.database.transaction() as transaction:
         # The caller's lock ends if the server restarts; this one cannot end before the commit.
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
