@@ -1,22 +1,13 @@
-"""Month and quarter names, from Babel's locale data."""
+"""Month and quarter names in many languages."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cache
 
-from babel import Locale, UnknownLocaleError
-from babel.units import format_unit
-
-from forecasting.errors import UnreadableError
 from forecasting.sources.context import Doubt, quoted
-from forecasting.sources.reading import option
-from forecasting.sources.words import is_one_of, words_of
+from forecasting.sources.periods.locales import copied, months_in
+from forecasting.sources.words import is_one_of
 
-# Arabic has the Egyptian and Gulf names, the Levantine ones, and those of the Maghreb.
-_LANGUAGES = (
-    "en fr de de_AT es pt it nl tr ar ar_IQ ar_DZ ar_MA ru uk pl cs sk hr sl sr_Latn bg ro hu el "
-    "sv da nb fi et lt lv ca id ms sw he fa hi th"
-)
 _ALSO = {
     "en": {"sept": 9},
     "de": {"mrz": 3, "maerz": 3, "jaenner": 1},
@@ -28,25 +19,13 @@ _ALSO = {
 
 @cache
 def _names_in(language: str) -> dict[str, int]:
-    try:
-        months = Locale.parse(language).months
-    except (UnknownLocaleError, ValueError):
-        raise UnreadableError(
-            f"There are no month names for {option('language', language)}. Use a code such as fr."
-        ) from None
-    names = {
-        "".join(words_of(name)): number
-        for use in ("format", "stand-alone")
-        for width in ("wide", "abbreviated")
-        for number, name in months[use][width].items()
-    }
-    return {n: m for n, m in names.items() if n.isalpha() and len(n) > 1} | _ALSO.get(language, {})
+    return (copied()["months"].get(language) or months_in(language)) | _ALSO.get(language, {})
 
 
 @cache
 def _meanings() -> dict[str, dict[str, int]]:
     meanings: dict[str, dict[str, int]] = defaultdict(dict)
-    for language in _LANGUAGES.split():
+    for language in copied()["months"]:
         for name, number in _names_in(language).items():
             meanings[name][language] = number
     return dict(meanings)
@@ -62,19 +41,13 @@ def month_named(word: str, language: str | None = None) -> int | None:
 
 @cache
 def _words_for_month() -> frozenset[str]:
-    languages = [*_LANGUAGES.split(), "vi", "ko", "ja"]
-    locales = map(Locale.parse, languages)
-    months = [format_unit(1, "duration-month", "long", locale=locale) for locale in locales]
-    return frozenset("".join(words_of(month.replace("1", ""))) for month in months)
+    return frozenset(copied()["words_for_month"])
 
 
 @cache
 def words_for_quarter() -> frozenset[str]:
     """Such as the Czech word in `1. čtvrtletí`."""
-    names = (Locale.parse(code).quarters["format"]["wide"][2] for code in _LANGUAGES.split())
-    return frozenset(
-        word for name in names for word in words_of(name) if len(word) > 6 and "2" in name
-    )
+    return frozenset(copied()["words_for_quarter"])
 
 
 def names_month(header: str) -> bool:
