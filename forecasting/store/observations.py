@@ -240,7 +240,20 @@ def append_observations(
 
 
 def refresh_statistics(transaction: Transaction, rows_added: int, *tables: str) -> None:
-    """After a large load, the next query must not wait for autovacuum to get a good plan."""
-    if rows_added >= 5000:
-        names = ", ".join(f"forecasting.{table}" for table in tables)
-        transaction.run(f"ANALYZE (SKIP_LOCKED) {names}")
+    """After a large load, the next query must not wait for autovacuum to get a good plan.
+
+    No plan depends on the packed columns, and they would take fifty times as long as the rest.
+    """
+    if rows_added < 5000:
+        return
+    names = transaction.run(
+        """
+        SELECT format('%s (%s)', attrelid::regclass, string_agg(quote_ident(attname), ', '))
+        FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
+        WHERE attrelid = ANY(CAST(:tables AS regclass[])) AND attnum > 0 AND NOT attisdropped
+          AND (t.typlen > 0 OR t.typname = 'text')
+        GROUP BY attrelid
+        """,
+        tables=[f"forecasting.{table}" for table in tables],
+    )
+    transaction.run(f"ANALYZE (SKIP_LOCKED) {', '.join(names.scalars())}")

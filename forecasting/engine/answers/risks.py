@@ -37,7 +37,9 @@ def risks(published: Published, assumptions: Cells) -> pd.DataFrame:
     for at in np.unique(series):
         is_count[at] |= not np.nansum(published.series[at].values % 1)
     edges = np.where(is_count[series], between, levels)
-    chance, by_then = published.distribution.take(rows).chances(edges, above, series)
+    chance = by_then = levels
+    if len(rows):  # or SciPy would be loaded for nothing
+        chance, by_then = published.distribution.take(rows).chances(edges, above, series)
     frame = published.frame.iloc[rows].assign(
         threshold=levels,
         chance=chance.round(4),
