@@ -133,7 +133,7 @@ def add_rules(rows: pd.DataFrame, context: Context, new: dict[str, dict[str, str
     for column, hints in new.items():
         rows[f"{column}_known"] = ~rows[column].isin(list(hints))
         names = rows[column].cat
-        said = pd.Categorical(names.categories.map(pd.Series(hints, dtype="str")).fillna(""))
+        said = pd.Categorical([hints.get(name, "") for name in names.categories.tolist()])
         rows[f"{column}_hint"] = said.take(names.codes.to_numpy())
     return rows
 
