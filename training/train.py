@@ -19,6 +19,7 @@ from forecasting.models.learned import network
 from forecasting.models.learned.windows import PROBABILITIES
 from training import corpus
 from training.examples import Examples, drawn, latest, monthly_from_quarterly
+from training.forward import forward, layout, outputs
 
 NETWORKS, WIDTH, BATCH = 4, 128, 256
 STEPS = {1: 24_000, 4: 8_000, 12: 10_000}
@@ -40,7 +41,7 @@ def train(season: int, seed: int, folder: Path) -> str:
         real += _grafted(random, real)
     with np.errstate(all="ignore"):
         data = _tensors(drawn(random, real, season, WINDOWS[season]))
-    weights = _initial(data[0].shape[1], network.outputs(season, data[1].shape[1]))
+    weights = _initial(data[0].shape[1], outputs(season, data[1].shape[1]))
     optimiser = torch.optim.AdamW(weights.values(), weight_decay=0.1, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, STEPS[season], pct_start=0.1)
     for _ in range(STEPS[season]):
@@ -74,8 +75,8 @@ def _tensors(examples: Examples) -> list[torch.Tensor]:
     return [torch.from_numpy(part) for part in examples]
 
 
-def _initial(inputs: int, outputs: int) -> Weights:
-    sizes = [inputs, *[WIDTH] * (network.LAYERS - 1), outputs]
+def _initial(inputs: int, answers: int) -> Weights:
+    sizes = [inputs, *[WIDTH] * (network.LAYERS - 1), answers]
     weights = {}
     for layer, (before, after) in enumerate(pairwise(sizes)):
         gain = 0.05 if layer == network.LAYERS - 1 else 1.0
@@ -86,14 +87,14 @@ def _initial(inputs: int, outputs: int) -> Weights:
 
 def _quantiles(weights: Weights, batch: list[torch.Tensor], season: int) -> torch.Tensor:
     inputs, shapes, unevenness = batch
-    maps = [torch.from_numpy(part).float() for part in network.layout(season)]
-    return torch.stack(network.forward(torch, weights, inputs, shapes, unevenness, maps))
+    maps = [torch.from_numpy(part).float() for part in layout(season)]
+    return torch.stack(forward(torch, weights, inputs, shapes, unevenness, maps))
 
 
 def _loss(quantiles: torch.Tensor, targets: torch.Tensor, season: int) -> torch.Tensor:
     """Near steps count for more, as their errors are small and matter most."""
     levels, emphasis = (torch.tensor(each).view(-1, 1, 1, 1) for each in (PROBABILITIES, _EMPHASIS))
-    known = ~targets.isnan() / torch.from_numpy(network.layout(season)[2]).float() ** 0.3
+    known = ~targets.isnan() / torch.from_numpy(layout(season)[2]).float() ** 0.3
     errors = targets.nan_to_num() - quantiles
     return (errors * ((levels - (errors < 0).float()) * emphasis * known)).sum() / known.sum()
 

@@ -15,9 +15,9 @@ from forecasting.engine.history.past import SHOCK, Past, declared_anomalies
 from forecasting.engine.history.settled import History, settle
 from forecasting.engine.records import Fit, Series, Task, ended_fit, failed_fit
 from forecasting.engine.selection import refit
-from forecasting.engine.selection.backtest import backtest
+from forecasting.engine.selection.backtest import Backtester, steps_to_fit
 from forecasting.engine.selection.member import Selection
-from forecasting.engine.selection.outlook import outlook
+from forecasting.engine.selection.outlook import expect, outlook
 from forecasting.engine.selection.scores import is_trending, noise_share
 from forecasting.engine.selection.select import choose, select
 from forecasting.engine.selection.uncertainty import restlessness
@@ -63,22 +63,25 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
         f"its forecasts would pass the year {_LAST_YEAR}",
     )
     previous = read_state(task.previous)
-    history, selection, how = _selected(series, settings, horizon, previous, task.reselect)
+    steps = steps_to_fit(series, horizon)
+    history, selection, how = _selected(series, settings, steps, previous, task.reselect)
     if fault:
         selection.reason, selection.fallback = fault.replace("\0", ""), True
 
     last = Choice.of(previous) if previous else None
-    selected_at = last.selected_at if last and how in ("refitted", "updated") else series.end
+    is_kept = how in ("refitted", "updated")
+    selected_at = last.selected_at if last and is_kept else series.end
     choice = refit.remember(series, settings, history, selection, selected_at)
-    future, backtests = (
-        outlook(history, selection, settings),
-        backtest(history, selection, settings),
+    expected = expect(history, selection, settings)
+    future = outlook(history, selection, expected)[:horizon]
+    origins = Backtester(series, history, selection, settings).run(
+        previous.origins if previous and not task.reselect else None, None if is_kept else expected
     )
     require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
-    state = State(_traits(series, history, selection), future, backtests, choice.to_bytes())
+    state = State(_traits(series, history, selection), future, origins, choice.to_bytes())
     replaced = last.description if last and last.description != choice.description else None
     provenance = {"strategy": settings.model, "selection": how, "previous_model": replaced}
-    tables = build_tables(series, history, selection, backtests, provenance)
+    tables = build_tables(series, history, selection, state.backtests, provenance)
     notes = calendar_caveats(series, history) if settings.calendar else []
     if selection.fallback:
         return Fit("fallback", " ".join([selection.reason, *notes]), state.to_bytes(), tables)

@@ -23,7 +23,7 @@ from forecasting.periods import Frequency
 from forecasting.periods.text import read_period
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
-ENGINE_VERSION = 3
+ENGINE_VERSION = 4
 
 STRATEGIES = ("auto", "box_jenkins", "holdout")
 # Names that search among forms. Any other model's name is fitted exactly as given.

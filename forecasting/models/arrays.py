@@ -1,6 +1,8 @@
 """Array types and small helpers that every model uses."""
 
 import math
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+_AnyArray = TypeVar("_AnyArray", bound=np.ndarray)
 
 # The normal quantiles of lower 80, upper 80, lower 95 and upper 95.
 NORMAL_BOUNDS = np.array([-1.2815515655446, 1.2815515655446, -1.959963984540, 1.959963984540])
@@ -17,19 +20,33 @@ def known(values: Array) -> Array:
     return values[~np.isnan(values)]
 
 
+def fixed(values: _AnyArray) -> _AnyArray:
+    """For an array that is cached, and so shared."""
+    values.flags.writeable = False
+    return values
+
+
 def steps(horizon: int) -> Array:
     return np.arange(1.0, horizon + 1)
 
 
+@lru_cache(maxsize=4096)
+def cycle(season: int, length: int, start: int = 0) -> Integers:
+    """The position in the year of each of `length` periods."""
+    return fixed(np.arange(start, start + length) % season)
+
+
+@lru_cache(maxsize=1024)
+def fading(length: int, memory: float) -> Array:
+    """Weights that end in 1, each `memory` times the next."""
+    return fixed(memory ** np.arange(length - 1.0, -1, -1))
+
+
 def lagged(values: Array, lag: int = 1) -> Array:
     """What was seen `lag` periods before each period."""
-    return np.concatenate([np.full(lag, np.nan), values])[: len(values)]
-
-
-def median(values: Array) -> float:
-    """Of values that are all known. Several times faster than NumPy's on a short series."""
-    ordered, count = np.sort(values), len(values)
-    return float(ordered[(count - 1) // 2] / 2 + ordered[count // 2] / 2)
+    result = np.empty(len(values))
+    result[:lag], result[lag:] = np.nan, values[: max(len(values) - lag, 0)]
+    return result
 
 
 def row_medians(values: Array) -> Array:
@@ -39,15 +56,10 @@ def row_medians(values: Array) -> Array:
     return ordered[rows, (count - 1) // 2] / 2 + ordered[rows, count // 2] / 2
 
 
-def root_mean_square(values: Array) -> float:
-    """Of the known values, without overflow; 0 if there are none."""
-    present = known(values).tolist()
-    return math.hypot(*present) / math.sqrt(len(present) or 1)
-
-
 def rescaled(values: Array, scale: float) -> Array:
     """Rounded, so that a search sees the very same numbers whatever the unit of the series."""
-    return np.rint(values * (2.0**30 / scale)) / 2.0**30
+    whole = values * (2.0**30 / scale)
+    return np.rint(whole, out=whole) * 2.0**-30
 
 
 def interpolated(values: Array) -> Array:
@@ -59,12 +71,15 @@ def interpolated(values: Array) -> Array:
 
 def line(values: Array) -> tuple[float, float]:
     """The least-squares intercept and slope, with the first value at time 1."""
-    n = len(values)
-    slope = float((steps(n) - (n + 1) / 2) @ values) * 12 / (n**3 - n) if n > 1 else 0.0
-    return float(values.sum()) / n - slope * (n + 1) / 2, slope
+    n, listed = len(values), values.tolist()
+    moment = sum([(time - (n - 1) / 2) * value for time, value in enumerate(listed)])
+    slope = moment * 12 / (n**3 - n) if n > 1 else 0.0
+    return sum(listed) / n - slope * (n + 1) / 2, slope
 
 
 def without_trailing_gap(values: Array) -> Array:
+    if len(values) and not math.isnan(values[-1]):
+        return values
     present = np.flatnonzero(~np.isnan(values))
     return values[: present[-1] + 1 if len(present) else 0]
 

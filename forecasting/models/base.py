@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import NORMAL_BOUNDS, Array, root_mean_square, steps
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, steps
+from forecasting.models.kernels.summaries import root_mean_square
 from forecasting.models.sample import Sample
 
 
@@ -77,6 +78,10 @@ class Model(ABC):
     def bounds(self, horizon: int) -> Array:
         """A row per step, in the order of `NORMAL_BOUNDS`. By default the errors are normal."""
         return self.forecast(horizon)[:, None] + self.spread(horizon)[:, None] * NORMAL_BOUNDS
+
+    @property
+    def has_normal_errors(self) -> bool:
+        return type(self).bounds is Model.bounds
 
     def coefficients(self) -> list[Coefficient]:
         return []

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from forecasting.models.arrays import Array
-from forecasting.models.kernels import arma
 from forecasting.models.kernels.statistics import kpss
+from forecasting.models.kernels.summaries import known_range, moments
 from forecasting.models.sample import Sample
 
 KPSS_AT_5_PERCENT, KPSS_AT_1_PERCENT = 0.463, 0.739
@@ -17,10 +17,10 @@ DICKEY_FULLER_AT_10_PERCENT = -2.63
 @cache
 def difference_coefficients(d: int, seasonal_d: int, season: int) -> Array:
     """The coefficients of y(t) = c[0] y(t-1) + ... + the differenced series."""
-    coefficients = np.empty(0)
-    for spacing in [1] * d + [season] * seasonal_d:
-        coefficients = arma.multiply(coefficients, np.ones(1), spacing, -1.0)
-    return coefficients
+    polynomial = np.ones(1)
+    for lag in [1] * d + [season] * seasonal_d:
+        polynomial = np.convolve(polynomial, [1.0, *[0.0] * (lag - 1), -1.0])
+    return 0 - polynomial[1:]
 
 
 def differenced(values: Array, d: int, seasonal_d: int, season: int) -> Array:
@@ -39,7 +39,7 @@ def choose_differences(sample: Sample) -> tuple[int, int]:
     seasonal_d = int(enough and sample.has_strong_season)
     values = differenced(sample.filled / sample.magnitude, 0, seasonal_d, sample.season)
     d = 0
-    while d + seasonal_d < 2 and len(values) > 4 and np.ptp(values) > 1e-10:
+    while d + seasonal_d < 2 and len(values) > 4 and _varies(values):
         # A second difference makes the latest slope permanent, so it needs stronger evidence.
         limit = KPSS_AT_1_PERCENT if d else KPSS_AT_5_PERCENT
         stationary = kpss(values, int(3 * math.sqrt(len(values)) / 13)) <= limit
@@ -49,8 +49,13 @@ def choose_differences(sample: Sample) -> tuple[int, int]:
     return d, seasonal_d
 
 
+def _varies(values: Array) -> bool:
+    _, low, high = known_range(values)
+    return high - low > 1e-10
+
+
 def _dickey_fuller(values: Array) -> float:
-    level, changes = values[:-1] - values[:-1].mean(), np.diff(values)
-    changes -= changes.mean()
+    level, changes = values[:-1] - moments(values[:-1])[0], values[1:] - values[:-1]
+    changes -= moments(changes)[0]
     correlation = float(level @ changes) / (math.sqrt((level @ level) * (changes @ changes)) or 1)
     return correlation * math.sqrt((len(changes) - 2) / max(1 - correlation**2, 1e-12))

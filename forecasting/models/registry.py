@@ -1,16 +1,18 @@
 """Fits a model by name."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
 
 import numpy as np
 
-from forecasting.models.arrays import Array
+from forecasting.models.arrays import Array, fixed
 from forecasting.models.base import Coefficient, Model, Trial
 from forecasting.models.sample import Sample, Seasonality
 from forecasting.models.spec import parse
+
+_NO_SEASON = Seasonality(fixed(np.zeros(1)), False)
 
 
 def fit(text: str, sample: Sample, frozen: Array | None = None) -> Model:
@@ -35,7 +37,7 @@ def adjusted(
 ) -> Model:
     """Fits the seasonally adjusted series if there is a season, and else the series itself."""
     if frozen is None:
-        pattern = sample.seasonality if sample.is_seasonal else Seasonality(np.zeros(1), False)
+        pattern = sample.seasonality if sample.is_seasonal else _NO_SEASON
     else:
         pattern, frozen = Reseasonalised.split(frozen)
     rest = sample.like(pattern.remove(sample.values)) if len(pattern.indices) > 1 else sample
@@ -46,10 +48,16 @@ class Reseasonalised(Model):
     def __init__(self, rest: Model, sample: Sample, pattern: Seasonality, suffix: str) -> None:
         self.rest, self.sample, self.pattern = rest, sample, pattern
         self.name = rest.name + suffix
-        self.fitted = pattern.restore(rest.fitted)
         self.arma_terms, self.residual_freedom = rest.arma_terms, rest.residual_freedom
-        layout = [len(pattern.indices), pattern.multiplicative]
-        self.parameters = np.concatenate([layout, pattern.indices, rest.parameters])
+
+    @cached_property
+    def fitted(self) -> Array:  # type: ignore[override]
+        return self.pattern.restore(self.rest.fitted)
+
+    @cached_property
+    def parameters(self) -> Array:  # type: ignore[override]
+        layout = [len(self.pattern.indices), self.pattern.multiplicative]
+        return np.concatenate([layout, self.pattern.indices, self.rest.parameters])
 
     @staticmethod
     def split(parameters: Array) -> tuple[Seasonality, Array]:
@@ -58,12 +66,12 @@ class Reseasonalised(Model):
         return Seasonality(parameters[2:end], bool(parameters[1])), parameters[end:]
 
     def forecast(self, horizon: int) -> Array:
-        return self.pattern.restore(self.rest.forecast(horizon), len(self.fitted))
+        return self.pattern.restore(self.rest.forecast(horizon), len(self.sample.values))
 
     def spread(self, horizon: int) -> Array:
         spread = self.rest.spread(horizon)
         if self.pattern.multiplicative:
-            return self.pattern.restore(spread, len(self.fitted))
+            return self.pattern.restore(spread, len(self.sample.values))
         return spread
 
     def equation(self) -> str:

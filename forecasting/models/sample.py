@@ -1,12 +1,15 @@
 """A series as the models see it, with what several of them need worked out once."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Integers, centred_weights, interpolated, known
+from forecasting.models.arrays import Array, cycle, interpolated, known
+from forecasting.models.kernels.seasons import decomposed
 from forecasting.models.kernels.statistics import autocovariances
+from forecasting.models.kernels.summaries import known_range, moments
 
 _STRONG_SEASON = 0.64
 
@@ -17,7 +20,7 @@ class Seasonality:
     multiplicative: bool
 
     def over(self, length: int, start: int = 0) -> Array:
-        return self.indices[np.arange(start, start + length) % len(self.indices)]
+        return self.indices[cycle(len(self.indices), length, start)]
 
     def remove(self, values: Array) -> Array:
         pattern = self.over(len(values))
@@ -31,14 +34,16 @@ class Seasonality:
 class Sample:
     def __init__(self, values: Array, season: int = 1, ratio_scale: bool = True) -> None:
         """`values` has NaN in gaps. Logarithms are not on a `ratio_scale`: their zero moves."""
-        self.values = np.ascontiguousarray(values, dtype=np.float64)
+        self.values = np.array(values, dtype=np.float64)  # its own, in the layout of the kernels
         self.season = season
         self.ratio_scale = ratio_scale
-        self.known = known(self.values)
-        self.has_gaps = len(self.known) < len(self.values)
-        self.low, self.high = float(self.known.min()), float(self.known.max())
+        count, self.low, self.high = known_range(self.values)
+        if not count:
+            raise ValueError("no value is known")
+        self.has_gaps = count < len(self.values)
+        self.known = known(self.values) if self.has_gaps else self.values
         self.magnitude = max(-self.low, self.high) or 1.0  # to divide by, against overflow
-        self.positive = ratio_scale and self.low > 0
+        self.positive = bool(ratio_scale) and self.low > 0
 
     def like(self, values: Array) -> "Sample":
         return Sample(values, self.season, self.ratio_scale)
@@ -47,10 +52,6 @@ class Sample:
     def has_two_years(self) -> bool:
         return self.season > 1 and len(self.known) >= 2 * self.season
 
-    @property
-    def _is_short(self) -> bool:
-        return len(self.values) < 3 * self.season
-
     @cached_property
     def logarithm(self) -> "Sample":
         return Sample(np.log(self.values), self.season, ratio_scale=False)
@@ -58,7 +59,7 @@ class Sample:
     @cached_property
     def filled(self) -> Array:
         """Gaps bridged along the seasonal pattern, for models that cannot pass over them."""
-        filled = interpolated(self.values)
+        filled = interpolated(self.values) if self.has_gaps else self.values
         if self.has_gaps and self.has_two_years:
             for _ in range(3):  # the pattern and the bridges each depend on the other
                 pattern = self._pattern(filled, self.positive)
@@ -85,7 +86,7 @@ class Sample:
             return False
         covariances = autocovariances(self.filled / self.magnitude, self.season)
         acf = covariances[1:] / covariances[0]
-        error = np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(self.values))
+        error = math.sqrt((1 + 2 * acf[:-1].dot(acf[:-1])) / len(self.values))
         return bool(abs(acf[-1]) > 1.645 * error) or self.has_strong_season
 
     @cached_property
@@ -96,32 +97,13 @@ class Sample:
         """
         if not self.has_two_years:
             return False
-        detrended, position = self._detrended(self.filled, multiplicative=False)
-        total = (detrended / self.magnitude).var()
-        left = ((detrended - self.additive.indices[position]) / self.magnitude).var()
-        spare = len(detrended) - self.season - self._is_short
-        least = 3 + 60 / spare**1.5 * self._is_short
+        _, detrended, rest = decomposed(self.filled / self.magnitude, self.season, False)
+        total, left = moments(detrended)[1], moments(rest)[1]
+        is_short = len(self.values) < 3 * self.season
+        spare = len(detrended) - self.season - is_short
+        least = 3 + 60 / spare**1.5 * is_short
         significant = (total - left) * spare > least * left * (self.season - 1)
         return bool(total > 1e-18 and left < (1 - _STRONG_SEASON) * total and significant)
 
-    def _detrended(self, values: Array, multiplicative: bool) -> tuple[Array, Integers]:
-        if self._is_short:
-            # A moving average would leave one value a season, which any pattern fits.
-            time = np.arange(len(values)) - (len(values) - 1) / 2
-            later, earlier = values[self.season :], values[: -self.season]
-            position = np.arange(len(values)) % self.season
-            if multiplicative:
-                rate = np.log(later / earlier).mean() / self.season
-                return values / values.mean() / np.exp(rate * time), position
-            return values - values.mean() - (later - earlier).mean() / self.season * time, position
-        half = self.season // 2
-        trend = np.convolve(values, centred_weights(self.season), "valid")
-        middle = values[half : len(values) - half]
-        position = np.arange(half, len(values) - half) % self.season
-        return (middle / trend if multiplicative else middle - trend), position
-
     def _pattern(self, values: Array, multiplicative: bool) -> Seasonality:
-        detrended, position = self._detrended(values, multiplicative)
-        means = np.bincount(position, detrended) / np.bincount(position)
-        centre = means.sum() / self.season
-        return Seasonality(means / centre if multiplicative else means - centre, multiplicative)
+        return Seasonality(decomposed(values, self.season, multiplicative)[0], multiplicative)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import forecasting
 from forecasting.engine.assemble import assemble
-from forecasting.engine.execution.state import backtest_rows, future_rows, read_state
+from forecasting.engine.execution.state import read_state
 from forecasting.engine.fitting import fit_series
 from forecasting.engine.pooling import pool
 from forecasting.engine.pooling import states as reading
@@ -36,7 +36,8 @@ def test_intervals_cover_what_they_say_on_short_series(states):
 
 def test_the_method_says_how_far_the_backtests_reach(states):
     methods = assemble(states, SETTINGS).forecasts.interval_method[:10]
-    assert list(methods) == ["pooled"] * 8 + ["extrapolated"] * 2
+    # The series end in 2013, and the earliest origin is 2004.
+    assert list(methods) == ["pooled"] * 9 + ["extrapolated"]
     assert set(assemble(states[:1], SETTINGS).forecasts.interval_method) == {"reference"}
     own = Settings(horizon=10, intervals="model")
     assert set(assemble(states, own).forecasts.interval_method) == {"model"}
@@ -100,12 +101,12 @@ def test_the_size_of_the_blocks_changes_nothing(monkeypatch, hierarchy):
     states[6] = fit_series(Task(dataset.series[6]), Settings(horizon=4, learned=False)).state
     narrow = read_state(states[7])
     kept = slice(0, 3)
-    for name, rows in (("future", future_rows), ("backtests", backtest_rows)):
+    for name in ("future", "origins"):
         table = getattr(narrow, name)
-        fewer = rows(len(table), 3)
-        for field in table.dtype.names:
-            fewer[field] = table[field][:, kept] if field == "members" else table[field]
-        setattr(narrow, name, fewer)
+        columns = {field: table[field] for field in table.dtype.names}
+        columns["members"] = columns["members"][..., kept]
+        kinds = [(field, each.dtype, each.shape[1:]) for field, each in columns.items()]
+        setattr(narrow, name, np.array(list(zip(*columns.values(), strict=True)), kinds))
     narrow.traits = narrow.traits._replace(members=narrow.traits.members[kept])
     states[7] = narrow.to_bytes()
 

@@ -61,8 +61,10 @@ def test_nothing_depends_on_the_backtests_of_the_learned_member():
         )
         state = read_state(plain[-1])
         assert state.traits.members[-1] == "learned"
-        state.backtests = state.backtests.copy()
-        state.backtests["members"][:, -1] = state.backtests["actual"]
+        rows = state.origins = state.origins.copy()
+        rows["members"][..., -1] = (rows["actual"] - rows["anchor"][:, None]) / rows["unit"][
+            :, None
+        ]
         flattered.append(state.to_bytes())
     assert plain != flattered
     pd.testing.assert_frame_equal(

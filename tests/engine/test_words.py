@@ -62,6 +62,10 @@ def test_a_sentence_is_said_where_it_is_true_and_not_elsewhere(said, sentence):
     assert {kind for kind, count in counts.items() if count >= 0.85 * COUNT} == SENTENCES[
         sentence
     ], counts
+    if "fall of" in sentence:
+        # After the step the level is 700. From a last value that noise put 2% higher, it is a fall.
+        last = said["step"].str.extract(r"a fall of \d+% from (\d+)")[0].astype(float)
+        counts["step"] -= (last > 1.02 * 700).sum()
     assert {kind for kind, count in counts.items() if count > 0.05 * COUNT} == SENTENCES[
         sentence
     ], counts

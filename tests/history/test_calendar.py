@@ -280,7 +280,7 @@ def test_backtests_know_no_effect_that_shows_only_after_their_origin():
         read_state(fit_series(Task(series(values)), named).state).backtests
         for values in (calm, later)
     )
-    earliest = first["back"] == 26
+    earliest = first["back"] >= 156 - 130
     assert earliest.any()
     assert (first["members"][earliest] == second["members"][earliest]).all()
     assert (first["members"][~earliest] != second["members"][~earliest]).any()

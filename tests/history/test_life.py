@@ -42,8 +42,9 @@ def test_a_run_of_zeros_does_not_close_a_series_that_often_has_them(run):
 
 def test_leading_zeros_are_not_history(run, random):
     life = steady(random, random.integers(1, 12))
-    opened = run(np.append(np.zeros(random.integers(1, 15)), life), horizon=5)
-    assert_allclose(opened.forecasts[VALUES], run(life, horizon=5).forecasts[VALUES])
+    before = np.zeros(random.integers(1, 15))
+    opened, unseen = (run(np.append(each, life), horizon=5) for each in (before, before + np.nan))
+    assert_allclose(opened.forecasts[VALUES], unseen.forecasts[VALUES])
     assert_allclose(opened.forecasts.forecast, life.mean(), rtol=0.25)
 
 

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from forecasting.models.learned import network
 from forecasting.models.learned.network import WEIGHTS
+from forecasting.models.learned.windows import LENGTH, describe
 from forecasting.models.registry import fit
 from forecasting.models.sample import Sample
+from training.forward import forward, layout
 
 SEASONS = pytest.mark.parametrize("season", [1, 4, 12])
 
@@ -62,3 +65,17 @@ def test_a_fitted_value_is_the_forecast_from_the_period_before():
         assert fitted[length] == pytest.approx(
             fit("learned", Sample(values[:length], 4)).forecast(1)[0]
         )
+
+
+@pytest.mark.parametrize("season", [1, 4, 12])
+def test_the_compiled_network_is_the_one_that_training_runs(season):
+    random = np.random.default_rng(season)
+    values = 20 + random.normal(size=(30, LENGTH[season])).cumsum(axis=1) * 3
+    values[np.arange(LENGTH[season]) < random.integers(LENGTH[season] - 5, size=(30, 1))] = np.nan
+    windows = describe(values, season, np.arange(30) % 5 > 0)
+    weights = {name: each.astype(float) for name, each in network.stored(season).items()}
+    expected = np.stack(forward(np, weights, *windows[:3], layout(season)), axis=-1).mean(axis=0)
+    found = network.quantiles(windows, season)
+    found[windows.logged] = np.log(found[windows.logged])
+    found = (found - windows.anchor[:, None, None]) / windows.unit[:, None, None]
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-4)

@@ -19,9 +19,10 @@ from forecasting.engine.packed import PackedTables, Periods
 from forecasting.engine.records import Row, Series
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.scores import error_scores, mean_change, scores_by_column
-from forecasting.models.arrays import Array, interpolated, root_mean_square, row_medians
+from forecasting.models.arrays import Array, interpolated, row_medians
 from forecasting.models.base import Coefficient
 from forecasting.models.families.arima import Arima
+from forecasting.models.kernels.summaries import root_mean_square
 from forecasting.models.sample import Sample
 from forecasting.models.smoothers import decompose
 

@@ -21,9 +21,7 @@ def fingerprint(series: Series, settings: Settings) -> str:
         f"{horizon}|{selection_key(series, settings)}|{natural_limits(series, settings)}|"
         f"{series.has_ended}|{series.ended_parts}|{series.common_moves}"
     )
-    facts += "|retired" * series.is_retired
-    if settings.calendar:
-        facts += f"|{_holidays_version()}"
+    facts += "|retired" * series.is_retired + calendar_key(settings)
     for driver in series.drivers:
         facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)
@@ -44,6 +42,10 @@ def selection_key(series: Series, settings: Settings) -> str:
     if plan := plan_for(series, settings):
         key += f"|{tuple(plan)}"
     return f"{key}|{declared_anomalies(series, settings)}"
+
+
+def calendar_key(settings: Settings) -> str:
+    return f"|{_holidays_version()}" if settings.calendar else ""
 
 
 @cache

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -13,8 +13,8 @@ from forecasting.engine.settings import ENGINE_VERSION
 
 Table = NDArray[np.void]  # rows with named fields
 
-# Version, lengths of the two texts, members, steps, backtest rows.
-_PREFIX = struct.Struct("<6I")
+# Version, lengths of the two texts; members and steps; origins, and the steps of each.
+_PREFIX = struct.Struct("<7I")
 
 
 @cache
@@ -33,25 +33,47 @@ def _future_type(members: int) -> np.dtype:
 
 
 @cache
-def _backtest_type(members: int) -> np.dtype:
+def _origin_type(members: int, steps: int) -> np.dtype:
+    """Single precision is ample for distances from `anchor`, measured in `unit`."""
     return np.dtype(
         [
-            ("members", "<f8", (members,)),
-            ("scale", "<f8"),  # this and the spread are as they were known at the origin
-            ("spread", "<f8"),
-            ("actual", "<f8"),
-            ("back", "<i2"),  # periods from the origin to the series' end
-            ("step", "<i2"),
+            ("key", "<u8"),  # of all that the forecasts were made from
+            ("back", "<i8"),  # periods from the origin to the series' end
+            ("anchor", "<f8"),
+            ("unit", "<f8"),
+            ("members", "<f4", (steps, members)),
+            ("scale", "<f4", (steps,)),  # this and the spread are as they were known at the origin
+            ("spread", "<f4", (steps,)),
+            ("actual", "<f8", (steps,)),  # in the series' own units; NaN where not scored
         ]
     )
+
+
+@cache
+def _backtest_type(members: int) -> np.dtype:
+    numbers = [(name, "<f8") for name in ("scale", "spread", "actual")]
+    return np.dtype([("members", "<f8", (members,)), *numbers, ("back", "<i2"), ("step", "<i2")])
 
 
 def future_rows(count: int, members: int) -> Table:
     return np.zeros(count, _future_type(members))
 
 
-def backtest_rows(count: int, members: int) -> Table:
-    return np.zeros(count, _backtest_type(members))
+def origin_rows(rows: list[tuple[Any, ...]], members: int, steps: int) -> Table:
+    return np.array(rows, _origin_type(members, steps))
+
+
+def backtest_rows(origins: Table) -> Table:
+    """A row per origin and step that is scored."""
+    origin, step = (~np.isnan(origins["actual"])).nonzero()
+    forecasts, unit = origins["members"][origin, step], origins["unit"][origin]
+    rows = np.empty(len(step), _backtest_type(forecasts.shape[1]))
+    rows["members"] = forecasts * unit[:, None] + origins["anchor"][origin, None]
+    for name in ("scale", "spread"):
+        rows[name] = origins[name][origin, step] * unit
+    rows["actual"] = origins["actual"][origin, step]
+    rows["back"], rows["step"] = origins["back"][origin], step + 1
+    return rows
 
 
 class Traits(NamedTuple):
@@ -76,31 +98,36 @@ class Traits(NamedTuple):
 class State:
     traits: Traits
     future: Table  # a row per step
-    backtests: Table  # a row per origin and step that is scored
+    origins: Table  # a row per origin of a backtest
     choice: bytes  # JSON of a `Choice`
+
+    @property
+    def backtests(self) -> Table:
+        return backtest_rows(self.origins)
 
     def to_bytes(self) -> bytes:
         head = orjson.dumps(tuple(self.traits))
         sizes = len(head), len(self.choice), len(self.traits.members), len(self.future)
-        prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, len(self.backtests))
-        return prefix + self.future.tobytes() + self.backtests.tobytes() + head + self.choice
+        count, steps = self.origins["actual"].shape
+        prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps)
+        return prefix + self.future.tobytes() + self.origins.tobytes() + head + self.choice
 
 
 def read_state(data: bytes | None) -> State | None:
     """None for a fit with no forecast, and for a state that this engine version did not write."""
     if not data or len(data) < _PREFIX.size:
         return None
-    version, head_size, choice_size, members, steps, rows = _PREFIX.unpack_from(data)
+    version, head_size, choice_size, members, steps, rows, tested = _PREFIX.unpack_from(data)
     if version != ENGINE_VERSION:
         return None
-    future, backtests = _future_type(members), _backtest_type(members)
+    future, origins = _future_type(members), _origin_type(members, tested)
     middle = _PREFIX.size + steps * future.itemsize
-    text = middle + rows * backtests.itemsize
+    text = middle + rows * origins.itemsize
     if len(data) != text + head_size + choice_size:
         return None
     return State(
         Traits(*orjson.loads(data[text : text + head_size])),
         np.frombuffer(data, future, steps, _PREFIX.size),
-        np.frombuffer(data, backtests, rows, middle),
+        np.frombuffer(data, origins, rows, middle),
         bytes(data[text + head_size :]),
     )

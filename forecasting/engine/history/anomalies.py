@@ -7,13 +7,15 @@ estimated with and without each disturbance, so that a large one cannot hide in 
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from forecasting.engine.history.past import OUTLIER, SHIFT, UNCONFIRMED, Anomaly
 from forecasting.engine.history.slips import slips
-from forecasting.models.arrays import Array, Mask, median, rescaled, root_mean_square
-from forecasting.models.kernels.disturbances import scan
+from forecasting.models.arrays import Array, Mask, rescaled
+from forecasting.models.kernels.disturbances import Design, design, scan
+from forecasting.models.kernels.summaries import known_range, median, moments, root_mean_square
 from forecasting.models.sample import Sample
 
 _WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0])
@@ -81,15 +83,10 @@ class _Search:
     logarithmic = False
 
     def __init__(self, sample: Sample, ordinary: Mask, small_count: bool) -> None:
-        self.sample, self.small_count = sample, small_count
-        self.positions = np.flatnonzero(ordinary)
+        self.sample, self.ordinary, self.small_count = sample, ordinary, small_count
+        self.positions = ordinary.nonzero()[0]
         self.known = sample.values[self.positions]
-        self.spans = (self.positions[1:] - self.positions[:-1]).astype(float)
-        self.regressors = self.spans[None]
-        if sample.has_two_years:
-            seasons = self.positions % sample.season == np.arange(1, sample.season)[:, None]
-            seasons = seasons[seasons.any(axis=1)]
-            self.regressors = np.vstack([self.spans, np.diff(seasons.astype(float))])
+        self.layout = ordinary.tobytes(), sample.season if sample.has_two_years else 1
         changes = self.known[1:] - self.known[:-1]
         self.unit = root_mean_square(changes) or 1.0
         self.changes = rescaled(changes, self.unit)
@@ -109,9 +106,8 @@ class _Search:
     def slips(self) -> list[Event]:
         if not self.sample.ratio_scale:
             return []
-        values = np.full(len(self.sample.values), np.nan)
-        values[self.positions] = self.known
-        found = self.positions.searchsorted(slips(values, self.sample.season)).tolist()
+        values = np.where(self.ordinary, self.sample.values, np.nan)
+        found = [int(self.positions.searchsorted(at)) for at in slips(values, self.sample.season)]
         return [(at, UNCONFIRMED if at == len(self.known) - 1 else OUTLIER) for at in found]
 
     def choose_scale(self, events: list[Event]) -> None:
@@ -121,20 +117,23 @@ class _Search:
         """
         if self.sample.positive and self.sample.has_two_years and not self.small_count:
             logs = np.log(self.known)
-            unit = self.unit / math.exp(logs[1:].mean())
+            unit = self.unit / math.exp(moments(logs[1:])[0])
             changes = rescaled(logs[1:] - logs[:-1], unit)
-            result = scan(changes, self.spans, self._design(events), _WALK_SHARES)
+            result = scan(changes, _design(*self.layout, tuple(events)))
             if _best(result) < _best(self._scan(events)) - 2:
                 self.logarithmic, self.unit, self.changes = True, unit, changes
                 self._scans = {tuple(events): result}
 
     def extend(self, given: list[Event]) -> list[Event]:
         events, count = list(given), len(self.changes)
+        regressors = _design(*self.layout, ())[1].shape[1]
         for _ in range(min(_MOST_FOUND, 1 + count // 12)):
-            freedom = count - len(self.regressors) - len(events)
+            freedom = count - regressors - len(events)
             if freedom < _LEAST_FREEDOM:
                 break
             deviances, disturbed, _ = self._scan(events)
+            if not _least(deviances) - _least(disturbed) > _threshold(count, freedom):
+                break
             ratios = deviances.min() - disturbed.min(axis=0)
             ratios[1, -1] = 0  # an outlier in the last value is the same as a shift there
             ratios[1] -= _OUTLIER_HANDICAP
@@ -181,20 +180,28 @@ class _Search:
     def _scan(self, events: list[Event]) -> tuple[Array, Array, Array]:
         key = tuple(events)
         if key not in self._scans:
-            self._scans[key] = scan(self.changes, self.spans, self._design(events), _WALK_SHARES)
+            self._scans[key] = scan(self.changes, _design(*self.layout, key))
         return self._scans[key]
 
-    def _design(self, events: list[Event]) -> Array:
-        if not events:
-            return self.regressors
-        index = np.arange(len(self.positions))
-        shapes = [index == at if kind == OUTLIER else index >= at for at, kind in events]
-        return np.vstack([self.regressors, np.diff(np.array(shapes, dtype=float))])
+
+@lru_cache(maxsize=64)
+def _design(ordinary: bytes, season: int, events: tuple[Event, ...]) -> Design:
+    """Cached, since a dataset's series mostly have the same periods."""
+    positions = np.frombuffer(ordinary, dtype=bool).nonzero()[0]
+    index, seasons = np.arange(len(positions)), positions % season == np.arange(1, season)[:, None]
+    shapes = [index == at if kind == OUTLIER else index >= at for at, kind in events]
+    levels = np.array([positions, *seasons[seasons.any(axis=1)], *shapes], dtype=float)
+    regressors = levels[:, 1:] - levels[:, :-1]
+    return design(regressors[0], regressors, _WALK_SHARES)
+
+
+def _least(values: Array) -> float:
+    return known_range(values.ravel())[1]
 
 
 def _best(result: tuple[Array, Array, Array]) -> float:
     """With the strongest disturbance allowed for, so that it does not decide the scale."""
-    return result[1].min()
+    return _least(result[1])
 
 
 def _threshold(count: int, freedom: int) -> float:

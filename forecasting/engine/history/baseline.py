@@ -1,40 +1,13 @@
-"""What a series usually does: the yardsticks against which a shock is found and measured."""
+"""The path that a series would have taken, against which a shock is measured."""
 
 import numpy as np
 
-from forecasting.models.arrays import Array, median, row_medians
+from forecasting.models.arrays import Array, row_medians
+from forecasting.models.kernels.moves import deviation, typical
+from forecasting.models.kernels.summaries import median
 
-_TO_DEVIATION = 1.4826  # from the median absolute value of normal errors
 _TREND_KEPT = 0.6  # of the baseline's slope, each year
 _YEARS = 4  # that the baseline is drawn from
-
-
-def deviation(errors: Array) -> float:
-    """Of errors about zero. Half from their median size, so that a few wild ones count little."""
-    sizes = np.abs(errors)
-    return float(median(sizes) * _TO_DEVIATION + 1.25 * sizes.mean()) / 2
-
-
-def typical(errors: Array) -> float:
-    """The same from the median alone, for errors that may hold a whole shock."""
-    return median(np.abs(errors)) * _TO_DEVIATION
-
-
-def surprises(values: Array, span: int, season: int) -> Array:
-    """Each change over `span` periods, less the usual one for that time of year."""
-    changes = values[span:] - values[:-span]
-    plain, count = changes - median(changes), -(-len(changes) // season)
-    if season == 1 or count < 2:
-        return plain
-    years = np.full((count, season), np.nan)
-    years.ravel()[: len(changes)] = changes
-    # The nearest other years, so that a season may change, and a value is not its own yardstick.
-    apart = np.abs(np.arange(count)[:, None] - np.arange(count) - 0.6)
-    np.fill_diagonal(apart, np.inf)
-    nearest = years[apart.argsort(axis=1)[:, : min(count - 1, 5)]].transpose(0, 2, 1)
-    usual = row_medians(nearest.reshape(count * season, -1))[: len(changes)]
-    seasonal = changes - np.nan_to_num(usual)
-    return seasonal if typical(seasonal) < typical(plain) else plain
 
 
 def baseline(values: Array, start: int, season: int) -> tuple[Array, float]:

@@ -1,10 +1,11 @@
 """When a series opened or closed, and the seasons in which it is always zero or never seen."""
 
 import math
+from statistics import median
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Mask, known
+from forecasting.models.arrays import Array, Mask
 
 _SMALL_COUNT = 30
 _BY_CHANCE = 0.02  # a run of zeros that is less likely than this has a cause
@@ -13,9 +14,10 @@ _LONGEST_PAUSE = 3  # years; a series that was zero for longer has opened anew
 
 
 def is_small_count(values: Array) -> bool:
-    recent = known(values[-24:])
-    whole = not (recent % 1).any()
-    return bool(len(recent) and whole and recent.min() >= 0 and np.median(recent) <= _SMALL_COUNT)
+    recent = [value for value in values[-24:].tolist() if not math.isnan(value)]
+    if not (recent and 0 <= min(recent) <= _SMALL_COUNT):
+        return False
+    return all(value.is_integer() for value in recent) and median(recent) <= _SMALL_COUNT
 
 
 def opening(values: Array, season: int) -> int:
@@ -91,8 +93,7 @@ def with_seasons_opened(values: Array, season: int) -> Array:
 
 def unseen_seasons(values: Array, season: int) -> Mask:
     """Per position in the year: never observed, although it has come round twice."""
-    gaps = np.isnan(values)
-    if season == 1 or not gaps.any():
+    if season == 1 or not np.count_nonzero(gaps := np.isnan(values)):
         return np.zeros(season, dtype=bool)
     position = np.arange(len(values)) % season
     missed, seen = np.bincount(position, gaps, season), np.bincount(position, ~gaps, season)

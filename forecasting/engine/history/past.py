@@ -61,11 +61,14 @@ class Past:
         moves = tuple(at - series.start for at in series.common_moves if at > series.start)
         declared, limits = declared_anomalies(series, settings), natural_limits(series, settings)
         errors = settings.error_model(series.variable) if drivers else ""
-        season, calendar = series.frequency.season, _calendar(series, settings)
+        reach = count + settings.horizon_for(series.frequency) + series.extra_steps
+        season, calendar = series.frequency.season, calendar_offer(series, settings, reach)
         return cls(series.values, season, declared, moves, *limits, drivers, errors, calendar)
 
     def is_common(self, position: int) -> bool:
         """Whether many series jumped then. One may feel it a little sooner or later than most."""
+        if not self.common_moves:
+            return False
         reach = {1: 0, 4: 1, 12: 2}[self.season]
         return any(-min(reach, 1) <= move - position <= reach for move in self.common_moves)
 
@@ -85,13 +88,13 @@ class Past:
         )
 
 
-def _calendar(series: Series, settings: Settings) -> Offer:
+def calendar_offer(series: Series, settings: Settings, count: int) -> Offer:
+    """For `count` periods from the series' first."""
     if series.frequency.season == 1 or not (plan := plan_for(series, settings)):
         return _NO_CALENDAR
     # Imported here so that a dataset with no calendar never loads the holidays.
     from forecasting.engine.history.calendar.regressors import candidates
 
-    count = len(series.values) + settings.horizon_for(series.frequency) + series.extra_steps
     return Offer(candidates(plan, series.frequency, series.start, count), settings.transform)
 
 

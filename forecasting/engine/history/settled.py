@@ -16,8 +16,9 @@ from forecasting.engine.history.shocks import without_shocks
 from forecasting.engine.history.slips import slips
 from forecasting.engine.history.transforms import NONE, Transform, own_scale
 from forecasting.engine.records import Driver
-from forecasting.models.arrays import Array, Mask, interpolated, median
+from forecasting.models.arrays import Array, Mask, cycle, interpolated
 from forecasting.models.base import require
+from forecasting.models.kernels.summaries import known_range, median
 from forecasting.models.sample import Sample
 
 
@@ -73,13 +74,15 @@ class History:
     def seasonal(self, seasons: Mask, count: int, start: int | None = None) -> Mask:
         """A mask of the year's seasons, over `count` periods. By default they are the next ones."""
         start = len(self.past.values) if start is None else start
-        return seasons[np.arange(start, start + count) % self.past.season]
+        return seasons[cycle(self.past.season, count, start)]
 
     def restore(self, values: Array, closing: float | None = None) -> Array:
         """Puts back into forecasts, a row per step, what was taken out of the history."""
         values = self.with_aftermath(values, closing)
         if self.calendar:
             values = self.calendar.restore(values, len(self.past.values))
+        if not np.count_nonzero(self.zero_seasons):
+            return values
         shut = self.seasonal(self.zero_seasons, len(values))[:, None]
         return np.where(shut & ~np.isnan(values), 0.0, values)
 
@@ -95,11 +98,13 @@ class History:
 
     def ease(self, values: Array) -> Array:
         """Bends forecasts that head for a limit, so that they near it and never arrive."""
-        recent = self.sample.known[-self.past.season :]
-        if math.isfinite(self.past.floor) and not self.reaches_floor:
-            values = _eased(values, self.past.floor, recent.min())
-        if math.isfinite(self.past.ceiling):
-            values = -_eased(-values, -self.past.ceiling, -recent.max())
+        _, low, high = known_range(self.sample.known[-self.past.season :])
+        floor, ceiling = self.past.floor, self.past.ceiling
+        nears_floor = known_range(values.ravel())[1] < floor + (low - floor) / 2
+        if nears_floor and not self.reaches_floor:
+            values = _eased(values, floor, low)
+        if math.isfinite(ceiling):
+            values = -_eased(-values, -ceiling, -high)
         return values
 
 
@@ -121,11 +126,11 @@ def settle(past: Past, detect: bool) -> History:
         never = np.zeros(season, dtype=bool)
         observed = ~np.isnan(values)
         return History(past, Sample(values, season), observed, never, unseen, closed_for=closed_for)
-    if zero.any() and _lives_by_calendar(past, detect):
+    if np.count_nonzero(zero) and _lives_by_calendar(past, detect):
         zero, opened = np.zeros(season, dtype=bool), values
     else:
         opened = life.with_seasons_opened(values, season)
-    shut = (zero | unseen)[np.arange(len(values)) % season]
+    shut = (zero | unseen)[cycle(season, len(values))]
     sample = Sample(_carried(opened, shut, season), season)
     history = History(past, sample, (opened == values) & ~shut, zero, unseen)
     if sample.low == sample.high:
@@ -138,7 +143,7 @@ def settle(past: Past, detect: bool) -> History:
     else:
         history.scale = own_scale(sample, past.floor, past.ceiling)
         history = _without_anomalies(history, history.scale.apply(sample), 0.0, detect)
-    if shut.any():
+    if np.count_nonzero(shut):
         history.sample = sample.like(_carried(history.sample.values, shut, season))
     return history
 
@@ -170,7 +175,7 @@ def _is_pause(past: Past, closed_for: int) -> bool:
 
 def _carried(values: Array, shut: Mask, season: int) -> Array:
     """A season that is always zero or never seen takes the value before it, for the models."""
-    if not shut.any():
+    if not np.count_nonzero(shut):
         return values
     lacking = shut | np.isnan(values)
     first = int(lacking.argmin())

@@ -10,12 +10,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from forecasting.engine.history.aftermath import Aftermath
-from forecasting.engine.history.baseline import baseline, deviation, surprises, typical
+from forecasting.engine.history.baseline import baseline
 from forecasting.engine.history.past import OUTLIER, SHOCK, Past
-from forecasting.models.arrays import Array, interpolated, median, row_medians, steps
+from forecasting.models.arrays import Array, interpolated, steps
+from forecasting.models.kernels.moves import abrupt_moves
+from forecasting.models.kernels.summaries import column_medians, median, moments
 from forecasting.models.sample import Sample
 
 # The move that begins a shock, in standard deviations: of a series alone, and of one among many.
@@ -115,29 +116,16 @@ class _Search:
 
     def onsets(self, first: int) -> dict[int, _Onset]:
         """The abrupt moves from position `first` on."""
-        values, season = self._working(self.filled), self.season
+        sizes = abrupt_moves(
+            self._working(self.filled), self.season, max(self.brief, 2), self.least_noise
+        )
         blocked = {each.position + after for each in self.past.declared for after in (0, 1)}
-        single, found = surprises(values, 1, season), dict[int, _Onset]()
-        for span in (1, max(self.brief, 2)):
-            moves = single if span == 1 else surprises(values, span, season)
-            overall = max(typical(moves), self.least_noise)
-            for at in np.flatnonzero(np.abs(moves) > 2 * overall).tolist():
-                # A move of several periods begins with its first sizeable one.
-                start = at + 1 + int((single[at : at + span] / moves[at] > 0.2).argmax())
-                if start < first or start in blocked:
-                    continue
-                before = moves[: max(at + 1 - span, 0)][-max(4 * season, 15) :]
-                noise = 1.3 * overall
-                if len(before) >= max(5, season):
-                    noise = max(deviation(before) * (1 + 2 / len(before)), self.least_noise)
-                # What only undoes an odd move just before is a return, and begins nothing.
-                undone = -single[start - 2] / moves[at] if start > 1 else 0.0
-                is_return = undone * abs(moves[at]) > 2 * overall
-                move = moves[at] * (max(1 - undone, 0) if is_return else 1)
-                onset = _Onset(float(move / noise), self.past.is_common(start))
-                least = _ONSET_TOGETHER if onset.together else _ONSET_ALONE
-                if abs(onset.size) > max(least, abs(found[start].size) if start in found else 0):
-                    found[start] = onset
+        found = {}
+        for start in (np.abs(sizes) > _ONSET_TOGETHER).nonzero()[0].tolist():
+            onset = _Onset(float(sizes[start]), self.past.is_common(start))
+            is_abrupt = onset.together or abs(onset.size) > _ONSET_ALONE
+            if is_abrupt and start >= first and start not in blocked:
+                found[start] = onset
         return found
 
     def take_declared(self, start: int, until: int | None, onsets: dict[int, _Onset]) -> None:
@@ -194,9 +182,11 @@ class _Search:
     def _last_disturbed(self, course: _Course, start: int, onsets: dict[int, _Onset]) -> int:
         """-1 if there is none."""
         depth = course.depth[: (_LONGEST_YEARS + 2) * self.season + 1]
-        following = np.concatenate([depth[1:], depth[-1:], np.full(self.quiet - 1, np.nan)])
-        later = row_medians(sliding_window_view(following, self.quiet))
-        beyond = depth - np.clip(depth, np.minimum(later, 0), np.maximum(later, 0))
+        following = np.concatenate([depth[1:], depth[-1:], [np.nan] * (self.quiet - 1)])
+        later = column_medians(following[np.arange(self.quiet)[:, None] + np.arange(len(depth))])
+        beyond = depth - np.minimum(
+            np.maximum(depth, np.minimum(later, 0.0)), np.maximum(later, 0.0)
+        )
         # The baseline grows less certain with the years.
         limit = course.limit * np.sqrt(1 + 0.3 * np.arange(len(depth)) / self.season)
         side = np.sign(beyond) * (np.abs(beyond) > limit)
@@ -311,7 +301,10 @@ class _Search:
         return float(course.sign * depths[nearest]), -course.sign * excess
 
     def _gap(self, actual: Array, expected: Array, weights: Array | None = None) -> float:
-        level, usual = (float(np.average(each, weights=weights)) for each in (actual, expected))
+        level, usual = (
+            moments(each)[0] if weights is None else float(each.dot(weights / weights.sum()))
+            for each in (actual, expected)
+        )
         least = 0.1 * self.offset
         return math.log(max(level, least) / max(usual, least)) if self.in_ratio else level - usual
 

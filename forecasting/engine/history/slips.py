@@ -8,19 +8,21 @@ import numpy as np
 
 from forecasting.engine.history.life import is_small_count
 from forecasting.models.arrays import Array
+from forecasting.models.kernels.summaries import known_range
 
 _TIMES = 4.0
 
 
 def slips(series: Array, season: int) -> list[int]:
     """Their positions. NaN is a gap."""
-    positions = np.flatnonzero(~np.isnan(series))
-    values, found = series[positions], []
-    if len(values) < 5 or values.min() < 0:
+    count, lowest, highest = known_range(np.array(series))
+    if count < 5 or lowest < 0 or highest <= _TIMES * lowest:
         return []
+    positions = (~np.isnan(series)).nonzero()[0]
+    values, found = series[positions], []
     beside = np.concatenate([values[1:2], values, values[-2:-1]])
     high, low = np.maximum(beside[:-2], beside[2:]), np.minimum(beside[:-2], beside[2:])
-    for index in np.flatnonzero((values > _TIMES * high) | (values * _TIMES < low)).tolist():
+    for index in ((values > _TIMES * high) | (values * _TIMES < low)).nonzero()[0].tolist():
         apart = np.abs(positions - positions[index])
         near = (apart > 0) & (apart <= max(2 * season, 4))
         others = values[near]

@@ -1,11 +1,14 @@
 """The scale on which a series is modelled: its own, a power (Box and Cox 1964) or log-odds."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, median
+from forecasting.models.arrays import Array
 from forecasting.models.base import require
+from forecasting.models.kernels.seasons import unevenness_by_power
+from forecasting.models.kernels.summaries import median
 from forecasting.models.sample import Sample
 
 _LEAST_MARGIN = 0.002  # of the range
@@ -78,7 +81,7 @@ NONE, LOG, SQRT = Transform("none", 1.0), Transform("log", 0.0), Transform("sqrt
 
 def own_scale(sample: Sample, floor: float, ceiling: float) -> Transform:
     """Log-odds for a share near its limit, and the logarithm for growth by percentage."""
-    if floor <= sample.low < sample.high <= ceiling and np.isfinite(ceiling - floor):
+    if floor <= sample.low < sample.high <= ceiling and math.isfinite(ceiling - floor):
         recent = median(sample.known[-max(3, sample.season) :])
         if recent - floor > _NEAR_LIMIT * (ceiling - floor):
             latest = sample.known[-max(10, 2 * sample.season) :]
@@ -125,12 +128,8 @@ def guerrero_power(sample: Sample) -> float:
     if years < 2 or sample.low < 0:
         return 1.0 if years < 2 else 0.5
     groups = sample.filled[-years * width :].reshape(years, width) / sample.magnitude
-    groups = groups[groups.mean(axis=1) > 0]
-    powers = np.arange(100, -1 if sample.positive else 9, -1) / 100
-    ratios = groups.std(axis=1) / groups.mean(axis=1) ** (1 - powers[:, None])
-    if len(groups) < 2 or not ratios.any():
-        return 1.0
-    return float(powers[np.round(ratios.std(axis=1) / ratios.mean(axis=1), 9).argmin()])
+    unevenness = unevenness_by_power(groups)[: None if sample.positive else 91]
+    return (100 - int(unevenness.round(9).argmin())) / 100
 
 
 def automatic_transform(sample: Sample) -> Transform:

@@ -6,7 +6,7 @@ up per series and held within bounds, so that no one series can move the others 
 then takes the mean of its kin.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ _LARGEST_RATIO, _LARGEST_MEAN, _TIMES_THE_MEDIAN = 4.0, 3.0, 1.9
 # What is found is drawn towards the usual as if by this many more series, and among a handful of
 # series by many more: this many divided by their number.
 _DOUBTERS, _DOUBTERS_OF_FEW = 3, 40
+_TIMES_THE_NEXT = 1.5  # the roughest of three or more series counts as at most this much rougher
 # Powers on what is found. The series live through the same few years, so it carries over in part.
 _IF_SMALLER, _IF_LARGER, _BY_STEP, _IN_THE_TAIL = 0.7, 0.45, 0.4, 2.5
 # Per season length, a far step. An error's weight fades over a sixth of as many periods, since the
@@ -84,29 +85,35 @@ def calibrate(found: Tally, future: Future, kinship: Kinship, season: int) -> Ar
     doubters = _DOUBTERS + _DOUBTERS_OF_FEW / kin[:, None]
     # Among few series, each is held closer to the others.
     times = _TIMES_THE_MEDIAN + kin / _FEWEST_POOLED
-    most = np.minimum(times * _kind_medians(found.means[0], kind), _LARGEST_MEAN)
+    most = np.minimum(times * _of_kind(found.means[0], kind, _median), _LARGEST_MEAN)
 
-    def pooled(row: int, most: Array, prior: Array) -> Array:
-        own = np.nan_to_num(np.minimum(found.means[row], most))
+    def pooled(row: int, prior: Array, power: int = 1) -> Array:
+        next_roughest = _TIMES_THE_NEXT**power * _of_kind(found.means[row], kind, _second_largest)
+        own = np.nan_to_num(np.minimum(found.means[row], np.minimum(most**power, next_roughest)))
         own, evidence, prior = np.array([own, found.evidence[row], prior])[..., None]
         return kinship.pooled(own, evidence, doubters, prior)[:, 0]
 
-    size, ahead = pooled(0, most, np.ones(len(kind))), _farness(future.step, season)
-    near, far = (np.log(pooled(row, most, size) / size)[future.series] for row in (1, 2))
-    square = pooled(3, most**2, size**2)
+    size, ahead = pooled(0, np.ones(len(kind))), _farness(future.step, season)
+    near, far = (np.log(pooled(row, size) / size)[future.series] for row in (1, 2))
+    square = pooled(3, size**2, power=2)
     inner = (size ** np.where(size > 1, _IF_LARGER, _IF_SMALLER))[future.series]
     inner *= np.exp(_BY_STEP * (near + (far - near) * ahead))
     outer = inner * ((np.sqrt(square) / size) ** _IN_THE_TAIL)[future.series]
     return np.column_stack([inner, inner, outer, outer])
 
 
-def _kind_medians(values: Array, kind: Integers) -> Array:
-    """Per series, the lower median of its kind's known values."""
-    medians = np.ones(kind.max() + 1)
-    for each in range(len(medians)):
-        if len(ordered := np.sort(known(values[kind == each]))):
-            medians[each] = ordered[(len(ordered) - 1) // 2]
-    return medians[kind]
+def _of_kind(values: Array, kind: Integers, pick: Callable[[Array], float]) -> Array:
+    """Per series, what `pick` takes from its kind's known values in rising order."""
+    kinds = range(kind.max() + 1)
+    return np.array([pick(np.sort(known(values[kind == each]))) for each in kinds])[kind]
+
+
+def _median(ordered: Array) -> float:
+    return ordered[(len(ordered) - 1) // 2] if len(ordered) else 1.0
+
+
+def _second_largest(ordered: Array) -> float:
+    return ordered[-2] if len(ordered) > 2 else np.inf
 
 
 def interval_methods(found: Tally, future: Future) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The default: each family's best form, to be combined across the dataset."""
 
+import numpy as np
+
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, compounds
 from forecasting.engine.selection.member import Member, Selection, fit_member
@@ -42,7 +44,7 @@ def select_auto(
     )
     if learned and members[-1]:
         reason += f" The result is averaged with {LEARNED}, a network trained on other series."
-    return Selection(members, reason, failures)
+    return Selection(members, reason, failures, has_learned_place=learned)
 
 
 def select_special(history: History, settings: Settings, horizon: int) -> Selection | None:
@@ -54,7 +56,7 @@ def select_special(history: History, settings: Settings, horizon: int) -> Select
         return Selection([fit_member("naive", NONE, sample, horizon)], reason)
     if len(recent) > 1 and sample.low == sample.high:
         return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
-    mostly_zero = len(recent) >= 5 and (recent == 0).mean() > 0.5 and sample.low >= 0
+    mostly_zero = sample.low == 0 and len(recent) >= max(5, 2 * int(np.count_nonzero(recent)) + 1)
     own_choice = settings.model == "auto" and not history.past.drivers
     if own_choice and mostly_zero and not sample.has_strong_season:
         reason = "Most recent values are zero, so their chance and their size are smoothed apart."

@@ -2,69 +2,112 @@
 
 Everything is done again at each origin from the values up to it: the history, the transform, orders
 and parameters. So no backtest sees its own future, even when the series keeps its model.
+
+An origin's forecasts are stored under a key of all that they were made from. A later fit reuses
+them while that key holds.
 """
+
+import hashlib
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from forecasting.engine.execution.state import Table, backtest_rows
-from forecasting.engine.history.past import SHIFT, SHOCK
+from forecasting.engine.execution.fingerprint import calendar_key, selection_key
+from forecasting.engine.execution.state import Table, origin_rows
+from forecasting.engine.history.past import SHIFT, SHOCK, Past, calendar_offer
 from forecasting.engine.history.settled import History
+from forecasting.engine.records import Series
 from forecasting.engine.selection.member import Selection
-from forecasting.engine.selection.outlook import outlook
+from forecasting.engine.selection.origins import SPACING, origins
+from forecasting.engine.selection.outlook import Expectation, expect
 from forecasting.engine.selection.select import select
 from forecasting.engine.settings import Settings
-from forecasting.models.arrays import Integers, row_medians
-
-# Per season length, how many ordinary periods before the series' end each origin lies.
-ORIGINS = {1: (1, 2, 4, 6, 8, 10), 4: (2, 5, 8, 11), 12: (5, 12, 19, 26)}
-_LEAST_HISTORY = 5
+from forecasting.models.arrays import Array
+from forecasting.models.kernels.summaries import column_medians, known_range
 
 
-def backtest(history: History, final: Selection, settings: Settings) -> Table:
-    """With a column for each member of `final`."""
-    past, width = history.past, len(final.members)
-    blocks = [backtest_rows(0, width)]
-    # A seasonal model's errors are not shown by fits that were too short to see the season.
-    least = 2 * past.season if len(history.sample.known) >= 3 * past.season else 0
-    for length in _origins(history):
-        earlier, scored = past.cut(length), _scored(history, length)
-        if np.count_nonzero(~np.isnan(earlier.values)) < _LEAST_HISTORY or length < least:
-            break
-        if not len(scored):
-            continue
-        then, selection = select(earlier, settings, int(scored[-1]) + 1)
-        if selection.fallback and not final.fallback:
-            break
-        drivers = [each.values[length:] for each in past.drivers if each.values is not None]
-        future = outlook(then, selection, settings, drivers, for_bands=False)[scored]
-        forecasts = future["members"]
-        if forecasts.shape[1] != width:
-            forecasts = np.repeat(row_medians(forecasts)[:, None], width, axis=1)
-        block = backtest_rows(len(scored), width)
-        block["back"], block["step"] = len(past.values) - length, scored + 1
-        block["actual"], block["members"] = past.values[length + scored], forecasts
-        block["scale"], block["spread"] = future["scale"], future["spread"]
-        blocks.append(block)
-    return np.concatenate(blocks)
+def steps_to_fit(series: Series, horizon: int) -> int:
+    """More than the horizon, if the forecast can then serve as next year's latest backtest."""
+    spacing = SPACING[series.frequency.season]
+    return max(horizon, spacing.steps) if spacing.has_latest and not series.drivers else horizon
 
 
-def _origins(history: History) -> list[int]:
-    """As lengths. A shock is passed over: its errors say nothing of ordinary times."""
-    if history.closed_for:
-        return []
-    calm = np.ones(len(history.ordinary), dtype=bool)
-    for each in history.anomalies:
-        if each.kind == SHOCK:
-            calm[each.position : (each.until or 0) + 1] = False
-    positions, observed = np.flatnonzero(calm), np.flatnonzero(~np.isnan(history.past.values))
-    wanted = [
-        positions[-1 - back] for back in ORIGINS[history.past.season] if back < len(positions)
-    ]
-    return list(dict.fromkeys((observed[observed.searchsorted(wanted, "right") - 1] + 1).tolist()))
+class Backtester:
+    def __init__(
+        self, series: Series, history: History, final: Selection, settings: Settings
+    ) -> None:
+        self.series, self.history, self.final = series, history, final
+        self.settings = settings
+        self.spacing, self.width = SPACING[history.past.season], len(final.members)
+        self.facts = (
+            f"{selection_key(series, settings)}{calendar_key(settings)}|{series.frequency.value}|"
+            f"{series.start}|{self.width}|{final.fallback}"
+        )
+
+    def run(self, stored: Table | None, fresh: Expectation | None) -> Table:
+        """`stored` are the last fit's origins. `fresh` is this fit's forecast, if chosen anew."""
+        past, steps = self.history.past, self.spacing.steps
+        if past.calendar.candidates:
+            offer = calendar_offer(self.series, self.settings, len(past.values) + steps)
+            past = replace(past, calendar=offer)
+        known = {} if stored is None else dict(zip(stored["key"].tolist(), stored, strict=True))
+        rows: list[tuple[Any, ...]] = []
+        if fresh and self.spacing.has_latest and len(fresh.spread) == steps and not past.drivers:
+            rows.append((self._key(past, []), 0, *_packed(past, fresh, steps), np.nan))
+        for length in origins(self.history, self.series.start):
+            actual, earlier = self._scored(length), past.cut(length)
+            if not known_range(actual)[0]:
+                continue
+            ahead = slice(length, length + steps)
+            drivers = [each.values[ahead] for each in past.drivers if each.values is not None]
+            if (key := self._key(earlier, drivers)) in known:
+                forecasts = known[key].item()[2:-1]
+            elif expected := self._forecast(earlier, drivers):
+                forecasts = _packed(earlier, expected, steps)
+            else:
+                break
+            rows.append((key, len(past.values) - length, *forecasts, actual))
+        return origin_rows(rows, self.width, steps)
+
+    def _key(self, past: Past, drivers: list[Array]) -> int:
+        facts = f"{past.declared}|{past.common_moves}|{past.floor}|{past.ceiling}|{len(drivers)}"
+        key = hashlib.blake2b(f"{self.facts}|{facts}|{len(past.values)}|".encode(), digest_size=8)
+        for values in (past.values, *(each.values for each in past.drivers), *drivers):
+            key.update(b"" if values is None else values.tobytes())
+        return int.from_bytes(key.digest())
+
+    def _forecast(self, earlier: Past, drivers: list[Array]) -> Expectation | None:
+        """None if the series was too short then for the model that it has now."""
+        steps = len(drivers[0]) if drivers else self.spacing.steps
+        then, selection = select(earlier, self.settings, steps)
+        if selection.fallback and not self.final.fallback:
+            return None
+        expected = expect(then, selection, self.settings, drivers)
+        if len(expected.members) == self.width:
+            return expected
+        return expected._replace(
+            members=column_medians(np.array(expected.members, order="C"))[None]
+        )
+
+    def _scored(self, length: int) -> Array:
+        """The values after an origin, as far as the series' next break. NaN if not ordinary."""
+        history, actual = self.history, np.full(self.spacing.steps, np.nan)
+        breaks = [each.position for each in history.anomalies if each.kind in (SHOCK, SHIFT)]
+        end = min(
+            length + len(actual), len(history.ordinary), *(at for at in breaks if at >= length)
+        )
+        values, ordinary = history.past.values[length:end], history.ordinary[length:end]
+        np.copyto(actual[: end - length], values, where=ordinary)
+        return actual
 
 
-def _scored(history: History, length: int) -> Integers:
-    """The steps, from 0, whose values are ordinary and come before the series' next break."""
-    breaks = [each.position for each in history.anomalies if each.kind in (SHOCK, SHIFT)]
-    end = min((at for at in breaks if at >= length), default=len(history.ordinary))
-    return np.flatnonzero(history.ordinary[length:end])
+def _packed(past: Past, expected: Expectation, steps: int) -> tuple[Any, ...]:
+    """The fields of an origin from `anchor` to `spread`."""
+    _, low, high = known_range(np.array(past.values))
+    anchor, unit = past.values[-1], max(-low, high) or 1.0
+    table = np.zeros((len(expected.members) + 2, steps))
+    known = table[:, : len(expected.spread)]  # drivers may not reach as far as the steps
+    known[:-2], known[-2], known[-1] = expected.members - anchor, expected.scale, expected.spread
+    table /= unit
+    return anchor, unit, table[:-2].T, table[-2], table[-1]

@@ -9,8 +9,9 @@ import numpy as np
 from forecasting.engine.history.transforms import LOG, NONE, Transform, compounds
 from forecasting.engine.records import Row
 from forecasting.models import registry
-from forecasting.models.arrays import Array, steps
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, steps
 from forecasting.models.base import CannotFit, Model, require
+from forecasting.models.kernels.summaries import known_range
 from forecasting.models.sample import Sample
 
 # A forecast is absurd beyond this many times the series' range for each year ahead. A model that
@@ -33,15 +34,11 @@ class Member:
         self._steps = max(horizon, judged)
         self._centre = model.forecast(self._steps)
         path = transform.invert(self._centre)
-        require(np.isfinite(path[:judged]).all(), "its forecasts are not finite")
-        self.forecast = _within_reach(path, sample, NONE, reach)
-        if (self.forecast != path).any() and compounds(sample):
-            in_percent = _within_reach(path, sample, LOG, REACH)
-            self.forecast = np.where(path > sample.known[-1], in_percent, self.forecast)
-        moved = np.abs(self.forecast - path)[:judged] > 1e-9 * np.abs(path[:judged])
-        require(not moved.any(), "its forecasts are absurdly far from the series")
-        self.forecast = self.forecast[:horizon]
-        require(math.isfinite(self.forecast.max()), "its forecasts are not finite")
+        known, low, high = known_range(np.ascontiguousarray(path, dtype=float))
+        last, room = sample.known[-1], min(reach * (sample.high - sample.low), _LARGEST)
+        is_near = known == len(path) and last - room <= low and high <= min(last + room, _LARGEST)
+        self.forecast = (path if is_near else _judged(path, judged, sample, reach))[:horizon]
+        require(is_near or math.isfinite(self.forecast.max()), "its forecasts are not finite")
 
     @property
     def name(self) -> str:
@@ -50,9 +47,33 @@ class Member:
     @cached_property
     def distances(self) -> Array:
         """Of the model's own bounds from its forecast, a row per step. NaN where it has none."""
+        if self._is_normal:
+            return self.deviation[:, None] * NORMAL_BOUNDS
         centre = self.transform.invert(self._centre)[:, None]
         distances = self.transform.invert(self.model.bounds(self._steps)) - centre
         return distances[: len(self.forecast)]
+
+    @cached_property
+    def deviation(self) -> Array:
+        """Per step, that of normal errors with the same 80% interval."""
+        if self._is_normal:
+            return self.model.spread(self._steps)[: len(self.forecast)]
+        return (self.distances[:, 1] - self.distances[:, 0]) / (2 * NORMAL_BOUNDS[1])
+
+    @property
+    def _is_normal(self) -> bool:
+        return self.transform.power == 1 and self.model.has_normal_errors
+
+
+def _judged(path: Array, judged: int, sample: Sample, reach: float) -> Array:
+    """The path held within reach. Raises `CannotFit` if that moves one of its `judged` steps."""
+    require(np.isfinite(path[:judged]).all(), "its forecasts are not finite")
+    held = _within_reach(path, sample, NONE, reach)
+    if (held != path).any() and compounds(sample):
+        held = np.where(path > sample.known[-1], _within_reach(path, sample, LOG, REACH), held)
+    moved = np.abs(held - path)[:judged] > 1e-9 * np.abs(path[:judged])
+    require(not moved.any(), "its forecasts are absurdly far from the series")
+    return held
 
 
 def _within_reach(path: Array, sample: Sample, scale: Transform, reach: float) -> Array:
@@ -85,10 +106,21 @@ class Selection:
     others: list[Row] = field(default_factory=list)  # candidates that were not taken
     scores: Row = field(default_factory=dict)  # of the chosen model, if the strategy has its own
     fallback: bool = False
+    has_learned_place: bool = False  # it is the last
 
     @property
     def fitted_members(self) -> list[Member]:
         return [member for member in self.members if member]
+
+    @property
+    def statistical_members(self) -> list[Member]:
+        """Without the learned member of a combination."""
+        return [each for each in self.members[: self.statistical_width] if each]
+
+    @property
+    def statistical_width(self) -> int:
+        """The places in `members` before that of a combination's learned member."""
+        return len(self.members) - self.has_learned_place
 
     @property
     def name(self) -> str:

@@ -1,6 +1,7 @@
 """What a series' models say of its future, with all that was taken out of its history put back."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,56 +11,69 @@ from forecasting.engine.selection.member import NAMED_REACH, Member, Selection, 
 from forecasting.engine.selection.scores import recent_change
 from forecasting.engine.selection.uncertainty import expected_error, most_if_steady, special_doubt
 from forecasting.engine.settings import LEARNED, Settings
-from forecasting.models.arrays import NORMAL_BOUNDS, Array, row_medians
+from forecasting.models.arrays import NORMAL_BOUNDS, Array
 from forecasting.models.base import CannotFit
 from forecasting.models.drivers import DriverRegression
+from forecasting.models.kernels.summaries import column_medians
 
 _MOST_FOR_SHIFTS = 2.5
 
 
-def outlook(
-    history: History,
-    selection: Selection,
-    settings: Settings,
-    drivers: Sequence[Array] = (),
-    for_bands: bool = True,
-) -> Table:
-    """A row per step. `drivers` are their values from the first step on, if they are known."""
-    members = selection.fitted_members
-    horizon, combined = len(members[0].forecast), len(selection.members) > 1
-    plain = np.full((horizon, len(selection.members)), np.nan)
-    for column, member in enumerate(selection.members):
-        if member:
-            plain[:, column] = member.forecast
-    classical = [each for each in members if not (combined and each.name == LEARNED)]
-    model = members[0].model
-    if isinstance(model, DriverRegression):
-        plain[:, 0], spread = _regression(members[0], model, drivers)
-    elif not settings.names_one_model:
-        plain = history.ease(plain)
-    before = row_medians(plain[:, : len(selection.members) - (len(classical) < len(members))])
-    most = most_if_steady(history, horizon)
-    if not isinstance(model, DriverRegression):
-        spread = np.minimum(expected_error(history, classical, before), most)
+class Expectation(NamedTuple):
+    """What a backtest scores, per step. The fields are those of `state.py`."""
 
-    rows = future_rows(horizon, len(selection.members))
-    rows["members"] = history.restore(plain)
-    centre = history.restore(before[:, None])[:, 0]
-    # Errors are in proportion to the level that a shock leaves.
-    in_ratio = history.aftermath is not None and history.aftermath.in_ratio
-    shaken = history.with_aftermath(before[:, None])[:, 0]
-    share = np.where(in_ratio & (before > 0), shaken / before, 1.0)
+    members: Array  # a row for each
+    scale: Array
+    spread: Array
+    settled: Array  # the statistical members' median, before anything is put back
+    share: Array  # of an error in the settled history, how much shows in the series
+    most: Array | float  # the limit to `spread` before that
+
+
+def expect(
+    history: History, selection: Selection, settings: Settings, drivers: Sequence[Array] = ()
+) -> Expectation:
+    """`drivers` are their values from the first step on, if they are known."""
+    members = selection.fitted_members
+    horizon, model = len(members[0].forecast), members[0].model
+    plain = np.array(
+        [each.forecast if each else np.full(horizon, np.nan) for each in selection.members],
+        dtype=float,
+    )
+    most = most_if_steady(history, horizon)
+    if isinstance(model, DriverRegression):
+        plain[0], spread = _regression(members[0], model, drivers)
+        settled = plain[0]
+    else:
+        plain = plain if settings.names_one_model else history.ease(plain)
+        settled = column_medians(plain[: selection.statistical_width])
+        spread = np.minimum(expected_error(history, selection.statistical_members, settled), most)
+
+    is_open = ~history.seasonal(history.zero_seasons, horizon) & (not history.closed_for)
+    share = is_open.astype(float)
+    scale = recent_change(history.sample, history.ordinary) * share
+    if history.aftermath and history.aftermath.in_ratio:
+        # Errors are in proportion to the level that a shock leaves.
+        shaken = history.with_aftermath(settled[:, None])[:, 0]
+        share *= np.where(settled > 0, shaken / settled, 1.0)
     if history.calendar:
         share *= history.calendar.stretch(horizon, len(history.past.values))
-    is_open = ~history.seasonal(history.zero_seasons, horizon) & (not history.closed_for)
-    share *= is_open
-    rows["spread"], rows["doubt"] = spread * share, special_doubt(history, centre, before)
-    rows["scale"] = recent_change(history.sample, history.ordinary) * is_open
+    return Expectation(history.restore(plain.T).T, scale, spread * share, settled, share, most)
+
+
+def outlook(history: History, selection: Selection, expected: Expectation) -> Table:
+    """A row per step."""
+    forecasts, scale, spread, settled, share, most = expected
+    members, horizon = selection.fitted_members, len(settled)
+    rows = future_rows(horizon, len(forecasts))
+    rows["members"], rows["scale"], rows["spread"] = forecasts.T, scale, spread
+    rows["doubt"] = special_doubt(history, history.restore(settled[:, None])[:, 0], settled)
     rows["is_due"] = ~history.seasonal(history.unseen_seasons, horizon)
-    own = [each.distances for each in members if np.isfinite(each.distances).all()]
-    rows["own"] = sum(own) / len(own) * share[:, None] if own else np.nan
+    own = np.array([each.distances for each in members])
+    own = own[np.isfinite(own).all(axis=(1, 2))]
+    rows["own"] = own.sum(axis=0) / len(own) * share[:, None] if len(own) else np.nan
     rows["learned"] = np.nan
-    if for_bands and len(classical) < len(members):
+    if len(selection.statistical_members) < len(members):
         learned = _learned_distances(history, members[-1])
         widths = (learned[:, 3] - learned[:, 2]) / (2 * NORMAL_BOUNDS[3])
         rows["learned"] = learned * (share * np.fmin(most / widths, 1))[:, None]
@@ -83,7 +97,7 @@ def _regression(
 ) -> tuple[Array, Array]:
     """Its forecast and standard deviation: given the drivers, or else with them standing still."""
     scale, effects = member.transform, model.effects
-    own = (member.distances[:, 1] - member.distances[:, 0]) / (2 * NORMAL_BOUNDS[1])
+    own = member.deviation
     if not drivers:
         return member.forecast, own
     future = np.column_stack(drivers)[: len(own)]

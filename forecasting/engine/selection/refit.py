@@ -96,4 +96,5 @@ def keep(history: History, settings: Settings, horizon: int, previous: State) ->
                 require(not member.model.has_unit_root, f"{name} now has {UNIT_ROOT}")
         members.append(member)
     action = "updated with frozen parameters" if frozen else "estimated again"
-    return Selection(members, f"{choice.description} is kept from the last selection and {action}.")
+    reason = f"{choice.description} is kept from the last selection and {action}."
+    return Selection(members, reason, has_learned_place=len(members) > 1 and settings.learned)

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Mask
+from forecasting.models.arrays import Array, Mask, fading
 from forecasting.models.kernels.diagnostics import mean_errors
+from forecasting.models.kernels.statistics import autocovariances
+from forecasting.models.kernels.summaries import known_range
 from forecasting.models.sample import Sample
 
 # In `recent_change`, the weight of a change against one made a year later.
@@ -46,9 +48,10 @@ def recent_change(sample: Sample, ordinary: Mask) -> float:
     changes = _changes(sample)
     if not len(changes):
         return 0.1 * abs(float(sample.known[-1]))  # one value says nothing of how much it varies
-    weights = _YEARLY_MEMORY ** (np.arange(len(changes))[::-1] / sample.season)
-    weights *= np.where(ordinary[-len(changes) :] & ordinary[: len(changes)], 1, 1e-6)
-    return float(weights @ changes / weights.sum())
+    weights = fading(len(changes), _YEARLY_MEMORY ** (1 / sample.season))
+    if np.count_nonzero(ordinary) < len(ordinary):
+        weights = weights * np.where(ordinary[-len(changes) :] & ordinary[: len(changes)], 1, 1e-6)
+    return float(weights.dot(changes) / weights.sum())
 
 
 def is_trending(sample: Sample) -> bool:
@@ -61,10 +64,12 @@ def is_trending(sample: Sample) -> bool:
 def noise_share(sample: Sample) -> float:
     """Noise makes each change undo half the last one, and a random walk none of it."""
     values = sample.seasonality.remove(sample.filled) if sample.is_seasonal else sample.filled
-    changes = np.diff(values[-max(6 * sample.season, 20) :]) / sample.magnitude
-    if len(changes) < 4 or not np.ptp(changes) > 1e-12:
+    values = values[-max(6 * sample.season, 20) :]
+    changes = (values[1:] - values[:-1]) / sample.magnitude
+    count, low, high = known_range(changes)
+    if count < 4 or not high - low > 1e-12:
         return 0.0
-    changes -= changes.mean()
-    undone = float(np.clip(-(changes[1:] @ changes[:-1]) / (changes @ changes), 0, 0.5))
+    variance, covariance = autocovariances(changes, 1).tolist()
+    undone = min(max(-covariance / variance, 0.0), 0.5)
     # The moving-average weight of a local level with that correlation is the share forgotten.
     return (1 - math.sqrt(1 - 4 * undone**2)) / (2 * undone) if undone > 1e-6 else 0.0

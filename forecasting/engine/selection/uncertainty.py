@@ -4,6 +4,7 @@ The constants were fitted by interval score on series held out of the learned mo
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,9 @@ from forecasting.engine.history.past import SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import NONE
 from forecasting.engine.selection.member import Member
-from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask, known, row_medians, steps
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask, fading, known, steps
+from forecasting.models.kernels.moves import departures
+from forecasting.models.kernels.summaries import column_medians, moments
 
 # What each sign adds to the standard deviation.
 _OF_MODELS, _OF_STRAYING, _OF_TREND = 0.63, 0.5, 0.07
@@ -22,7 +25,8 @@ _LEAST_FOR_COUNTS = 0.35
 _LEAST_FOR_STEADY, _STEADY_GROWTH = 15, 0.22  # values, and growth by the root of the years
 
 _YEARLY_MEMORY = 0.75  # the weight of a change, against one made a year later
-_LAGS = np.array([1, 2, 3, 4, 6, 12, 24])
+_LAGS = (1, 2, 3, 4, 6, 12, 24)
+_FAR = 16.0  # the logarithm of more steps than any horizon has
 
 # A series that has jumped on its own may do so again. Each year, less is made of it.
 _RESTLESSNESS, _JUMP_MEMORY = {SHIFT: 0.2, SHOCK: 0.1, UNCONFIRMED: 0.4}, 0.88
@@ -40,47 +44,50 @@ def expected_error(history: History, members: Sequence[Member], forecast: Array)
     """
     sample, scale, ahead = history.sample, history.scale, steps(len(forecast))
     season, modelled, years = sample.season, scale.apply(sample), ahead / sample.season
-    values, index = modelled.filled, np.ones(len(ahead))
+    values = modelled.filled
+    index: Array | float = 1.0
+    size: Array | float = 1.0
     if modelled.is_seasonal:
         values = modelled.seasonality.remove(values)
         if modelled.seasonality.multiplicative:
             index = modelled.seasonality.over(len(ahead), len(values))
-    size = scale.stretch(forecast) * index**_SEASON_POWER
-    if scale is NONE and sample.positive:
-        size *= np.clip(forecast / index / values[-season:].mean(), 0.5, 2) ** _GROWTH_POWER
+    if scale is not NONE:
+        size = scale.stretch(forecast)
+    elif sample.positive:
+        growth = forecast / (index * moments(values[-season:])[0])
+        size = np.minimum(np.maximum(growth, 0.5), 2.0) ** _GROWTH_POWER
     straying, power, slope = _straying(values, history.ordinary, season, ahead)
 
     # A series that wanders or trends is surprised by the far future. A steady one is not.
     lasting = min(max(power - 0.1, 0) / 0.25 + slope * season / (straying[0] + 1e-300) / 2, 1)
 
-    widths = np.column_stack([each.distances[:, 1] - each.distances[:, 0] for each in members])
-    own = np.nan_to_num(row_medians(widths)) / (2 * NORMAL_BOUNDS[1])
-    error = _OF_MODELS * own + size * (
+    own = column_medians(np.array([each.deviation for each in members], dtype=float))
+    error = _OF_MODELS * np.fmax(own, 0.0) + size * index**_SEASON_POWER * (
         _OF_STRAYING * straying + _OF_TREND * slope * ahead * years**0.3
     )
-    error *= (1 + _SHORTNESS * math.sqrt(season) / max(history.ordinary.sum(), 1)) * years ** (
-        _YEARS_POWER * lasting
-    )
-    return np.maximum(error, _LEAST_FOR_COUNTS * history.is_small_count * bool(sample.high))
+    seen = int(np.count_nonzero(history.ordinary)) or 1
+    error *= (1 + _SHORTNESS * math.sqrt(season) / seen) * years ** (_YEARS_POWER * lasting)
+    return np.maximum(error, _LEAST_FOR_COUNTS) if history.is_small_count and sample.high else error
 
 
-def most_if_steady(history: History, horizon: int) -> Array:
+def most_if_steady(history: History, horizon: int) -> Array | float:
     """A limit to the standard deviation, which binds only for noise about one level.
 
     Several members and the network expect every series to wander. Decades of evidence that this one
     does not should outweigh them.
     """
-    sample = history.sample
-    if sample.is_seasonal or history.ordinary.sum() < max(_LEAST_FOR_STEADY, 3 * sample.season):
-        return np.full(horizon, np.inf)
+    sample, count = history.sample, np.count_nonzero(history.ordinary)
+    if count < max(_LEAST_FOR_STEADY, 3 * sample.season) or sample.is_seasonal:
+        return math.inf
     values = sample.values[history.ordinary] / sample.magnitude
-    if not np.ptp(values) > 0:
-        return np.full(horizon, np.inf)
+    changes, variance = values[1:] - values[:-1], moments(values)[1]
+    if not (moved := changes.dot(changes) / len(changes)) > 0:
+        return math.inf
     # About 1 for noise, and far more for a series that wanders or trends.
-    wandering = max(2 * values.var() / (np.diff(values) ** 2).mean(), 1)
-    growth = 1 + _STEADY_GROWTH * np.sqrt(steps(horizon) / sample.season)
-    most = values.std() * sample.magnitude * wandering * (1 + 4 / len(values)) * growth
-    return np.maximum(most, _LEAST_FOR_COUNTS * history.is_small_count)
+    wandering = max(2 * variance / moved, 1)
+    growth = 1 + _STEADY_GROWTH / math.sqrt(sample.season) * np.sqrt(steps(horizon))
+    most = math.sqrt(variance) * sample.magnitude * wandering * (1 + 4 / count) * growth
+    return np.maximum(most, _LEAST_FOR_COUNTS) if history.is_small_count else most
 
 
 def _straying(
@@ -92,22 +99,21 @@ def _straying(
     if count < 4:  # too few to tell a trend from a wobble; one value is taken to vary by a tenth
         change = np.abs(np.diff(values)).mean() if count > 1 else 0.0
         return max(change, 0.1 * abs(values[-1]) / count) * np.sqrt(ahead), 0.5, 0.0
-    years_ago = np.arange(count)[::-1] / math.sqrt(season * max(season / 4, 1))
-    counted = np.where(ordinary, 1, 1e-6)
-    lags = _LAGS[: _LAGS.searchsorted(count / 3, "right")]
-    starts = np.arange(count) - lags[:, None]
-    weights = (starts >= 0) * (_YEARLY_MEMORY**years_ago + 0.02) * counted * counted[starts]
-    weights /= weights.sum(axis=1, keepdims=True)
-    moves, span = values - values[starts], min(count - 1, 10 * season)
+    memory = _YEARLY_MEMORY ** (1 / math.sqrt(season * max(season / 4, 1)))
+    lags, span = _LAGS[: bisect_right(_LAGS, count / 3)], min(count - 1, 10 * season)
     trend = (values[-1] - values[-1 - span]) / span
-    sizes = (weights * np.abs(moves - trend * lags[:, None])).sum(axis=1)
-    sizes = np.log(np.maximum.accumulate(sizes * np.sqrt(count / (count - lags - 0.5))) + 1e-300)
+    distances, moves = departures(
+        values, ordinary, np.array(lags), fading(count, memory) + 0.02, trend
+    )
+    sizes, logs, largest = [], [math.log(lag) for lag in lags], 0.0
+    for lag, distance in zip(lags, distances.tolist(), strict=True):
+        largest = max(distance * math.sqrt(count / (count - lag - 0.5)), largest)
+        sizes.append(math.log(largest + 1e-300))
     # Beyond the longest lag they grow by the power seen so far, drawn towards a random walk's.
-    logs = np.log(lags)
     power = min((sizes[-1] - sizes[0] + 0.25) / (logs[-1] + 0.5), 1)
-    sizes = np.interp(np.log(ahead), logs, sizes) + power * np.maximum(np.log(ahead) - logs[-1], 0)
-    yearly = min(int(lags.searchsorted(season)), len(lags) - 1)
-    return np.exp(sizes), power, abs(weights[yearly] @ moves[yearly]) / lags[yearly]
+    line = np.interp(np.log(ahead), [*logs, logs[-1] + _FAR], [*sizes, sizes[-1] + power * _FAR])
+    yearly = min(bisect_left(lags, season), len(lags) - 1)
+    return np.exp(line), power, abs(moves[yearly]) / lags[yearly]
 
 
 def restlessness(history: History) -> float:
@@ -134,13 +140,11 @@ def special_doubt(history: History, forecast: Array, settled: Array) -> Array:
             before = known(history.past.values[: -history.closed_for])[-season:]
             doubt[:, int(before[-1] > 0)] = np.abs(before).max() / NORMAL_BOUNDS[3]
         return doubt
-    doubt += np.abs(np.sort(history.odd_last)) / _ODD_LAST_SCORE
-    changes = np.abs(np.diff(history.sample.known[-max(12, 3 * season) :]))
-    if (
-        len(changes)
-        and (changes <= 1e-5 * history.sample.magnitude).mean() >= 0.75
-        and not history.is_small_count
-    ):
+    if any(history.odd_last):
+        doubt += np.abs(np.sort(history.odd_last)) / _ODD_LAST_SCORE
+    latest = history.sample.known[-max(12, 3 * season) :]
+    is_still = np.abs(latest[1:] - latest[:-1]) <= 1e-5 * history.sample.magnitude
+    if np.count_nonzero(is_still) >= 0.75 * len(is_still) > 0 and not history.is_small_count:
         size = history.scale.stretch(forecast) if history.scale.limits else np.abs(forecast)
         doubt += (_OF_A_FIXED_LEVEL * size * np.sqrt(steps(horizon) / season))[:, None]
     if aftermath := history.aftermath:

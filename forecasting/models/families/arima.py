@@ -7,13 +7,13 @@ compared.
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, rescaled, root_mean_square
+from forecasting.models.arrays import Array, Integers, rescaled
 from forecasting.models.base import (
     Coefficient,
     Likelihood,
@@ -28,6 +28,7 @@ from forecasting.models.differencing import choose_differences, difference_coeff
 from forecasting.models.kernels import arima as kernel
 from forecasting.models.kernels import arma
 from forecasting.models.kernels.statistics import autocovariances, levinson
+from forecasting.models.kernels.summaries import moments, root_mean_square
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -88,12 +89,12 @@ class Differenced:
         self.sample, self.d, self.seasonal_d, self.method = sample, d, seasonal_d, method
         self.differences = difference_coefficients(d, seasonal_d, sample.season)
         require_length(sample, len(self.differences) + 1)
-        self.offset = sample.known.mean() if centred or d or seasonal_d else 0.0
+        self.offset = moments(sample.known)[0] if centred or d or seasonal_d else 0.0
         changes = differenced(sample.filled - self.offset, d, seasonal_d, sample.season)
         # Differences that are only rounding error must not be blown up into a signal.
         self.scale = max(root_mean_square(changes), 1e-7 * sample.magnitude)
         self.changes = rescaled(changes, self.scale)
-        self.mean = float(self.changes.sum()) / len(changes)
+        self.mean = moments(self.changes)[0]
         self.series = (sample.values - self.offset) / self.scale
         series, how = self.changes, kernel.EXACT
         if method == "arima_css":
@@ -108,7 +109,23 @@ class Differenced:
             text += f"({order.seasonal_p},{self.seasonal_d},{order.seasonal_q})"
         return text + "+c" * order.constant
 
-    def likelihood(self, value: float, order: Order, count: int) -> Likelihood:
+    def count(self, order: Order) -> int:
+        """The observations that the likelihood uses."""
+        if self.method == "arima_css":
+            return len(self.changes) - order.p - order.seasonal_p * self.sample.season
+        return self._count_among_gaps if self.sample.has_gaps else len(self.changes)
+
+    @cached_property
+    def _count_among_gaps(self) -> int:
+        variances = arma.kalman(self.series, 0.0, np.zeros(0), np.zeros(0), self.differences, 0)[1]
+        return int(np.count_nonzero(np.isfinite(variances + self.series)))
+
+    def log_likelihoods(self, estimates: Array, order: Order) -> Array:
+        layout = _layouts((order,))[0]
+        return kernel.log_likelihoods(estimates, layout, self.problem, self.count(order))
+
+    def likelihood(self, value: float, order: Order) -> Likelihood:
+        count = self.count(order)
         return Likelihood(value - count * math.log(self.scale), sum(order) + 1, count)
 
     def to_data_units(self, coefficients: Array, order: Order) -> Array:
@@ -139,7 +156,7 @@ class Differenced:
                 strict=False,
             ):  # fmt: skip
                 partials[first : first + min(count, 1)] = start
-            value = kernel.estimate(partials, layout, self.problem, _FINE)
+            value = kernel.estimate(partials, layout, self.problem, self.count(order), _FINE)
             if value > best_value + 1e-6:
                 best, best_value = partials, value
         require(best is not None, "its likelihood could not be computed")
@@ -152,7 +169,7 @@ class Arima(Model):
     def __init__(self, data: Differenced, order: Order, estimates: Array) -> None:
         """`estimates` are in the kernel's units."""
         self.data, self.order, self.estimates, self.sample = data, order, estimates, data.sample
-        self.name, self.layout = data.name(order), np.array(order)
+        self.name, self.layout = data.name(order), _layouts((order,))[0]
         self.parameters = data.to_data_units(estimates, order)
         self.arma_terms = sum(order[:4])
         self.mean, self.ar, self.ma = kernel.expand(estimates, self.layout, self.sample.season)
@@ -162,9 +179,10 @@ class Arima(Model):
         """Predictions, and their variances as multiples of the innovations'."""
         if horizon not in self._filtered:
             data = self.data
-            series = np.concatenate([data.series, np.full(horizon, np.nan)])
-            means, variances = arma.kalman(series, self.mean, self.ar, self.ma, data.differences)
-            means[np.isinf(variances)] = np.nan
+            means, variances = arma.kalman(
+                data.series, self.mean, self.ar, self.ma, data.differences, horizon
+            )
+            means[variances == math.inf] = np.nan
             self._filtered[horizon] = means * data.scale + data.offset, variances
         return self._filtered[horizon]
 
@@ -178,8 +196,8 @@ class Arima(Model):
 
     @cached_property
     def likelihood(self) -> Likelihood:  # type: ignore[override]
-        value, count = kernel.log_likelihood(self.estimates, self.layout, self.data.problem)
-        return self.data.likelihood(value, self.order, count)
+        value = self.data.log_likelihoods(self.estimates[None], self.order)[0]
+        return self.data.likelihood(float(value), self.order)
 
     @property
     def has_unit_root(self) -> bool:
@@ -204,9 +222,7 @@ class Arima(Model):
             impulses[gaps, np.arange(len(gaps))] = 1
             impulses = differenced(impulses, data.d, data.seasonal_d, self.sample.season)
             columns = np.ascontiguousarray(np.vstack([data.changes - self.mean, impulses.T]))
-            whitened = np.empty_like(columns)
-            for column, out in zip(columns, whitened, strict=True):
-                arma.whiten(column, 0.0, self.ar, self.ma, out)
+            whitened = np.array([arma.whitened(column, self.ar, self.ma) for column in columns])
             values[gaps] -= np.linalg.lstsq(whitened[1:].T, whitened[0])[0] * data.scale
         return values
 
@@ -226,16 +242,10 @@ class Arima(Model):
     def _std_errors(self) -> Array:
         """From the Hessian of the log-likelihood, by central differences."""
         size, step = len(self.estimates), 1e-4
-        moves, hessian = np.eye(size) * step, np.zeros((size, size))
-
-        def at(move: Array) -> float:
-            return kernel.log_likelihood(self.estimates + move, self.layout, self.data.problem)[0]
-
-        for i in range(size):
-            for j in range(i + 1):
-                along, across = moves[i] + moves[j], moves[i] - moves[j]
-                curvature = at(across) + at(-across) - at(along) - at(-along)
-                hessian[i, j] = hessian[j, i] = curvature / (4 * step**2)
+        moves = _corners(size) * step
+        values = self.data.log_likelihoods(self.estimates + moves, self.order)
+        along, across = values.reshape(2, 2, size, size).sum(axis=1)
+        hessian = (across - along) / (4 * step**2)
         if not (size and np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-6):
             return np.full(size, np.nan)
         return np.sqrt(np.diag(np.linalg.inv(hessian)))
@@ -256,6 +266,14 @@ class Arima(Model):
         return self.search.others(self.order) if self.search else ()
 
 
+@cache
+def _corners(size: int) -> Array:
+    """For each pair of parameters, a step in both: together and then apart, each in both ways."""
+    first, second = np.eye(size)[:, None], np.eye(size)
+    corners = [first + second, -first - second, first - second, second - first]
+    return np.reshape(corners, (4 * size * size, size))
+
+
 def _factor(coefficients: Array, spacing: int) -> str:
     terms = [
         f"{signed(value, 4)} B" + (f"^{lag * spacing}" if lag * spacing > 1 else "")
@@ -265,9 +283,24 @@ def _factor(coefficients: Array, spacing: int) -> str:
 
 
 @cache
-def _grid(seasonal: tuple[tuple[int, int], ...], constants: tuple[int, ...]) -> list[Order]:
+def _grid(seasonal: tuple[tuple[int, int], ...], constants: tuple[int, ...]) -> tuple[Order, ...]:
     terms = product(range(3), range(3), seasonal, constants)
-    return [Order(p, q, *pair, constant) for p, q, pair, constant in terms]
+    return tuple(Order(p, q, *pair, constant) for p, q, pair, constant in terms)
+
+
+@lru_cache(maxsize=1024)
+def _layouts(orders: tuple[Order, ...]) -> Integers:
+    return np.array(orders, np.int64)
+
+
+@lru_cache(maxsize=1024)
+def _penalties(orders: tuple[Order, ...], count: int, criterion: str) -> dict[Order, float]:
+    """What the criterion adds to the deviance, for the orders that `count` values can afford."""
+    return {
+        order: getattr(Likelihood(0.0, sum(order) + 1, count), criterion)
+        for order in orders
+        if sum(order) <= max(count // 3, 1)
+    }
 
 
 class Search:
@@ -282,46 +315,49 @@ class Search:
         d, seasonal_d = choose_differences(sample)
         self.data = Differenced(sample, d, seasonal_d, centred=True)
         self.criterion = criterion
-        self.criterion_label = criterion.upper().replace("AICC", "AICc")
-        self.tried: dict[Order, tuple[Likelihood, Array]] = {}  # with partial autocorrelations
         self.ranked: list[Order] = []  # without those that have a unit root
         self.faults: dict[Order, str] = {}  # why a well-ranked order was passed over
-        self.count = kernel.log_likelihood(np.zeros(0), np.zeros(5, np.int64), self.data.problem)[1]
+        self.count = self.data.count(Order(0, 0, 0, 0, 0))
+        # Per order: the criterion and the log-likelihood in the kernel's units, and the partials.
+        self._tried: dict[Order, tuple[float, float, Array]] = {}
 
         constants = ((1,), (0, 1), (0,))[d + seasonal_d]
         seasonal = ((0, 0), (0, 1), (1, 0), (1, 1)) if sample.has_two_years else ((0, 0),)
         self._try(_grid(seasonal if exhaustive else (seasonal[seasonal_d],), constants))
-        best = self.ranked[:2] or _grid(seasonal, constants)[:1]
-        self._try(
-            [Order(p, q, *pair, constant) for p, q, _, _, constant in best for pair in seasonal]
-        )
+        if len(seasonal) > 1:
+            best = self.ranked[:2] or _grid(seasonal, constants)[:1]
+            further = (Order(p, q, *pair, c) for p, q, _, _, c in best for pair in seasonal)
+            self._try(tuple(order for order in further if order not in self._tried))
         require(self.ranked, "no ARIMA order could be estimated")
 
-    def _try(self, orders: list[Order]) -> None:
-        most_terms = max(self.count // 3, 1)
-        orders = [o for o in dict.fromkeys(orders) if sum(o) <= most_terms and o not in self.tried]
-        if not orders:
+    @property
+    def criterion_label(self) -> str:
+        return self.criterion.upper().replace("AICC", "AICc")
+
+    def _try(self, orders: tuple[Order, ...]) -> None:
+        if not (penalties := _penalties(orders, self.count, self.criterion)):
             return
-        data, layouts = self.data, np.array(orders, np.int64)
+        data, tried = self.data, self._tried
         partials, values, unit_roots = kernel.estimate_grid(
-            layouts, data.problem, data.mean, _ROUGH
+            _layouts(tuple(penalties)), data.problem, self.count, data.mean, _ROUGH
         )
-        for order, row, value, unit_root in zip(
-            orders, partials, values.tolist(), unit_roots.tolist(), strict=True
-        ):
+        results = zip(penalties, partials, values.tolist(), unit_roots.tolist(), strict=True)
+        for order, row, value, unit_root in results:
             if math.isfinite(value):
-                self.tried[order] = data.likelihood(value, order, self.count), row
+                tried[order] = penalties[order] - 2 * value, value, row
                 if not unit_root:
                     self.ranked.append(order)
-        self.ranked.sort(key=lambda order: getattr(self.tried[order][0], self.criterion))
+        self.ranked.sort(key=lambda order: tried[order][0])
 
     def model(self, order: Order) -> Arima:
         """Estimated more finely than the ranking needed, unless that leads to a unit root."""
-        layout, partials = np.array(order), self.tried[order][1][: sum(order)].copy()
-        rough = kernel.from_partials(partials, layout)
-        kernel.estimate(partials, layout, self.data.problem, _FINE)
+        layout, rough = _layouts((order,))[0], self._tried[order][2][: sum(order)]
+        partials = rough.copy()
+        kernel.estimate(partials, layout, self.data.problem, self.count, _FINE)
         fine = Arima(self.data, order, kernel.from_partials(partials, layout))
-        return Arima(self.data, order, rough) if fine.has_unit_root else fine
+        if fine.has_unit_root:
+            return Arima(self.data, order, kernel.from_partials(rough, layout))
+        return fine
 
     def best(self) -> Arima:
         model = self.model(self.ranked[0])
@@ -330,9 +366,12 @@ class Search:
 
     def others(self, chosen: Order) -> list[Trial]:
         reasons = dict.fromkeys(self.ranked, f"higher {self.criterion_label}") | self.faults
-        reasons |= {order: UNIT_ROOT for order in self.tried if order not in reasons}
+        reasons |= {order: UNIT_ROOT for order in self._tried if order not in reasons}
         return [
-            Trial(self.data.name(order), reason, self.tried[order][0], rank)
+            Trial(self.data.name(order), reason, self._likelihood(order), rank)
             for rank, (order, reason) in enumerate(reasons.items(), 1)
             if order != chosen
         ]
+
+    def _likelihood(self, order: Order) -> Likelihood:
+        return self.data.likelihood(self._tried[order][1], order)

@@ -5,13 +5,13 @@ Hyndman, Koehler, Ord and Snyder (2008), Forecasting with Exponential Smoothing.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.arrays import Array, line, rescaled, root_mean_square, steps
+from forecasting.models.arrays import Array, line, rescaled
 from forecasting.models.base import (
     Coefficient,
     Likelihood,
@@ -24,7 +24,8 @@ from forecasting.models.base import (
     signed,
 )
 from forecasting.models.kernels import smoothing
-from forecasting.models.kernels.smoothing import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASONS, SLOPE
+from forecasting.models.kernels.smoothing import ALPHA, LEVEL, SEASONS, SLOPE
+from forecasting.models.kernels.summaries import moments, root_mean_square
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -46,6 +47,7 @@ SPECS = {
 # In a search on yearly data the slope learns at most a tenth as fast as the level. Left
 # free, it takes the last few changes for a lasting trend.
 _YEARLY_BETA = 0.1
+_TREND_SIZES = {"N": 0, "A": 2, "Ad": 3}
 
 
 class Form(NamedTuple):
@@ -65,7 +67,7 @@ class Form(NamedTuple):
 
     def size(self, season: int) -> int:
         """The parameters it estimates, counting the variance."""
-        trend = {"N": 0, "A": 2, "Ad": 3}[self.trend] - self.brown
+        trend = _TREND_SIZES[self.trend] - self.brown
         return 2 + (self.alpha is None) + trend + (season if self.season != "N" else 0)
 
 
@@ -78,8 +80,10 @@ def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
         require_seasons(sample)
     if "M" in (form.error, form.season):
         require_positive(sample)
-    parameters = _Estimator(sample).estimate(form)[0] if frozen is None else frozen
-    return Ets(form.name if spec.name == "ets" else spec.text, sample, form, parameters)
+    if frozen is None:
+        estimator = _Estimator(sample)
+        frozen = estimator.in_units(form, estimator.estimate(form)[0])
+    return Ets(form.name if spec.name == "ets" else spec.text, sample, form, frozen)
 
 
 def _named_form(spec: Spec) -> Form:
@@ -96,22 +100,26 @@ def _named_form(spec: Spec) -> Form:
 
 def _search(sample: Sample) -> Model:
     require_length(sample, 5)
-    pairs = ["AN", "MN"] if sample.positive else ["AN"]  # error and season
-    if sample.has_two_years:
-        pairs += ["AA", "MM"] if sample.positive else ["AA"]
-    forms = [Form(pair[0], trend, pair[1]) for pair, trend in product(pairs, ("N", "A", "Ad"))]
     estimator = _Estimator(sample, _YEARLY_BETA) if sample.season == 1 else _Estimator(sample)
     tried = [
         (form, *estimator.estimate(form))
-        for form in forms
+        for form in _forms(sample.positive, sample.has_two_years)
         if form.size(sample.season) + 1 < len(sample.known)
     ]
     tried = sorted((each for each in tried if math.isfinite(each[2].value)), key=_rounded_aicc)
     require(tried, "no form of exponential smoothing could be estimated")
-    form, parameters, _ = tried[0]
-    model = Ets(form.name, sample, form, parameters)
+    form, estimates, _ = tried[0]
+    model = Ets(form.name, sample, form, estimator.in_units(form, estimates))
     model.others = [(form, likelihood) for form, _, likelihood in tried[1:]]
     return model
+
+
+@cache
+def _forms(positive: bool, seasonal: bool) -> list[Form]:
+    pairs = ["AN", "MN"] if positive else ["AN"]  # error and season
+    if seasonal:
+        pairs += ["AA", "MM"] if positive else ["AA"]
+    return [Form(pair[0], trend, pair[1]) for pair, trend in product(pairs, ("N", "A", "Ad"))]
 
 
 def _rounded_aicc(entry: tuple[Form, Array, Likelihood]) -> float:
@@ -129,9 +137,10 @@ def _likelihood(squares: float, scale: float, form: Form, sample: Sample) -> Lik
 class _Estimator:
     def __init__(self, sample: Sample, most_beta: float = 0.9999) -> None:
         self.sample, self.most_beta = sample, most_beta
-        self.offset = 0.0 if sample.positive else sample.known[0]
-        self.scale = root_mean_square(sample.values - self.offset) or 1.0
-        self.series = rescaled(sample.values - self.offset, self.scale)
+        self.offset = 0.0 if sample.positive else float(sample.known[0])
+        values = sample.values - self.offset
+        self.scale = root_mean_square(values) or 1.0
+        self.series = rescaled(values, self.scale)
         self.starts: dict[str, tuple[Array, float, float, float]] = {}
 
     def _start(self, season: str) -> tuple[Array, float, float, float]:
@@ -144,32 +153,43 @@ class _Estimator:
                 values = pattern.remove(values)
                 indices = rescaled(pattern.indices, 1.0 if season == "M" else self.scale)
             first = rescaled(values[: max(6, sample.season)] - self.offset, self.scale)
-            self.starts[season] = (indices, first[:3].sum() / len(first[:3]), *line(first))
+            self.starts[season] = (indices, moments(first[:3])[0], *line(first))
         return self.starts[season]
 
     def estimate(self, form: Form) -> tuple[Array, Likelihood]:
         """The seasonal indices start from a decomposition, and only their gain is estimated."""
         indices, level, intercept, slope = self._start(form.season)
-        trended, seasonal = form.trend != "N", form.season != "N"
         if form.error == "M" and min(intercept, intercept + slope) <= 0:
             intercept, slope = level, 0.0
-        free = (-math.inf, math.inf)
-        start, lower, upper = np.array(
-            [
-                (0.5, 1e-4, 0.9999) if form.alpha is None else (form.alpha,) * 3,
-                (0.05, 1e-4, self.most_beta) if trended and not form.brown else (0.0,) * 3,
-                (0.05, 1e-4, 0.9999) if seasonal else (0.0,) * 3,
-                (0.95, 0.8, 0.98) if form.trend == "Ad" else (1.0,) * 3,
-                (intercept if trended else level, *free),
-                (slope, *free) if trended else (0.0,) * 3,
-            ]
-        ).T
-        x = np.concatenate([start, indices])
-        lower, upper = np.concatenate([lower, indices]), np.concatenate([upper, indices])
+        start, lower, upper = _box(form, self.most_beta, len(indices))
+        x = start.copy()
+        x[LEVEL], x[SLOPE] = (level, 0.0) if form.trend == "N" else (intercept, slope)
+        x[SEASONS:] = indices
         squares = smoothing.ets_estimate(self.series, x, lower, upper, form.flags)
-        x[LEVEL : SEASONS if form.season == "M" else None] *= self.scale
-        x[LEVEL] += self.offset
         return x, _likelihood(squares, self.scale, form, self.sample)
+
+    def in_units(self, form: Form, estimates: Array) -> Array:
+        parameters = estimates.copy()
+        parameters[LEVEL : SEASONS if form.season == "M" else None] *= self.scale
+        parameters[LEVEL] += self.offset
+        return parameters
+
+
+@cache
+def _box(form: Form, most_beta: float, seasons: int) -> tuple[Array, Array, Array]:
+    """Each parameter's start, and its lower and upper bound. Equal bounds fix it."""
+    trended, free, absent = form.trend != "N", (0.0, -math.inf, math.inf), (0.0,) * 3
+    rows = [
+        (0.5, 1e-4, 0.9999) if form.alpha is None else (form.alpha,) * 3,
+        (0.05, 1e-4, most_beta) if trended and not form.brown else absent,
+        (0.05, 1e-4, 0.9999) if form.season != "N" else absent,
+        (0.95, 0.8, 0.98) if form.trend == "Ad" else (1.0,) * 3,
+        free,
+        free if trended else absent,
+        *[absent] * seasons,
+    ]
+    start, lower, upper = np.array(rows).T.copy()
+    return start, lower, upper
 
 
 class Ets(Model):
@@ -179,44 +199,33 @@ class Ets(Model):
         self.name, self.sample, self.form, self.parameters = name, sample, form, parameters
         self.fitted = np.empty(len(sample.values))
         self.final = smoothing.ets_filter(sample.values, parameters, form.flags, self.fitted)
-        alpha = parameters[ALPHA]
-        self.alpha, self.beta = alpha, alpha * parameters[BETA]
+        alpha, beta, gamma, self.phi = parameters[:LEVEL].tolist()
+        self.alpha, self.beta, self.gamma = alpha, alpha * beta, (1 - alpha) * gamma
         if form.brown:
             self.alpha, self.beta = alpha * (2 - alpha), alpha**2
-        self.gamma, self.phi = (1 - alpha) * parameters[GAMMA], parameters[PHI]
 
     @cached_property
     def likelihood(self) -> Likelihood:  # type: ignore[override]
-        errors, scale = np.empty(len(self.fitted)), root_mean_square(self.sample.values) or 1.0
-        smoothing.ets_residuals(self.parameters, (self.sample.values, self.form.flags), errors)
+        seen = ~np.isnan(self.sample.values)
+        errors, scale = self.residuals[seen], root_mean_square(self.sample.values) or 1.0
+        if self.form.error == "M":  # relative ones, at the predictions' geometric mean
+            fitted = self.fitted[seen]
+            errors = errors / fitted * math.exp(moments(np.log(fitted))[0])
         errors /= scale
-        return _likelihood(float(errors @ errors), scale, self.form, self.sample)
+        return _likelihood(float(errors.dot(errors)), scale, self.form, self.sample)
 
-    def _seasons(self, horizon: int) -> Array:
-        indices = self.final[SEASONS:]
-        return indices[(len(self.fitted) + np.arange(horizon)) % len(indices)]
-
-    def _trend(self, horizon: int) -> Array:
-        return self.final[LEVEL] + self.final[SLOPE] * (self.phi ** steps(horizon)).cumsum()
+    def _ahead(self, horizon: int) -> tuple[Array, Array]:
+        gains = self.alpha, self.beta, self.gamma
+        return smoothing.ets_ahead(self.final, gains, self.form.flags, len(self.fitted), horizon)
 
     def forecast(self, horizon: int) -> Array:
-        trend, seasons = self._trend(horizon), self._seasons(horizon)
-        return trend * seasons if self.form.season == "M" else trend + seasons
+        return self._ahead(horizon)[0]
 
     def spread(self, horizon: int) -> Array:
-        """Exact for additive models (table 6.2), and to first order for the others."""
-        ahead, count = steps(horizon), len(self.sample.known)
-        carried = self.alpha + self.beta * (self.phi**ahead).cumsum()
-        carried += self.gamma * (ahead % self.sample.season == 0)
-        carried = np.concatenate([[1.0], carried[:-1]]) ** 2
+        count = len(self.sample.known)
         inflation = math.sqrt(count / max(count - self.form.size(self.sample.season) + 1, 1))
-        if self.form.error == "A":
-            return self.sigma * inflation * np.sqrt(carried.cumsum())
-        seasons = self._seasons(horizon) if self.form.season == "M" else 1.0
-        unit = self.sample.known[-1]
-        shocks = (self.forecast(horizon) / seasons / unit) ** 2
-        relative = root_mean_square(self.residuals / self.fitted) * inflation
-        return relative * np.abs(unit * seasons) * np.sqrt(np.convolve(shocks, carried)[:horizon])
+        errors = self.residuals if self.form.error == "A" else self.residuals / self.fitted
+        return root_mean_square(errors) * inflation * self._ahead(horizon)[1]
 
     def coefficients(self) -> list[Coefficient]:
         form, x = self.form, self.parameters

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from forecasting.models.arrays import Array, lagged, root_mean_square
+from forecasting.models.arrays import Array, lagged
 from forecasting.models.base import Coefficient, Model, require, require_length
+from forecasting.models.kernels.summaries import root_mean_square
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 

@@ -7,7 +7,6 @@ docs/learned-model.md says on what.
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, steps
 from forecasting.models.base import Model, require_length
@@ -33,20 +32,21 @@ class Learned(Model):
 
     def __init__(self, sample: Sample) -> None:
         self.sample, length = sample, LENGTH[sample.season]
-        padded = np.concatenate([np.full(length - 1, np.nan), sample.filled])
-        self._windows = sliding_window_view(padded, length)  # one that ends in each period
-        self._latest = self._quantiles(self._windows[-1:])[0]
+        self._padded = np.empty(length - 1 + len(sample.values))
+        self._padded[: length - 1], self._padded[length - 1 :] = np.nan, sample.filled
+        self._latest = self._quantiles(self._padded[None, -length:])[0]
 
-    def _quantiles(self, windows: Array) -> Array:
-        season, ratio_scale = self.sample.season, np.full(len(windows), self.sample.ratio_scale)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return network.quantiles(describe(windows, season, ratio_scale), season)
+    def _quantiles(self, windows: Array, horizon: int | None = None) -> Array:
+        season, ratio_scale = self.sample.season, np.array([self.sample.ratio_scale] * len(windows))
+        return network.quantiles(describe(windows, season, ratio_scale), season, horizon)
 
     @cached_property
     def fitted(self) -> Array:  # type: ignore[override]
-        earlier = self._windows[_LEAST - 1 : -1]
-        predictions = self._quantiles(earlier)[:, 0, _MEDIAN] if len(earlier) else np.empty(0)
-        return np.concatenate([np.full(_LEAST, np.nan), predictions])
+        fitted = np.full(len(self.sample.values), np.nan)
+        if len(ends := np.arange(_LEAST - 1, len(fitted) - 1)):
+            windows = self._padded[ends[:, None] + np.arange(LENGTH[self.sample.season])]
+            fitted[_LEAST:] = self._quantiles(windows, horizon=1)[:, 0, _MEDIAN]
+        return fitted
 
     def forecast(self, horizon: int) -> Array:
         """Beyond its training, the last year repeats with a yearly change that fades."""
@@ -68,6 +68,8 @@ class Learned(Model):
             self.sample.season,
         )
         trained, at = len(distances), np.arange(horizon)
+        if horizon <= trained:
+            return self.forecast(horizon)[:, None] + distances[:horizon]
         same_season = np.where(at < trained, at, trained - season + (at - trained) % season)
         widths, half = distances[:, 3] - distances[:, 2], trained - trained // 2 // season * season
         power = np.log(widths[-1] / widths[half - 1] + 1e-300) / np.log(trained / half)

@@ -3,11 +3,9 @@
 Hyndman and Athanasopoulos (2021), Forecasting: Principles and Practice, sections 5.2 and 5.5.
 """
 
-import statistics
-
 import numpy as np
 
-from forecasting.models.arrays import Array, lagged, steps
+from forecasting.models.arrays import Array, cycle, lagged, steps
 from forecasting.models.base import (
     Coefficient,
     Model,
@@ -16,6 +14,7 @@ from forecasting.models.base import (
     require_seasons,
     signed,
 )
+from forecasting.models.kernels.summaries import median
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 
@@ -50,7 +49,7 @@ class Naive(Model):
         self.fitted = lagged(sample.filled, lag)
 
     def forecast(self, horizon: int) -> Array:
-        return self.sample.filled[-self.lag :][np.arange(horizon) % self.lag]
+        return self.sample.filled[-self.lag :][cycle(self.lag, horizon)]
 
     def spread(self, horizon: int) -> Array:
         return self.sigma * np.sqrt(np.arange(horizon) // self.lag + 1)
@@ -71,7 +70,7 @@ class Drift(Model):
             self.slope = (values[-1] - values[0]) / self.changes
         else:
             lag = sample.season if sample.has_two_years else 1
-            self.slope = statistics.median((values[lag:] - values[:-lag]).tolist()) / lag
+            self.slope = median(values[lag:] - values[:-lag]) / lag
         self.parameters = np.array([self.slope])
         self.fitted = lagged(values) + self.slope
 
@@ -99,10 +98,12 @@ class DampedDrift(Model):
     def __init__(self, sample: Sample) -> None:
         values = sample.filled
         self.sample, self.damping = sample, YEARLY_DAMPING ** (1 / sample.season)
-        weights = YEARLY_MEMORY ** (np.arange(len(values) - 1) / sample.season)
-        slopes = np.convolve(values[1:] - values[:-1], weights)[: len(weights)] / weights.cumsum()
+        memory, weight, slopes = YEARLY_MEMORY ** (1 / sample.season), 0.0, [0.0]
+        for change in (values[1:] - values[:-1]).tolist():
+            weight = 1 + memory * weight
+            slopes.append(slopes[-1] + (change - slopes[-1]) / weight)
         self.slope = slopes[-1]
-        self.fitted = lagged(values + self.damping * np.concatenate([[0.0], slopes]))
+        self.fitted = lagged(values + self.damping * np.array(slopes))
 
     def forecast(self, horizon: int) -> Array:
         return self.sample.filled[-1] + self.slope * (self.damping ** steps(horizon)).cumsum()

@@ -3,8 +3,9 @@
 import numpy as np
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from forecasting.models.arrays import Array, rescaled, root_mean_square
+from forecasting.models.arrays import Array, rescaled
 from forecasting.models.base import Coefficient, Likelihood, Model, require_length
+from forecasting.models.kernels.summaries import root_mean_square
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
 

@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from forecasting.models.arrays import Array, line, rescaled, root_mean_square, steps
+from forecasting.models.arrays import Array, line, rescaled, steps
 from forecasting.models.base import Coefficient, Model, require_length, require_positive
 from forecasting.models.kernels import smoothing
+from forecasting.models.kernels.summaries import root_mean_square
 from forecasting.models.registry import adjusted
 from forecasting.models.sample import Sample
 from forecasting.models.spec import Spec
@@ -20,6 +21,12 @@ SPECS = {
         r"(?:\((standard|dynamic|log)\))?",
         "theta (the dynamic optimised form), theta(log), theta(dynamic) or theta(standard)",
     ),
+}
+
+# Of the dynamic form's parameters, lower and upper, by whether the trend's weight is estimated.
+_BOUNDS = {
+    True: (np.array([-np.inf, 0.1, 0.0]), np.array([np.inf, 0.99, 0.9999])),
+    False: (np.array([-np.inf, 0.1, 0.5]), np.array([np.inf, 0.99, 0.5])),
 }
 
 
@@ -36,7 +43,7 @@ class _Theta(Model):
     """`parameters` begins with the first level, alpha, and the trend's weight 1 - 1/theta."""
 
     def spread(self, horizon: int) -> Array:
-        return self.sigma * np.sqrt(1 + np.arange(horizon) * self.parameters[1] ** 2)
+        return self.sigma * np.sqrt(1.0 + np.arange(0.0, horizon) * self.parameters[1] ** 2)
 
     def coefficients(self) -> list[Coefficient]:
         _, alpha, weight = self.parameters[:3]
@@ -59,9 +66,7 @@ class DynamicTheta(_Theta):
 
     def _estimate(self, optimised: bool) -> Array:
         scale = root_mean_square(self.series) or 1.0
-        x = np.array([0.0, 0.5, 0.5])
-        lower = np.array([-np.inf, 0.1, 0.0 if optimised else 0.5])
-        upper = np.array([np.inf, 0.99, 0.9999 if optimised else 0.5])
+        x, (lower, upper) = np.array([0.0, 0.5, 0.5]), _BOUNDS[optimised]
         smoothing.theta_estimate(rescaled(self.series, scale), x, lower, upper)
         x[0] *= scale
         return x

@@ -9,8 +9,9 @@ import numpy as np
 
 from forecasting.models.arrays import Array, Integers
 from forecasting.models.kernels.arma import conditional_errors, kalman, multiply, whiten
-from forecasting.models.kernels.compiler import kernel
-from forecasting.models.kernels.least_squares import dot, minimise
+from forecasting.models.kernels.compiler import inner, kernel
+from forecasting.models.kernels.lanes import WIDTH, as_lanes, exp
+from forecasting.models.kernels.least_squares import minimise
 
 # EXACT and CONDITIONAL take the differenced series; WITH_GAPS takes the series itself.
 EXACT, WITH_GAPS, CONDITIONAL = 0, 1, 2
@@ -23,24 +24,35 @@ _LEAST_VARIANCE = 1e-14  # of a rescaled series: exact fits tie, and the smalles
 
 @kernel
 def from_partials(partials: Array, order: Integers) -> Array:
-    coefficients, start = partials.copy(), 0
+    coefficients = partials.copy()
+    _from_partials(coefficients, order)
+    return coefficients
+
+
+@inner
+def _from_partials(coefficients: Array, order: Integers) -> None:
+    start = 0
     for group in range(4):
         for k in range(order[group]):
-            last = partials[start + k]
+            last = coefficients[start + k]
             for j in range((k + 1) // 2):
                 low, high = coefficients[start + j], coefficients[start + k - 1 - j]
                 coefficients[start + j] = low - last * high
                 coefficients[start + k - 1 - j] = high - last * low
         if group % 2:
             for k in range(start, start + order[group]):
-                coefficients[k] = -coefficients[k]
+                coefficients[k] = 0 - coefficients[k]
         start += order[group]
-    return coefficients
 
 
 @kernel
 def expand(coefficients: Array, order: Integers, season: int) -> tuple[float, Array, Array]:
     """The mean, and the AR and MA coefficients with their seasonal factors multiplied out."""
+    return _expand(coefficients, order, season)
+
+
+@inner
+def _expand(coefficients: Array, order: Integers, season: int) -> tuple[float, Array, Array]:
     a = order[0]
     b = a + order[1]
     c = b + order[2]
@@ -50,56 +62,97 @@ def expand(coefficients: Array, order: Integers, season: int) -> tuple[float, Ar
     return coefficients[d] if order[4] else 0.0, ar, ma
 
 
-@kernel
-def _scaled_errors(coefficients: Array, order: Integers, problem: Problem, out: Array) -> int:
-    """Errors whose sum of squares is least where the likelihood is greatest, and their count."""
-    series, differences, season, method = problem
-    mean, ar, ma = expand(coefficients, order, season)
+@inner
+def _scaled_errors(points: Array, order: Integers, problem: Problem, errors: Array) -> None:
+    """Per lane, errors whose sum of squares is least where the likelihood is greatest."""
+    (series, _, season, method), out = problem, as_lanes(errors)
+    if method == WITH_GAPS:
+        coefficients = np.zeros(len(points))
+        for lane in range(WIDTH):
+            is_repeat = lane > 0
+            for i in range(len(points)):
+                is_repeat = is_repeat and points[i, lane] == points[i, 0]
+                coefficients[i] = points[i, lane]
+            if not is_repeat:
+                _errors_with_gaps(coefficients, order, problem, errors, lane)
+        return
+    mean, ar, ma = _expand(as_lanes(points), order, season)
     if method == CONDITIONAL:
         conditional_errors(series, mean, ar, ma, out)
-        return len(series) - len(ar)
-    if method == EXACT:
-        count, log_determinant = len(series), whiten(series, mean, ar, ma, out)
-    else:
-        predictions, variances = kalman(series, mean, ar, ma, differences)
-        count, log_determinant = 0, 0.0
-        for t in range(len(series)):
-            out[t] = 0.0
-            if not (np.isnan(series[t]) or np.isinf(variances[t])):
-                out[t] = (series[t] - predictions[t]) / np.sqrt(variances[t])
-                log_determinant += np.log(variances[t])
-                count += 1
-    factor = np.exp(0.5 * log_determinant / count)
+        return
+    factor = exp(whiten(series, mean, ar, ma, out) * (0.5 / len(series)))
     for t in range(len(series)):
         out[t] *= factor
-    return count
+
+
+@inner
+def _errors_with_gaps(
+    coefficients: Array, order: Integers, problem: Problem, errors: Array, lane: int
+) -> None:
+    """The first lane is copied to the others, which need no work if they repeat it."""
+    series, differences, season, _ = problem
+    mean, ar, ma = _expand(coefficients, order, season)
+    predictions, variances = kalman(series, mean, ar, ma, differences, len(errors) - len(series))
+    count, log_determinant = 0, 0.0
+    for t in range(len(series)):
+        errors[t, lane] = 0.0
+        if not (np.isnan(series[t]) or np.isinf(variances[t])):
+            errors[t, lane] = (series[t] - predictions[t]) / np.sqrt(variances[t])
+            log_determinant += np.log(variances[t])
+            count += 1
+    factor = np.exp(0.5 * log_determinant / count)
+    for t in range(len(series)):
+        error = errors[t, lane] * factor
+        for later in range(lane, WIDTH if lane == 0 else lane + 1):
+            errors[t, later] = error
+
+
+@inner
+def _log_likelihood(squares: float, count: int) -> float:
+    """With the innovation variance at its best value."""
+    variance = _LEAST_VARIANCE if squares / count < _LEAST_VARIANCE else squares / count
+    return -0.5 * count * (np.log(2 * np.pi * variance) + 1)
 
 
 @kernel
-def log_likelihood(coefficients: Array, order: Integers, problem: Problem) -> tuple[float, int]:
-    """With the innovation variance at its best value; and the number of observations used."""
-    errors = np.zeros(len(problem[0]))
-    count = _scaled_errors(coefficients, order, problem, errors)
-    variance = dot(errors, errors) / count
-    if variance < _LEAST_VARIANCE:
-        variance = _LEAST_VARIANCE
-    return -0.5 * count * (np.log(2 * np.pi * variance) + 1), count
+def log_likelihoods(coefficients: Array, order: Integers, problem: Problem, count: int) -> Array:
+    """For each row of coefficients. `count` observations are used."""
+    points, errors = np.zeros((coefficients.shape[1], WIDTH)), np.zeros((len(problem[0]), WIDTH))
+    values = np.zeros(len(coefficients))
+    for first in range(0, len(values), WIDTH):
+        for i in range(len(points)):
+            for lane in range(WIDTH):
+                points[i, lane] = coefficients[
+                    first + lane if first + lane < len(values) else first, i
+                ]
+        _scaled_errors(points, order, problem, errors)
+        for lane in range(min(WIDTH, len(values) - first)):
+            squares = 0.0
+            for t in range(len(errors)):
+                squares += errors[t, lane] * errors[t, lane]
+            values[first + lane] = _log_likelihood(squares, count)
+    return values
+
+
+@inner
+def _residuals(partials: Array, data: tuple[Integers, Problem], errors: Array) -> None:
+    points = partials.copy()
+    _from_partials(as_lanes(points), data[0])
+    _scaled_errors(points, data[0], data[1], errors)
 
 
 @kernel
-def _residuals(partials: Array, data: tuple[Integers, Problem], out: Array) -> None:
-    _scaled_errors(from_partials(partials, data[0]), data[0], data[1], out)
-
-
-@kernel
-def estimate(partials: Array, order: Integers, problem: Problem, tolerance: float) -> float:
+def estimate(
+    partials: Array, order: Integers, problem: Problem, count: int, tolerance: float
+) -> float:
     """Improves `partials` in place, and returns the log-likelihood there."""
     lower, upper = np.zeros(len(partials)), np.zeros(len(partials))
     for i in range(len(partials)):
         upper[i] = _PARTIAL_LIMIT if i < len(partials) - order[4] else np.inf
         lower[i] = -upper[i]
-    minimise(_residuals, (order, problem), len(problem[0]), partials, lower, upper, tolerance)
-    return log_likelihood(from_partials(partials, order), order, problem)[0]
+    size = len(problem[0])
+    squares = minimise(_residuals, (order, problem), size, partials, lower, upper, tolerance)
+    return _log_likelihood(squares, count)
 
 
 @kernel
@@ -123,18 +176,20 @@ def has_unit_root(coefficients: Array, order: Integers) -> bool:
 
 @kernel
 def estimate_grid(
-    orders: Integers, problem: Problem, mean: float, tolerance: float
+    orders: Integers, problem: Problem, count: int, mean: float, tolerance: float
 ) -> tuple[Array, Array, Array]:
     """Per order: partial autocorrelations (padded), log-likelihood, and 1 if it has a unit root.
 
     Each model starts from the best sound one before it that it contains.
     """
-    count, width = len(orders), 0
-    for i in range(count):
-        width = max(width, orders[i].sum())
-    partials = np.zeros((count, width))
-    likelihoods, unit_roots = np.zeros(count), np.zeros(count)
-    for i in range(count):
+    sizes, width = np.zeros(len(orders), np.int64), 0
+    for i in range(len(orders)):
+        for terms in orders[i]:
+            sizes[i] += terms
+        width = max(width, sizes[i])
+    partials = np.zeros((len(orders), width))
+    likelihoods, unit_roots = np.zeros(len(orders)), np.zeros(len(orders))
+    for i in range(len(orders)):
         order, parent = orders[i], -1
         for j in range(i):
             inside = unit_roots[j] == 0 and orders[j, 4] == order[4]
@@ -142,7 +197,7 @@ def estimate_grid(
                 inside = inside and orders[j, group] <= order[group]
             if inside and (parent < 0 or likelihoods[j] > likelihoods[parent]):
                 parent = j
-        x = np.zeros(order.sum())
+        x = np.zeros(sizes[i])
         if parent >= 0:
             source = target = 0
             for group in range(5):
@@ -152,7 +207,7 @@ def estimate_grid(
                 target += order[group]
         elif order[4]:
             x[-1] = mean
-        likelihoods[i] = estimate(x, order, problem, tolerance)
+        likelihoods[i] = estimate(x, order, problem, count, tolerance)
         unit_roots[i] = has_unit_root(from_partials(x, order), order)
         for k in range(len(x)):
             partials[i, k] = x[k]

@@ -8,13 +8,16 @@ y(t) = ar[0] y(t-1) + ..., and `ma` those of e(t) + ma[0] e(t-1) + ...
 import numpy as np
 
 from forecasting.models.arrays import Array
-from forecasting.models.kernels.compiler import kernel
+from forecasting.models.kernels.compiler import inner, kernel
+from forecasting.models.kernels.lanes import if_positive, is_zero, log, sqrt, zeros
 
 
-@kernel
+@inner
 def multiply(first: Array, second: Array, spacing: int, sign: float) -> Array:
     """The coefficients of (1 + sign first(B)) (1 + sign second(B^spacing)), in the same form."""
-    product = np.zeros(len(first) + len(second) * spacing)
+    if not len(second):
+        return first
+    product = zeros(len(first) + len(second) * spacing, first)
     for i in range(len(first)):
         product[i] = first[i]
     for j in range(len(second)):
@@ -25,32 +28,35 @@ def multiply(first: Array, second: Array, spacing: int, sign: float) -> Array:
     return product
 
 
-@kernel
+@inner
 def _state_covariances(ar: Array, ma: Array, size: int) -> Array:
     """Each state's covariance with the observation. NaN unless `ar` is stationary."""
     p, q = len(ar), len(ma)
     # Levinson's recursion run backwards gives the autocovariances of the AR part.
-    nested, pure = np.zeros((p + 1, p + 1)), np.zeros(size + q + 1)
+    # One allocation, as each costs more than a short series' recursion. `nested` has p to a row.
+    space = zeros(2 * size + q + 2 + (p + 1) * p, ar)
+    column, pure = space[: size + 1], space[size + 1 : 2 * size + q + 2]
+    nested = space[2 * size + q + 2 :]
     for j in range(p):
-        nested[p, j] = ar[j]
+        nested[p * p + j] = ar[j]
     pure[0] = 1.0
     for k in range(p, 0, -1):
-        partial = nested[k, k - 1]
-        factor = 1 / (1 - partial * partial) if abs(partial) < 1 else np.nan
+        row = k * p
+        partial = nested[row + k - 1]
+        factor = 1 / if_positive(1 - partial * partial)
         pure[0] *= factor
         for j in range(k - 1):
-            nested[k - 1, j] = (nested[k, j] + partial * nested[k, k - 2 - j]) * factor
+            nested[row - p + j] = (nested[row + j] + partial * nested[row + k - 2 - j]) * factor
     for lag in range(1, len(pure)):
         k, total = min(lag, p), 0.0
         for j in range(k):
-            total += nested[k, j] * pure[lag - 1 - j]
+            total += nested[k * p + j] * pure[lag - 1 - j]
         pure[lag] = total
-    column = np.zeros(size + 1)
     for lag in range(q + 1):
         weight = ma[lag - 1] if lag else 0.5
         for j in range(q - lag):
             weight += ma[j] * ma[j + lag] * (1.0 if lag else 0.5)
-        if weight != 0:
+        if not is_zero(weight):
             for i in range(size):
                 column[i] += weight * (pure[i + lag] + pure[abs(i - lag)])
     for i in range(size - 1, 0, -1):
@@ -59,7 +65,7 @@ def _state_covariances(ar: Array, ma: Array, size: int) -> Array:
     return column
 
 
-@kernel
+@inner
 def whiten(series: Array, mean: float, ar: Array, ma: Array, out: Array) -> float:
     """Standardised innovations of a series with no gaps; returns the log-determinant.
 
@@ -68,17 +74,18 @@ def whiten(series: Array, mean: float, ar: Array, ma: Array, out: Array) -> floa
     """
     size = max(len(ar), len(ma) + 1)
     column = _state_covariances(ar, ma, size)
-    phi, state = np.zeros(size), np.zeros(size + 1)
-    gain, change = np.zeros(size), np.zeros(size + 1)
+    space = zeros(4 * size + 2, ar)
+    phi, gain = space[:size], space[size : 2 * size]
+    state, change = space[2 * size : 3 * size + 1], space[3 * size + 1 :]
     for i in range(size):
         phi[i] = ar[i] if i < len(ar) else 0.0
         gain[i] = change[i] = phi[i] * column[0] + column[i + 1]
     variance = column[0]
     precision = 1 / variance
-    weight, determinant = -precision, 1.0
+    weight, determinant = 0 - precision, 1.0
     for t in range(len(series)):
         error = series[t] - mean - state[0]
-        out[t] = error * np.sqrt(precision)
+        out[t] = error * sqrt(precision)
         determinant *= variance
         predicted, surprise, head = state[0], error * precision, change[0]
         pull = weight * head
@@ -91,10 +98,10 @@ def whiten(series: Array, mean: float, ar: Array, ma: Array, out: Array) -> floa
             advanced = phi[i] * head + change[i + 1]
             gain[i] += advanced * pull
             change[i] = advanced - gain[i] * back
-    return np.log(determinant)
+    return log(determinant)
 
 
-@kernel
+@inner
 def conditional_errors(series: Array, mean: float, ar: Array, ma: Array, out: Array) -> None:
     """Errors given the first values, with earlier errors taken as zero."""
     for t in range(len(series)):
@@ -109,12 +116,19 @@ def conditional_errors(series: Array, mean: float, ar: Array, ma: Array, out: Ar
 
 
 @kernel
+def whitened(series: Array, ar: Array, ma: Array) -> Array:
+    out = np.zeros(len(series))
+    whiten(series, 0.0, ar, ma, out)
+    return out
+
+
+@kernel
 def kalman(
-    series: Array, mean: float, ar: Array, ma: Array, differences: Array
+    series: Array, mean: float, ar: Array, ma: Array, differences: Array, ahead: int
 ) -> tuple[Array, Array]:
     """One-step predictions of the undifferenced series, and their variances.
 
-    NaN is a gap, so trailing NaNs give forecasts. `mean` is that of the differenced series. The
+    They run on for `ahead` periods. NaN is a gap, and `mean` is that of the differenced series. The
     start is exactly diffuse (Durbin and Koopman 2012, section 5.2): the variance is infinite
     while a prediction still depends on it.
     """
@@ -136,7 +150,7 @@ def kalman(
             for j in range(len(ar) + 1):
                 diffuse[shift + i, shift + j] += (-ar[i - 1] if i else 1) * (-ar[j - 1] if j else 1)
 
-    n, unresolved = len(series), d
+    n, unresolved = len(series) + ahead, d
     predictions, variances, path = np.zeros(n), np.zeros(n), np.zeros(n)
     state, row, wide = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size + 1)
     for t in range(n):
@@ -146,8 +160,8 @@ def kalman(
         is_diffuse = unresolved > 0 and diffuse[0, 0] > 1e-6
         predictions[t] = path[t] + state[0]
         variances[t] = np.inf if is_diffuse else known[0, 0]
-        error = series[t] - predictions[t]
-        if not np.isnan(series[t]):
+        if t < len(series) and not np.isnan(series[t]):
+            error = series[t] - predictions[t]
             for i in range(size):
                 row[i], wide[i] = known[0, i], diffuse[0, i]
             if is_diffuse:
@@ -173,7 +187,7 @@ def kalman(
     return predictions, variances
 
 
-@kernel
+@inner
 def _advance(covariance: Array, phi: Array, theta: Array, noise: float, row: Array) -> None:
     """T P T' + noise R R' in place, using the shape of T. `row` is working space."""
     for i in range(len(row)):

@@ -18,3 +18,9 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=folder is not None, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For a function that only kernels call. It compiles sooner, and is cached within them."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **options)(function)

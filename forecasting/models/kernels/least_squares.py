@@ -9,8 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from forecasting.models.arrays import Array
-from forecasting.models.kernels.compiler import kernel
+from forecasting.models.arrays import Array, Integers
+from forecasting.models.kernels.compiler import inner
+from forecasting.models.kernels.lanes import WIDTH
 
 MAX_ITERATIONS = 60
 _DIFFERENCE = 1e-6  # parameters are scaled to be of order one
@@ -29,46 +30,77 @@ def minimise(
 ) -> float:
     """Moves `x` to a least sum of squares and returns that sum. Equal bounds fix a parameter.
 
-    `residuals(x, data, out)` fills `out`, with NaN where `x` is not admissible. The search ends
-    when a step gains less than `tolerance` in Gaussian log-likelihood.
+    `residuals(points, data, out)` is given a column for each lane in both tables. It fills `out`,
+    with NaN where a point is not admissible. The search ends when a step gains less than
+    `tolerance` in Gaussian log-likelihood.
     """
-    current, moved = np.zeros(size), np.zeros(size)
-    jacobian, trial = np.zeros((len(x), size)), x.copy()
-    residuals(x, data, current)
-    best, damping = dot(current, current), 1e-2
-    for _ in range(MAX_ITERATIONS):
-        if not best > 1e-16:
-            break
-        for i in range(len(x)):
-            if lower[i] < upper[i]:
-                kept = x[i]
-                step = _DIFFERENCE if kept + _DIFFERENCE < upper[i] else -_DIFFERENCE
-                x[i] = kept + step
-                residuals(x, data, moved)
-                x[i] = kept
-                for t in range(size):
-                    jacobian[i, t] = (moved[t] - current[t]) / step
-        free, normal, gradient = _normal_equations(jacobian, current, x, lower, upper)
-        gain = 0.0
-        while len(free) and damping < 1e6:
-            promised = _step(normal, gradient, damping, free, x, lower, upper, trial)
-            residuals(trial, data, moved)
-            total = dot(moved, moved)
-            if total < best:
-                gain = 0.5 * size * (best - total) / best
-                damping *= max(0.2, 1 - (2 * (best - total) / promised - 1) ** 3)
-                best = total
-                current, moved = moved, current
-                for i in free:
-                    x[i] = trial[i]
+    varied = _varied(lower, upper)
+    count, trial = len(varied), x.copy()
+    points, out = np.zeros((len(x), WIDTH)), np.zeros((size, WIDTH))
+    # A row of the Jacobian for each parameter that varies, and last the errors.
+    rows, free = np.zeros((count + 1, size)), np.zeros(count, np.int64)
+    normal, work = np.zeros((count + 1, count)), np.zeros((count + 1, count))
+    best, damping, promised, movable = np.nan, 1e-2, 0.0, 0
+    steps = -1  # the first trial is the start
+    while True:
+        for first in range(0, max(count, 1), WIDTH - 1):
+            _around(trial, varied[first : first + WIDTH - 1], upper, points)
+            residuals(points, data, out)
+            _slopes(out, points, varied[first : first + WIDTH - 1], rows[first:])
+        total = dot(rows[count], rows[count])
+        if steps < 0 or total < best:
+            is_slow = 0.5 * size * (best - total) / best < tolerance
+            if steps >= 0:
+                change = 2 * (best - total) / promised - 1
+                damping *= max(0.2, 1 - change * change * change)
+            best, steps = total, steps + 1
+            for i in varied:
+                x[i] = trial[i]
+            if is_slow or steps == MAX_ITERATIONS or not best > 1e-16:
                 break
+            movable = _normal_equations(rows, varied, x, lower, upper, free, normal)
+        else:
             damping = max(damping * 6, 1e-2)
-        if gain < tolerance:
+        if not (movable and damping < 1e6):
             break
+        promised = _step(normal, damping, free[:movable], x, lower, upper, trial, work)
     return best
 
 
-@kernel
+@inner
+def _varied(lower: Array, upper: Array) -> Integers:
+    varied, count = np.zeros(len(lower), np.int64), 0
+    for i in range(len(lower)):
+        if lower[i] < upper[i]:
+            varied[count] = i
+            count += 1
+    return varied[:count]
+
+
+@inner
+def _around(x: Array, moved: Integers, upper: Array, points: Array) -> None:
+    """`x` in the first lane, and in each of the next a small step in one parameter."""
+    for i in range(len(x)):
+        for lane in range(WIDTH):
+            points[i, lane] = x[i]
+    for k in range(len(moved)):
+        i = moved[k]
+        points[i, k + 1] += _DIFFERENCE if x[i] + _DIFFERENCE < upper[i] else -_DIFFERENCE
+
+
+@inner
+def _slopes(out: Array, points: Array, moved: Integers, rows: Array) -> None:
+    last = len(rows) - 1
+    for t in range(len(out)):
+        rows[last, t] = out[t, 0]
+    for k in range(len(moved)):
+        is_up = points[moved[k], k + 1] > points[moved[k], 0]
+        per_step = 1 / _DIFFERENCE if is_up else -1 / _DIFFERENCE
+        for t in range(len(out)):
+            rows[k, t] = (out[t, k + 1] - out[t, 0]) * per_step
+
+
+@inner
 def dot(a: Array, b: Array) -> float:
     # Four running sums, so that the additions need not wait for each other.
     s0 = s1 = s2 = s3 = 0.0
@@ -83,39 +115,46 @@ def dot(a: Array, b: Array) -> float:
     return s0 + s1 + s2 + s3
 
 
-@kernel
+@inner
 def _normal_equations(
-    jacobian: Array, residuals: Array, x: Array, lower: Array, upper: Array
-) -> tuple[Any, Array, Array]:
-    """For the parameters that are neither fixed nor pressed against a bound."""
-    free, gradient, count = np.zeros(len(x), np.int64), np.zeros(len(x)), 0
-    for i in range(len(x)):
-        if lower[i] < upper[i]:
-            slope = dot(jacobian[i], residuals)
-            if (slope > 0 and x[i] > lower[i]) or (slope < 0 and x[i] < upper[i]):
-                free[count], gradient[count] = i, slope
-                count += 1
-    normal = np.zeros((count, count))
-    for i in range(count):
-        for j in range(i + 1):
-            normal[i, j] = dot(jacobian[free[i]], jacobian[free[j]])
-    return free[:count], normal, gradient
+    rows: Array,
+    varied: Integers,
+    x: Array,
+    lower: Array,
+    upper: Array,
+    free: Integers,
+    normal: Array,
+) -> int:
+    """For the parameters that are not pressed against a bound, which it lists in `free`.
+
+    Returns their number. The last row of `normal` gets the gradient.
+    """
+    count, last = 0, len(varied)
+    for k in range(last):
+        slope, i = dot(rows[k], rows[last]), varied[k]
+        if (slope > 0 and x[i] > lower[i]) or (slope < 0 and x[i] < upper[i]):
+            free[count], normal[last, count] = k, slope
+            for j in range(count + 1):
+                normal[count, j] = dot(rows[k], rows[free[j]])
+            count += 1
+    for j in range(count):
+        free[j] = varied[free[j]]
+    return count
 
 
-@kernel
+@inner
 def _step(
     normal: Array,
-    gradient: Array,
     damping: float,
-    free: Any,
+    free: Integers,
     x: Array,
     lower: Array,
     upper: Array,
     trial: Array,
+    factor: Array,
 ) -> float:
     """Solves the damped equations by Cholesky into `trial`; returns the gain they promise."""
-    count = len(free)
-    factor, move = np.zeros((count, count)), np.zeros(count)
+    count, gradient, move = len(free), normal[-1], factor[-1]
     floor = 0.0  # damps a parameter that has almost no effect at this point
     for i in range(count):
         floor += 1e-3 * normal[i, i] / count

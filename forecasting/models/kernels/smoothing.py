@@ -3,7 +3,8 @@
 import numpy as np
 
 from forecasting.models.arrays import Array
-from forecasting.models.kernels.compiler import kernel
+from forecasting.models.kernels.compiler import inner, kernel
+from forecasting.models.kernels.lanes import as_lanes, exp, if_positive, log
 from forecasting.models.kernels.least_squares import minimise
 
 # Positions in an ETS parameter vector. The trend's gain is alpha * BETA and the season's is
@@ -14,87 +15,127 @@ Form = tuple[bool, bool, bool]  # multiplicative errors, multiplicative season, 
 
 @kernel
 def ets_filter(series: Array, x: Array, form: Form, predictions: Array) -> Array:
-    """Fills the one-step predictions and returns `x` with the final states in place of the first.
+    """Fills the one-step predictions. Returns `x` with the final states in place of the first."""
+    final = x.copy()
+    _smooth(series, final, form, predictions)
+    return final
 
-    Hyndman, Koehler, Ord and Snyder (2008), tables 2.2 and 2.3. A gap updates nothing.
-    """
+
+@inner
+def _smooth(series: Array, x: Array, form: Form, predictions: Array) -> None:
+    """Hyndman, Koehler, Ord and Snyder (2008), tables 2.2 and 2.3. A gap updates nothing."""
     alpha, beta = x[ALPHA], x[ALPHA] * x[BETA]
     if form[2]:
         alpha, beta = alpha * (2 - alpha), alpha * alpha
     gamma, phi = (1 - alpha) * x[GAMMA], x[PHI]
-    final, level, slope, at = x.copy(), x[LEVEL], x[SLOPE], SEASONS
+    level, slope, at = x[LEVEL], x[SLOPE], SEASONS
     for t in range(len(series)):
         slope *= phi
         level += slope
-        season = final[at]
+        season = x[at]
         predictions[t] = level * season if form[1] else level + season
         if not np.isnan(series[t]):
             if form[1]:
                 error = series[t] / season - level
-                final[at] += gamma * error * season / level
+                x[at] += gamma * error * season / level
             else:
                 error = series[t] - season - level
-                final[at] += gamma * error
+                x[at] += gamma * error
             level += alpha * error
             slope += beta * error
         at = at + 1 if at + 1 < len(x) else SEASONS
-    final[LEVEL], final[SLOPE] = level, slope
-    return final
+    x[LEVEL], x[SLOPE] = level, slope
 
 
 @kernel
-def ets_residuals(x: Array, data: tuple[Array, Form], out: Array) -> None:
+def ets_ahead(
+    final: Array, gains: tuple[float, float, float], form: Form, seen: int, horizon: int
+) -> tuple[Array, Array]:
+    """The forecasts after `seen` periods, and their deviations as multiples of the errors'.
+
+    Those are exact for additive models (table 6.2), and to first order for the others.
+    """
+    alpha, beta, gamma = gains
+    forecasts, deviations = np.zeros(horizon), np.zeros(horizon)
+    carried, sizes, seasons = np.zeros(horizon + 1), np.zeros(horizon), len(final) - SEASONS
+    unit = abs(final[LEVEL]) + abs(final[SLOPE]) + 1e-300  # against overflow
+    carried[0], damped, power, total = 1.0, 0.0, 1.0, 0.0
+    for h in range(horizon):
+        power *= final[PHI]
+        damped += power
+        trend, season = final[LEVEL] + final[SLOPE] * damped, final[SEASONS + (seen + h) % seasons]
+        forecasts[h] = trend * season if form[1] else trend + season
+        carried[h + 1] = alpha + beta * damped + (0.0 if (h + 1) % seasons else gamma)
+        if form[0]:
+            sizes[h], total = (trend if form[1] else forecasts[h]) / unit, 0.0
+            for k in range(h + 1):
+                total += (sizes[k] * carried[h - k]) * (sizes[k] * carried[h - k])
+            deviations[h] = np.sqrt(total) * unit * (abs(season) if form[1] else 1.0)
+        else:
+            total += carried[h] * carried[h]
+            deviations[h] = np.sqrt(total)
+    return forecasts, deviations
+
+
+@inner
+def _ets_residuals(points: Array, data: tuple[Array, Form], errors: Array) -> None:
     """Errors whose sum of squares is least where the likelihood is greatest."""
-    series, form = data
-    ets_filter(series, x, form, out)
+    (series, form), out = data, as_lanes(errors)
+    _smooth(series, as_lanes(points.copy()), form, out)
     count, log_product, product = 0, 0.0, 1.0
     for t in range(len(series)):
         if np.isnan(series[t]):
             out[t] = 0.0
         elif form[0]:
             count += 1
-            product *= out[t] if out[t] > 0 else np.nan
+            product *= if_positive(out[t])
             if count % 16 == 0:  # a logarithm costs more than the whole recursion
-                log_product, product = log_product + np.log(product), 1.0
+                log_product, product = log_product + log(product), 1.0
             out[t] = series[t] / out[t] - 1
         else:
             out[t] = series[t] - out[t]
     if form[0]:
-        factor = np.exp((log_product + np.log(product)) / count)
+        factor = exp((log_product + log(product)) / count)
         for t in range(len(series)):
             out[t] *= factor
 
 
 @kernel
 def ets_estimate(series: Array, x: Array, lower: Array, upper: Array, form: Form) -> float:
-    return minimise(ets_residuals, (series, form), len(series), x, lower, upper, 2e-3)
+    return minimise(_ets_residuals, (series, form), len(series), x, lower, upper, 2e-3)
 
 
 @kernel
 def theta_filter(series: Array, x: Array, predictions: Array) -> None:
     """Dynamic Theta's predictions, run on past the series to fill `predictions`.
 
-    `x` is the first level, alpha, and the trend's weight 1 - 1/theta. Fiorucci, Pellegrini,
-    Louzada, Petropoulos and Koehler (2016), equations 15 to 19.
+    `x` is the first level, alpha, and the trend's weight 1 - 1/theta.
     """
-    level, alpha, weight = x[0], x[1], x[2]
+    _theta(series, x, predictions)
+
+
+@inner
+def _theta(series: Array, x: Array, predictions: Array) -> None:
+    """Fiorucci, Pellegrini, Louzada, Petropoulos and Koehler (2016), equations 15 to 19."""
+    level, alpha, weight, per_alpha = x[0], x[1], x[2], 1 / x[1]
     mean = intercept = slope = 0.0
     decay = 1.0
     for t in range(len(predictions)):
-        trend = intercept * decay + slope * (1 - decay * (1 - alpha)) / alpha
+        trend = intercept * decay + slope * (1 - decay * (1 - alpha)) * per_alpha
         predictions[t] = level + weight * trend
         value = series[t] if t < len(series) else predictions[t]
         level += alpha * (value - level)
         if t:
-            slope = ((t - 1) * slope + 6 * (value - mean) / (t + 1)) / (t + 2)
-        mean += (value - mean) / (t + 1)
-        intercept = mean - slope * (t + 2) / 2
-        decay = decay * (1 - alpha) if decay > 1e-30 else 0.0
+            slope = slope * ((t - 1) / (t + 2)) + (value - mean) * (6 / ((t + 1) * (t + 2)))
+        mean += (value - mean) * (1 / (t + 1))
+        intercept = mean - slope * ((t + 2) / 2)
+        decay = decay * (1 - alpha) + 1e-100  # numbers near the least float are slow
 
 
-@kernel
-def _theta_residuals(x: Array, series: Array, out: Array) -> None:
-    theta_filter(series, x, out)
+@inner
+def _theta_residuals(points: Array, series: Array, errors: Array) -> None:
+    out = as_lanes(errors)
+    _theta(series, as_lanes(points), out)
     for t in range(len(series)):
         out[t] = series[t] - out[t] if t >= 2 else 0.0  # a line needs two points
 

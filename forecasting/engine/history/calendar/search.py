@@ -16,7 +16,8 @@ from scipy.special import chdtri
 from forecasting.engine.history.calendar import airline
 from forecasting.engine.history.calendar.declaration import DAY_EFFECTS
 from forecasting.engine.history.calendar.effects import Candidate
-from forecasting.models.arrays import Array, Mask, rescaled, root_mean_square
+from forecasting.models.arrays import Array, Mask, rescaled
+from forecasting.models.kernels.summaries import root_mean_square
 
 # Chances of passing with no cause: for a series to get any of its country's effects, for a further
 # effect once it has one, for one of the user's events, and for a series to get a disturbance.

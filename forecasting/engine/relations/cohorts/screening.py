@@ -1,11 +1,12 @@
 """Holds each year's counts against what the years before it led one to expect."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.engine.relations.cohorts.chains import Chains
-from forecasting.models.arrays import Array, Integers, Mask, root_mean_square
+from forecasting.models.arrays import Array, Integers, Mask
 
 LARGE = 1500.0  # beyond about this many pupils, chance is not what moves a ratio
 _A_CLASS = 6.0  # so many pupils neither vanish nor turn up by chance
@@ -98,7 +99,8 @@ class _Watch:
         if len(surprises) < 4:
             return False
         move, calm, shocks = float(np.median(surprises)), self._calm_years, self._shock_years
-        usual = max(root_mean_square(np.array(calm)), _CALMEST * np.median(np.abs(surprises)))
+        in_calm = math.hypot(*calm) / math.sqrt(len(calm) or 1)
+        usual = max(in_calm, _CALMEST * np.median(np.abs(surprises)))
         # The year after a shock often makes it good, and is as little to go by.
         rebounds = len(shocks) == 1 and move * shocks[0] < 0
         found = len(calm) >= 3 and abs(move) > (_REBOUND if rebounds else _SHOCK) * usual
