@@ -21,6 +21,7 @@ def noise_statistics(residuals: Array, ordered: Array, lags: int) -> tuple[float
     for value in ordered:
         mean += value / size
     mean /= count
+    middle = mean - 1e-9  # a value at the mean is above it, whatever rounding makes of the two
     scaled, last = np.zeros(len(residuals)), np.nan
     second = third = fourth = squares = changes = above = crossings = 0.0
     for t in range(len(residuals)):
@@ -32,10 +33,10 @@ def noise_statistics(residuals: Array, ordered: Array, lags: int) -> tuple[float
         third += square * (value - mean) / count
         fourth += square * square / count
         squares += value * value
-        above += value > mean
+        above += value > middle
         if not np.isnan(last):
             changes += (value - last) * (value - last)
-            crossings += (value > mean) != (last > mean)
+            crossings += (value > middle) != (last > middle)
         last = value
     deviation, distance = math.sqrt(second * count / (count - 1)), 0.0
     for i in range(count):
