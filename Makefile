@@ -46,6 +46,7 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.quality_gate
 	$(BIN)/python -m benchmarks.hierarchy
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.against_release
 
 # Rewrites the weights of the model `learned`.
 train: .venv-training/.installed

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from forecasting.engine.execution.state import State, Traits
+from forecasting.engine.execution.state import Traits
 from forecasting.engine.pooling.bands import COHORT, Bands, Outlook
 from forecasting.engine.pooling.distribution import Distribution
 from forecasting.engine.pooling.limits import Limits, limits_of
@@ -108,16 +108,6 @@ def assemble(
         advice=advice,
         descriptions=descriptions,
     )
-
-
-@np.errstate(all="ignore")
-def bounds_alone(state: State, settings: Settings) -> tuple[Array, Array]:
-    """The 95% bounds of a series that has no others to pool with."""
-    whole = pool([[state]], lambda _: [state])
-    bands = Bands(whole, limits_of(whole.traits, settings), settings.calibrates)
-    outlook = bands.outlook(whole.tally)
-    bounds = bands.distribution(outlook, outlook.forecast).bounds()
-    return bounds[:, 2], bounds[:, 3]
 
 
 def _tidy(count: int) -> None:

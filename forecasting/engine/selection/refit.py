@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from forecasting.engine.assemble import bounds_alone
 from forecasting.engine.execution.choice import Choice
 from forecasting.engine.execution.fingerprint import digest, selection_key
 from forecasting.engine.execution.state import State
@@ -12,6 +11,7 @@ from forecasting.engine.history.transforms import Transform
 from forecasting.engine.records import Series
 from forecasting.engine.selection.member import NAMED_REACH, REACH, Selection, fit_member
 from forecasting.engine.settings import Settings
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, row_medians
 from forecasting.models.base import require
 from forecasting.models.families.arima import UNIT_ROOT, Arima
 
@@ -70,14 +70,24 @@ def reason_to_reselect(
         return "the history was revised"
     if series.end - choice.selected_at >= series.frequency.season:
         return "a year of new observations"
-    lower, upper = bounds_alone(previous, settings)
-    new = series.values[seen:][: len(lower)]
-    if ((new < lower[: len(new)]) | (new > upper[: len(new)])).any():
+    if _is_surprise(series.values[seen:], previous, settings):
         return "a new value fell outside its 95% interval"
     if choice.outline != _outline(history):
         seasons = "calendar effects, seasons" if settings.calendar else "seasons"
         return f"its shocks, {seasons} or scale are now seen differently"
     return None
+
+
+def _is_surprise(new: Array, previous: State, settings: Settings) -> bool:
+    """By the series' own past alone, so that no other series decides its model."""
+    rows = previous.future[: len(new)]
+    reach = np.abs(rows["own"][:, 2:])
+    if settings.calibrates or not (reach > 0).all():
+        spread = rows["spread"][:, None] * (1 + previous.traits.restlessness)
+        reach = NORMAL_BOUNDS[3] * spread
+    below, above = np.hypot(reach, NORMAL_BOUNDS[3] * rows["doubt"]).T
+    errors = new[: len(rows)] - row_medians(rows["members"])
+    return bool(((errors < -below) | (errors > above)).any())
 
 
 def keep(history: History, settings: Settings, horizon: int, previous: State) -> Selection:
