@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sqlalchemy import make_url
 
 import forecasting
-from forecasting.engine.records import FIT_COLUMNS, FORECAST_COLUMNS
+from forecasting.engine.records import FIT_COLUMNS, FORECAST_COLUMNS, VALUE_COLUMNS
+from forecasting.store import forecast_paths
+from forecasting.store.database import Database
 from tests.service.support import HEADER, panel
 
 ODD_NAME = 'Fair, 100% "free" %s \\ 12'
@@ -68,3 +71,29 @@ def test_text_is_shared_between_fits_and_goes_with_its_dataset(site):
     assert site.value(templates) == first
     site.run("dataset", "delete", "d", "--yes")
     assert site.value(templates) == 0
+
+
+def test_forecasts_of_any_shape_come_back_row_for_row(site, monkeypatch):
+    monkeypatch.setattr(forecast_paths, "_ROWS_PER_COPY", 50)
+    random = np.random.default_rng(0)
+    steps = np.tile(np.arange(1, 13), 20)
+    rows = pd.DataFrame(
+        {
+            "series_id": np.repeat(np.arange(20), 12),
+            "period": pd.date_range("2025-01-01", periods=12, freq="QS")[steps - 1],
+            "step": steps,
+            "model": random.choice(["theta", "Théta"], 240, p=[0.95, 0.05]),
+            "interval_method": random.choice(["pooled", "extrapolated", "model"], 240),
+            **{name: random.normal(size=240) for name in VALUE_COLUMNS},
+        }
+    )
+    for name in ("unreconciled", "statistical", "override", "naive", "growth"):
+        usual = {"override": np.nan, "growth": np.nan, "naive": 5.0}.get(name, rows["forecast"])
+        rows[name] = np.where(random.random(240) < 0.1, random.normal(size=240), usual)
+    rows = rows[random.random(240) < 0.9].reset_index(drop=True)
+
+    with Database(make_url(site.url)).transaction() as transaction:
+        forecast_paths.save_paths(transaction, 1, rows)
+    stored = site.query(f"SELECT {', '.join(rows)} FROM forecasting.forecasts ORDER BY 1, 2")
+    found = pd.DataFrame(stored, columns=rows.columns).astype(rows.dtypes)
+    pd.testing.assert_frame_equal(found, rows, check_exact=True)
