@@ -317,3 +317,10 @@ def test_a_town_keeps_its_pupils_when_its_schools_are_reorganised(change):
         assert [values["All", grade, year] for year in (2022, 2023)] == pytest.approx(
             expected, rel=0.05
         )
+
+
+def test_how_many_years_are_smoothed_at_once_changes_nothing(monkeypatch):
+    planned = Planned([*school("A", noise=1), *school("B", 40, (1.3, 1, 0.9), noise=1, seed=1)])
+    whole = planned.table()
+    monkeypatch.setattr("forecasting.engine.relations.cohorts.ratios.CELLS_AT_ONCE", 30)
+    pd.testing.assert_frame_equal(planned.table(), whole, check_exact=True)

@@ -56,13 +56,18 @@ class Bands:
         factors = calibrate(tally, future, whole.kinship, whole.season)
         methods = interval_methods(tally, future)
         reach = future.spread[:, None] * _USUAL_REACH * factors
-        share = (
-            _LEARNED_SHARE / LEARNED_SHARE[whole.season] * whole.learned_weight[future.series, None]
+        share = _LEARNED_SHARE / LEARNED_SHARE[whole.season] * whole.learned_weight[future.series]
+        learned, restlessness = (
+            self._learned_reach(reach, factors),
+            self._restlessness[future.series],
         )
-        reach += share * np.nan_to_num(self._learned_reach(reach, factors) - reach)
-        reach *= 1 + self._restlessness[future.series, None] * _RESTLESS_REACH
+        del factors
+        for bound, own, restless in zip(reach.T, learned.T, _RESTLESS_REACH, strict=True):
+            bound += share * np.nan_to_num(own - bound)
+            bound *= 1 + restlessness * restless
+        del learned
         reach[self._is_own], methods[self._is_own] = np.abs(future.own[self._is_own]), MODEL
-        reach = np.hypot(reach, np.tile(future.doubt, 2) * NORMAL_BOUNDS)
+        np.hypot(reach, np.tile(future.doubt, 2) * NORMAL_BOUNDS, out=reach)
         reach[:, 2:] = np.maximum(reach[:, 2:], reach[:, :2])
         forecast = whole.forecast
         return Outlook(forecast, reach, methods, forecast, np.zeros(len(forecast), dtype=bool))

@@ -92,7 +92,9 @@ def _publish(
         _alert_of_block(transaction, run, failures)
         return results
 
+    hand_back()
     members = with_summaries(transaction, dataset.name, members, vintage.answers)
+    hand_back()
     vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
     save_answers(transaction, run.id, members, vintage.answers, frequency)
     runs.save_advice(transaction, run.id, vintage.advice)

@@ -65,8 +65,13 @@ def _errors(
     is_total = np.array([one.name in relations.sums for one in series])
     if not (chains := Chains.of(relations.fed, series, is_total)):
         return 0.0, 0.0
+    del relations
     screened = screen(chains, np.zeros(chains.counts.shape, dtype=bool))
-    ratios = sum(smoothed(chains, screened), np.zeros(())) / len(SMOOTHINGS)
+    ratios = np.zeros((2, *chains.counts.shape))
+    for each in smoothed(chains, screened):
+        ratios += each
+    ratios /= len(SMOOTHINGS)
+    del screened
     _, chained, own, actual = beside_ordinary(chains, ratios, ordinary)
     if len(actual) < _FEWEST_CASES:
         return 0.0, 0.0

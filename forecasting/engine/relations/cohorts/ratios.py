@@ -15,6 +15,7 @@ from forecasting.models.arrays import Array, Integers
 
 # The weight of the latest year, and how many pupils the other areas count for.
 SMOOTHINGS = tuple(product((0.15, 0.3, 0.5, 0.75), (2.0, 150.0)))
+CELLS_AT_ONCE = 200_000
 _MOST_MOVING_UP = 1.1  # beyond this ratio pupils come from elsewhere, however large the feeder
 
 
@@ -23,12 +24,20 @@ def smoothed(chains: Chains, screened: Screened) -> Iterator[Array]:
 
     Both are NaN until there is anything to go by.
     """
+    width = max(CELLS_AT_ONCE // len(chains.series), 1)  # in years
     for speed, borrowed in SMOOTHINGS:
-        counts, feeders, years = _faded(screened, speed)
-        own = counts / np.where(feeders > 0, feeders, np.nan)
-        ratios = _drawn_to_peers(own, feeders, chains.peers, borrowed)
-        beyond = np.maximum(ratios - _MOST_MOVING_UP, 0) * chains.moves_up[:, None]
-        yield np.array([ratios - beyond, beyond * feeders / np.maximum(years, 1e-9)])
+        sums, found = _faded(screened, speed), np.empty((2, *chains.counts.shape))
+        for first in range(0, found.shape[2], width):
+            counts, feeders, years = sums[..., first : first + width]
+            own = counts / np.where(feeders > 0, feeders, np.nan)
+            ratios = _drawn_to_peers(own, feeders, chains.peers, borrowed)
+            beyond = np.maximum(ratios - _MOST_MOVING_UP, 0) * chains.moves_up[:, None]
+            found[..., first : first + width] = (
+                ratios - beyond,
+                beyond * feeders / np.maximum(years, 1e-9),
+            )
+        del sums, counts, feeders, years
+        yield found
 
 
 def _faded(screened: Screened, speed: float) -> Array:

@@ -38,8 +38,15 @@ def chance_variance(expected: Array) -> Array:
 def screen(chains: Chains, declared_shocks: Mask) -> Screened:
     watch = _Watch(chains)
     columns = zip(chains.counts.T, chains.feeders.T, declared_shocks.T, strict=True)
-    years = [watch.year(*each) for each in columns]
-    return Screened(*(np.stack(field, axis=-1) for field in zip(*years, strict=True)))
+    found: list[np.ndarray] = []
+    for at, column in enumerate(columns):
+        year = watch.year(*column)
+        found = found or [
+            np.empty((*each.shape, chains.counts.shape[1]), each.dtype) for each in year
+        ]
+        for table, each in zip(found, year, strict=True):
+            table[..., at] = each
+    return Screened(*found)
 
 
 class _Watch:
