@@ -18,7 +18,7 @@ from forecasting.models.kernels.disturbances import Design, design, scan
 from forecasting.models.kernels.summaries import known_range, median, moments, root_mean_square
 from forecasting.models.sample import Sample
 
-_WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0])
+_WALK_SHARES = np.array([0.0, 0.01, 0.05, 0.15, 0.35, 0.65, 1.0, 1.0])  # one for each lane
 # Degrees of freedom: below the first only gross anomalies are found, and below the second none.
 _AMPLE_FREEDOM, _LEAST_FREEDOM = 8, 3
 _GROSS = 0.5  # of the series' level
@@ -126,7 +126,7 @@ class _Search:
 
     def extend(self, given: list[Event]) -> list[Event]:
         events, count = list(given), len(self.changes)
-        regressors = _design(*self.layout, ())[1].shape[1]
+        regressors = len(_design(*self.layout, ())[2])
         for _ in range(min(_MOST_FOUND, 1 + count // 12)):
             freedom = count - regressors - len(events)
             if freedom < _LEAST_FREEDOM:
@@ -134,7 +134,7 @@ class _Search:
             deviances, disturbed, _ = self._scan(events)
             if not _least(deviances) - _least(disturbed) > _threshold(count, freedom):
                 break
-            ratios = deviances.min() - disturbed.min(axis=0)
+            ratios = _least(deviances) - disturbed.min(axis=2)
             ratios[1, -1] = 0  # an outlier in the last value is the same as a shift there
             ratios[1] -= _OUTLIER_HANDICAP
             ratios[0, [0, -1]] -= _OUTLIER_HANDICAP
@@ -172,9 +172,9 @@ class _Search:
         deviances, disturbed, sizes = self._scan([other for other in events if other != event])
         index, kind = event
         cell = (int(kind == OUTLIER), index - 1) if index else (0, 0)
-        share = disturbed[:, cell[0], cell[1]].argmin()
-        size = sizes[share][cell] * self.unit * (1 if index else -1)
-        ratio = max(deviances.min() - disturbed[share][cell], 0.0)
+        share = disturbed[cell].argmin()
+        size = sizes[cell][share] * self.unit * (1 if index else -1)
+        ratio = max(_least(deviances) - disturbed[cell][share], 0.0)
         return size, math.copysign(math.sqrt(ratio), size), _WALK_SHARES[share]
 
     def _scan(self, events: list[Event]) -> tuple[Array, Array, Array]:
@@ -192,7 +192,7 @@ def _design(ordinary: bytes, season: int, events: tuple[Event, ...]) -> Design:
     shapes = [index == at if kind == OUTLIER else index >= at for at, kind in events]
     levels = np.array([positions, *seasons[seasons.any(axis=1)], *shapes], dtype=float)
     regressors = levels[:, 1:] - levels[:, :-1]
-    return design(regressors[0], regressors, _WALK_SHARES)
+    return design(regressors[0], regressors, _WALK_SHARES[None])
 
 
 def _least(values: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from forecasting.models.arrays import Array
 from forecasting.models.kernels.compiler import inner, kernel
-from forecasting.models.kernels.lanes import if_positive, is_zero, log, sqrt, zeros
+from forecasting.models.kernels.lanes import if_above, is_zero, log, sqrt, zeros
 
 
 @inner
@@ -43,7 +43,8 @@ def _state_covariances(ar: Array, ma: Array, size: int) -> Array:
     for k in range(p, 0, -1):
         row = k * p
         partial = nested[row + k - 1]
-        factor = 1 / if_positive(1 - partial * partial)
+        rest = 1 - partial * partial
+        factor = if_above(rest, 0.0, 1 / rest, np.nan)
         pure[0] *= factor
         for j in range(k - 1):
             nested[row - p + j] = (nested[row + j] + partial * nested[row + k - 2 - j]) * factor

@@ -1,54 +1,58 @@
 """The evidence for a level shift or an outlier at every period at once.
 
 It is generalised least squares on the changes of a random walk that is observed with noise. A shift
-at i moves change i. An outlier at i moves change i up and change i + 1 down.
+at i moves change i. An outlier at i moves change i up and change i + 1 down. Each lane has its own
+share of the walk in the variance, and the lanes are the last axis of every table.
 """
 
 import numpy as np
 
 from forecasting.models.arrays import Array
 from forecasting.models.kernels.compiler import inner, kernel
-from forecasting.models.kernels.least_squares import dot
+from forecasting.models.kernels.lanes import WIDTH, as_lanes, if_above, log, sqrt
 
-# What does not depend on the values, per share: the bands below; the regressors, whitened and made
-# orthonormal; the logarithm of the determinant; and the degrees of freedom.
-Design = tuple[Array, Array, Array, Array]
+# What does not depend on the values: the bands and the totals below, and the regressors, whitened
+# and made orthonormal.
+Design = tuple[Array, Array, Array]
 # Of the covariance's Cholesky factor, and of the inverse once the regressors are allowed for.
 _LINK, _INVERSE_PIVOT, _DIAGONAL, _BESIDE = range(4)
+_LOG_DETERMINANT, _FREEDOM = range(2)
 
 
 @kernel
 def design(spans: Array, regressors: Array, shares: Array) -> Design:
-    """`spans` are the periods that each change covers. `shares` are the walk's in the variance."""
-    n, count = len(spans), len(shares)
-    bands, bases = np.zeros((count, 4, n + 1)), np.zeros((count, len(regressors), n))
-    log_determinants, freedoms, solved = np.zeros(count), np.zeros(count), np.zeros(n + 1)
-    for s in range(count):
-        # The changes' covariance is tridiagonal. Factor it, then take the band of its inverse.
-        link, inverse = bands[s, _LINK], bands[s, _INVERSE_PIVOT]
-        diagonal, beside, noise = bands[s, _DIAGONAL], bands[s, _BESIDE], 1 - shares[s]
+    """`spans` are the periods that each change covers. `shares` is one row."""
+    n, share = len(spans), as_lanes(shares)[0]
+    bands, basis = np.zeros((4, n + 1, WIDTH)), np.zeros((len(regressors), n, WIDTH))
+    totals, solved = np.zeros((2, WIDTH)), as_lanes(np.zeros((n + 1, WIDTH)))
+    link, inverse = as_lanes(bands[_LINK]), as_lanes(bands[_INVERSE_PIVOT])
+    diagonal, beside = as_lanes(bands[_DIAGONAL]), as_lanes(bands[_BESIDE])
+    # The changes' covariance is tridiagonal. Factor it, then take the band of its inverse.
+    log_determinant, freedom, product = 0.0, n, 1.0
+    for t in range(n):
+        link[t] = (share - 1) * inverse[t - 1] if t else 0.0
+        square = share * spans[t] + 2 * (1 - share) - link[t] * link[t]
+        inverse[t], product = 1 / sqrt(square), product * square
+        if t % 16 == 15 or t == n - 1:  # a logarithm costs more than all the rest
+            log_determinant, product = log_determinant + log(product), 1.0
+    for t in range(n - 1, -1, -1):
+        ratio = link[t + 1] * inverse[t]
+        beside[t] = 0 - ratio * diagonal[t + 1]
+        diagonal[t] = inverse[t] * inverse[t] - ratio * beside[t]
+    for k in range(len(regressors)):
+        row = as_lanes(basis[k])
+        squares = _unexplained(regressors[k], bands, basis[:k], row, solved)
+        is_new = if_above(squares, 1e-10, 1.0, 0.0)
+        squares = if_above(squares, 1e-10, squares, 1.0)
+        freedom, log_determinant = freedom - is_new, log_determinant + log(squares)
+        weight = is_new / squares
+        norm = sqrt(weight)
         for t in range(n):
-            link[t] = -noise * inverse[t - 1] if t else 0.0
-            inverse[t] = 1 / np.sqrt(shares[s] * spans[t] + 2 * noise - link[t] * link[t])
-            log_determinants[s] -= 2 * np.log(inverse[t])
-        for t in range(n - 1, -1, -1):
-            ratio = link[t + 1] * inverse[t]
-            beside[t] = -ratio * diagonal[t + 1]
-            diagonal[t] = inverse[t] * inverse[t] - ratio * beside[t]
-        freedoms[s] = n
-        for k in range(len(regressors)):
-            row = bases[s, k]
-            squares = _unexplained(regressors[k], bands[s], bases[s, :k], row, solved)
-            weight = 1 / squares if squares > 1e-10 else 0.0  # zero: adds nothing new
-            if weight:
-                freedoms[s] -= 1
-                log_determinants[s] += np.log(squares)
-            norm = np.sqrt(weight)
-            for t in range(n):
-                row[t] *= norm
-                diagonal[t] -= solved[t] * solved[t] * weight
-                beside[t] -= solved[t] * solved[t + 1] * weight
-    return bands, bases, log_determinants, freedoms
+            row[t] *= norm
+            diagonal[t] -= solved[t] * solved[t] * weight
+            beside[t] -= solved[t] * solved[t + 1] * weight
+    as_lanes(totals)[_LOG_DETERMINANT], as_lanes(totals)[_FREEDOM] = log_determinant, freedom
+    return bands, totals, basis
 
 
 @inner
@@ -57,42 +61,47 @@ def _unexplained(source: Array, bands: Array, basis: Array, row: Array, solved: 
 
     `solved` gets the inverse covariance times that rest.
     """
-    link, inverse, carried = bands[_LINK], bands[_INVERSE_PIVOT], 0.0
+    link, inverse, carried = as_lanes(bands[_LINK]), as_lanes(bands[_INVERSE_PIVOT]), 0.0
     for t in range(len(row)):
         row[t] = carried = source[t] * inverse[t] - link[t] * inverse[t] * carried
     for j in range(len(basis)):
-        overlap = dot(row, basis[j])
+        earlier, overlap = as_lanes(basis[j]), 0.0
         for t in range(len(row)):
-            row[t] -= overlap * basis[j, t]
-    carried = 0.0
+            overlap += row[t] * earlier[t]
+        for t in range(len(row)):
+            row[t] -= overlap * earlier[t]
+    squares = carried = 0.0
     for t in range(len(row) - 1, -1, -1):
         solved[t] = carried = row[t] * inverse[t] - link[t + 1] * inverse[t] * carried
-    return dot(row, row)
+        squares += row[t] * row[t]
+    return squares
 
 
 @kernel
 def scan(changes: Array, given: Design) -> tuple[Array, Array, Array]:
-    """Per share: the deviance, the deviance once a disturbance is added, and that one's size.
+    """The deviance, the deviance once a disturbance is added, and that one's size.
 
-    The last two are share x (shift, outlier) x position.
+    The last two are (shift, outlier) x position x lane.
     """
-    bands, bases, log_determinants, freedoms = given
-    n, count = len(changes), len(bands)
-    deviances, row, solved = np.zeros(count), np.zeros(n), np.zeros(n + 1)
-    disturbed, sizes = np.zeros((count, 2, n)), np.zeros((count, 2, n))
-    for s in range(count):
-        squares = _unexplained(changes, bands[s], bases[s], row, solved)
-        # The restricted likelihood, which allows for the regressors' degrees of freedom.
-        floor, freedom, log_determinant = 1e-12 * n, freedoms[s], log_determinants[s]
-        deviances[s] = freedom * np.log(max(squares, floor)) + log_determinant
+    (bands, totals, basis), n = given, len(changes)
+    deviances, row = np.zeros((1, WIDTH)), as_lanes(np.zeros((n, WIDTH)))
+    disturbed, sizes = np.zeros((2, n, WIDTH)), np.zeros((2, n, WIDTH))
+    diagonal, beside = as_lanes(bands[_DIAGONAL]), as_lanes(bands[_BESIDE])
+    solved = as_lanes(np.zeros((n + 1, WIDTH)))
+    squares, floor = _unexplained(changes, bands, basis, row, solved), 1e-12 * n
+    # The restricted likelihood, which allows for the regressors' degrees of freedom.
+    log_determinant, freedom = as_lanes(totals)[_LOG_DETERMINANT], as_lanes(totals)[_FREEDOM]
+    as_lanes(deviances)[0] = (
+        freedom * log(if_above(squares, floor, squares, floor)) + log_determinant
+    )
+    for kind in range(2):
+        deviance, size = as_lanes(disturbed[kind]), as_lanes(sizes[kind])
         for t in range(n):
-            for kind in range(2):
-                score, information = solved[t], bands[s, _DIAGONAL, t]
-                if kind:
-                    score -= solved[t + 1]
-                    information += bands[s, _DIAGONAL, t + 1] - 2 * bands[s, _BESIDE, t]
-                size = score / information if information > 1e-8 else 0.0
-                sizes[s, kind, t] = size
-                left = max(squares - size * score, floor)
-                disturbed[s, kind, t] = freedom * np.log(left) + log_determinant
-    return deviances, disturbed, sizes
+            score, information = solved[t], diagonal[t]
+            if kind:
+                score -= solved[t + 1]
+                information += diagonal[t + 1] - 2 * beside[t]
+            size[t] = if_above(information, 1e-8, score / information, 0.0)
+            left = squares - size[t] * score
+            deviance[t] = freedom * log(if_above(left, floor, left, floor)) + log_determinant
+    return deviances[0], disturbed, sizes

@@ -105,14 +105,13 @@ exp, log, sqrt = map(_function, ("exp", "log", "sqrt"))
 
 
 @intrinsic
-def if_positive(typing: Any, value: Any) -> Any:
-    """The value where it is above zero, and NaN elsewhere."""
+def if_above(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """`then if value > limit else otherwise`, lane by lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        zero, nan = (arguments[0].type(each) for each in (0.0, np.nan))
-        return builder.select(builder.fcmp_ordered(">", arguments[0], zero), arguments[0], nan)
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
 
-    return value(value), build
+    return value(value, value, value, value), build
 
 
 @intrinsic

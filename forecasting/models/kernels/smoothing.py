@@ -4,7 +4,7 @@ import numpy as np
 
 from forecasting.models.arrays import Array
 from forecasting.models.kernels.compiler import inner, kernel
-from forecasting.models.kernels.lanes import as_lanes, exp, if_positive, log
+from forecasting.models.kernels.lanes import as_lanes, exp, if_above, log
 from forecasting.models.kernels.least_squares import minimise
 
 # Positions in an ETS parameter vector. The trend's gain is alpha * BETA and the season's is
@@ -88,7 +88,7 @@ def _ets_residuals(points: Array, data: tuple[Array, Form], errors: Array) -> No
             out[t] = 0.0
         elif form[0]:
             count += 1
-            product *= if_positive(out[t])
+            product *= if_above(out[t], 0.0, out[t], np.nan)
             if count % 16 == 0:  # a logarithm costs more than the whole recursion
                 log_product, product = log_product + log(product), 1.0
             out[t] = series[t] / out[t] - 1
