@@ -72,6 +72,14 @@ def test_limits_rounding_and_overrides_keep_sums_exact(seed):
     assert (settled % 1 == 0).all() and (settled >= 0).all()
 
 
+def test_an_override_does_not_change_how_its_neighbours_are_rounded():
+    sums = Sums.of(4, [(3, part) for part in range(3)])
+    limits = Limits(np.zeros(4), np.full(4, np.inf), np.ones(4, bool))
+    values, free = np.array([10.45, 20.4, 30.3, 61.15]), np.full(4, np.nan)
+    assert settle(values, free, sums, limits).tolist() == [11, 20, 30, 61]
+    assert settle(values, np.append(50, free[1:]), sums, limits).tolist() == [50, 20, 30, 100]
+
+
 def test_rounding_many_small_parts_keeps_their_total():
     sums = Sums.of(1001, [(1000, part) for part in range(1000)])
     limits = Limits(np.zeros(1001), np.full(1001, np.inf), np.ones(1001, bool))

@@ -1,5 +1,6 @@
 """What a fit leaves for `assemble` and for the series' next fit, and its layout as bytes."""
 
+import math
 import struct
 from dataclasses import dataclass
 from functools import cache
@@ -13,20 +14,24 @@ from forecasting.engine.settings import ENGINE_VERSION
 
 Table = NDArray[np.void]  # rows with named fields
 
-# Version, lengths of the two texts; members and steps; origins, and the steps of each.
-_PREFIX = struct.Struct("<7I")
+# Version, lengths of the two texts; members and steps; origins, and the steps of each; the unit of
+# the stored `_BANDS`.
+_PREFIX = struct.Struct("<7Id")
+_BANDS = ("spread", "doubt", "own", "learned")
 
 
 @cache
-def _future_type(members: int) -> np.dtype:
+def _future_type(members: int, is_stored: bool = False) -> np.dtype:
+    """A combination's bands are blended and calibrated, so single precision is ample for them."""
+    band = "<f4" if is_stored and members > 1 else "<f8"
     return np.dtype(
         [
             ("members", "<f8", (members,)),  # their forecasts, NaN for one that the series lacks
             ("scale", "<f8"),  # the series' recent change; 0 where the forecast is a certain zero
-            ("spread", "<f8"),  # the standard deviation that the series' own past suggests
-            ("doubt", "<f8", (2,)),  # further ones below and above, such as from a shock
-            ("own", "<f8", (4,)),  # the models' own bounds, as distances from the forecast
-            ("learned", "<f8", (4,)),  # the same of the learned member of a combination, or NaN
+            ("spread", band),  # the standard deviation that the series' own past suggests
+            ("doubt", band, (2,)),  # further ones below and above, such as from a shock
+            ("own", band, (4,)),  # the models' own bounds, as distances from the forecast
+            ("learned", band, (4,)),  # the same of the learned member of a combination, or NaN
             ("is_due", "?"),  # false in a season that is never observed
         ]
     )
@@ -109,25 +114,36 @@ class State:
         head = orjson.dumps(tuple(self.traits))
         sizes = len(head), len(self.choice), len(self.traits.members), len(self.future)
         count, steps = self.origins["actual"].shape
-        prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps)
-        return prefix + self.future.tobytes() + self.origins.tobytes() + head + self.choice
+        # A power of two, which costs no precision.
+        unit = 2.0 ** max(math.frexp(self.future["scale"].max())[1] - 1, -1000)
+        future = _in_unit(self.future.copy(), 1 / unit).astype(_future_type(sizes[2], True))
+        prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps, unit)
+        return prefix + future.tobytes() + self.origins.tobytes() + head + self.choice
+
+
+def _in_unit(future: Table, factor: float) -> Table:
+    for name in _BANDS:
+        future[name] *= factor
+    return future
 
 
 def read_state(data: bytes | None) -> State | None:
     """None for a fit with no forecast, and for a state that this engine version did not write."""
     if not data or len(data) < _PREFIX.size:
         return None
-    version, head_size, choice_size, members, steps, rows, tested = _PREFIX.unpack_from(data)
+    version, head_size, choice_size, members, steps, rows, tested, unit = _PREFIX.unpack_from(data)
     if version != ENGINE_VERSION:
         return None
-    future, origins = _future_type(members), _origin_type(members, tested)
+    future, origins = _future_type(members, True), _origin_type(members, tested)
     middle = _PREFIX.size + steps * future.itemsize
     text = middle + rows * origins.itemsize
     if len(data) != text + head_size + choice_size:
         return None
     return State(
         Traits(*orjson.loads(data[text : text + head_size])),
-        np.frombuffer(data, future, steps, _PREFIX.size),
+        _in_unit(
+            np.frombuffer(data, future, steps, _PREFIX.size).astype(_future_type(members)), unit
+        ),
         np.frombuffer(data, origins, rows, middle),
         bytes(data[text + head_size :]),
     )

@@ -1,12 +1,12 @@
 """The states of many series as flat arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from forecasting.engine.execution.state import State, Table, Traits
+from forecasting.engine.execution.state import State, Table, Traits, backtest_rows
 from forecasting.engine.settings import LEARNED
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import REGRESSION
@@ -111,7 +111,9 @@ def stack(states: Sequence[State]) -> Stack:
     traits = [state.traits for state in states]
     has_learned = np.array([len(t.members) > 1 and t.members[-1] == LEARNED for t in traits])
     widths = np.array([len(t.members) for t in traits])
-    futures, backtests = _Joined([s.future for s in states]), _Joined([s.backtests for s in states])
+    futures = _Joined([s.future for s in states], [len(s.future) for s in states])
+    scored = [np.count_nonzero(~np.isnan(s.origins["actual"])) for s in states]
+    backtests = _Joined([s.origins for s in states], scored, backtest_rows)
     series = futures.series
     members, earlier = futures.members(), backtests.members()
     learned = np.where(
@@ -145,15 +147,18 @@ def stack(states: Sequence[State]) -> Stack:
 class _Joined:
     """Tables one below another, though their numbers of members differ."""
 
-    def __init__(self, tables: list[Table]) -> None:
-        self.series = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-        widths = np.array([table.dtype["members"].shape[0] for table in tables])
+    def __init__(
+        self, tables: list[Table], counts: list[Any], unfold: Callable[[Table], Table] = np.asarray
+    ) -> None:
+        """`counts` are the rows that each table unfolds into."""
+        self.series = np.repeat(np.arange(len(tables)), counts)
+        widths = np.array([table.dtype["members"].shape[-1] for table in tables])
         self._parts: list[tuple[Mask | slice, Table]] = []
         for width in (distinct := np.unique(widths)):
             alike = [table for table, own in zip(tables, widths == width, strict=True) if own]
             rows = np.frombuffer(b"".join(table.tobytes() for table in alike), alike[0].dtype)
             where = widths[self.series] == width if len(distinct) > 1 else slice(None)
-            self._parts.append((where, rows))
+            self._parts.append((where, unfold(rows)))
 
     def __getitem__(self, name: str) -> np.ndarray:
         field = self._parts[0][1].dtype[name]

@@ -18,9 +18,11 @@ def settle(values: Array, fixed: Array, sums: Sums, limits: Limits) -> Array:
     below = sums.leaves()
     free = ~sums.is_total & np.isnan(fixed) & ~np.isnan(values)
     whole = limits.whole_numbers | (below.T @ limits.whole_numbers.astype(float) > 0)
-    values = np.where(np.isnan(fixed), np.clip(values, limits.minimum, limits.maximum), fixed)
-    rounded = np.flatnonzero(free & whole)
+    values = np.clip(values, limits.minimum, limits.maximum)
+    # Before the overrides, so that none of them changes how its neighbours are rounded.
+    rounded = np.flatnonzero(~sums.is_total & ~np.isnan(values) & whole)
     values[rounded] = _round_together(values[rounded], _top_totals(sums)[rounded])
+    values = np.where(np.isnan(fixed), values, fixed)
 
     for level in sums.levels():
         current = below[level] @ values

@@ -19,7 +19,7 @@ from forecasting.engine.history.past import SHIFT, SHOCK, Past, calendar_offer
 from forecasting.engine.history.settled import History
 from forecasting.engine.records import Series
 from forecasting.engine.selection.member import Selection
-from forecasting.engine.selection.origins import SPACING, origins
+from forecasting.engine.selection.origins import ON_THE_CALENDAR, SPACING, origins
 from forecasting.engine.selection.outlook import Expectation, expect
 from forecasting.engine.selection.select import select
 from forecasting.engine.settings import Settings
@@ -53,25 +53,36 @@ class Backtester:
             past = replace(past, calendar=offer)
         known = {} if stored is None else dict(zip(stored["key"].tolist(), stored, strict=True))
         rows: list[tuple[Any, ...]] = []
+        lengths = origins(self.history, self.series.start)
         if fresh and self.spacing.has_latest and len(fresh.spread) == steps and not past.drivers:
-            rows.append((self._key(past, []), 0, *_packed(past, fresh, steps), np.nan))
-        for length in origins(self.history, self.series.start):
+            kept = self._steps_kept(len(past.values), lengths)
+            rows.append((self._key(past, [], kept), 0, *_packed(past, fresh, kept, steps), np.nan))
+        for length in lengths:
             actual, earlier = self._scored(length), past.cut(length)
             if not known_range(actual)[0]:
                 continue
             ahead = slice(length, length + steps)
             drivers = [each.values[ahead] for each in past.drivers if each.values is not None]
-            if (key := self._key(earlier, drivers)) in known:
+            kept = self._steps_kept(length, lengths)
+            if (key := self._key(earlier, drivers, kept)) in known:
                 forecasts = known[key].item()[2:-1]
             elif expected := self._forecast(earlier, drivers):
-                forecasts = _packed(earlier, expected, steps)
+                forecasts = _packed(earlier, expected, kept, steps)
             else:
                 break
             rows.append((key, len(past.values) - length, *forecasts, actual))
         return origin_rows(rows, self.width, steps)
 
-    def _key(self, past: Past, drivers: list[Array]) -> int:
-        facts = f"{past.declared}|{past.common_moves}|{past.floor}|{past.ceiling}|{len(drivers)}"
+    def _steps_kept(self, length: int, lengths: list[int]) -> int:
+        """An origin off the calendar serves once, unless the series is short of others."""
+        spacing, start = self.spacing, self.series.start
+        others = sum(spacing.holds(start + each - 1) for each in lengths)
+        if spacing.holds(start + length - 1) or others < ON_THE_CALENDAR:
+            return spacing.steps
+        return min(max(len(self.history.ordinary) - length, 1), spacing.steps)
+
+    def _key(self, past: Past, drivers: list[Array], kept: int) -> int:
+        facts = f"{past.declared}|{past.common_moves}|{past.floor}|{past.ceiling}|{kept}"
         key = hashlib.blake2b(f"{self.facts}|{facts}|{len(past.values)}|".encode(), digest_size=8)
         for values in (past.values, *(each.values for each in past.drivers), *drivers):
             key.update(b"" if values is None else values.tobytes())
@@ -102,12 +113,13 @@ class Backtester:
         return actual
 
 
-def _packed(past: Past, expected: Expectation, steps: int) -> tuple[Any, ...]:
+def _packed(past: Past, expected: Expectation, kept: int, steps: int) -> tuple[Any, ...]:
     """The fields of an origin from `anchor` to `spread`."""
     _, low, high = known_range(np.array(past.values))
     anchor, unit = past.values[-1], max(-low, high) or 1.0
     table = np.zeros((len(expected.members) + 2, steps))
     known = table[:, : len(expected.spread)]  # drivers may not reach as far as the steps
     known[:-2], known[-2], known[-1] = expected.members - anchor, expected.scale, expected.spread
+    table[:, kept:] = 0
     table /= unit
     return anchor, unit, table[:-2].T, table[-2], table[-1]

@@ -11,7 +11,7 @@ from forecasting.engine.history.past import SHOCK
 from forecasting.engine.history.settled import History
 
 LEAST_HISTORY = 5
-_ON_THE_CALENDAR = 3
+ON_THE_CALENDAR = 3
 
 
 class Spacing(NamedTuple):
@@ -19,6 +19,9 @@ class Spacing(NamedTuple):
     nearest: int  # the fewest periods that follow an origin on the calendar
     steps: int  # forecast from each
     has_latest: bool = False  # whether the period before the last is an origin too
+
+    def holds(self, ordinal: int) -> bool:
+        return ordinal % self.every == 0
 
 
 # By season length. Yearly bands need last year's error, which the last fit's forecast gives.
@@ -31,11 +34,11 @@ def origins(history: History, start: int) -> list[int]:
         return []
     spacing, usable = SPACING[history.past.season], _usable_ends(history)
     # An origin lies this far back in calm periods, so that it has some to score.
-    on_calendar = [at for at in usable[spacing.nearest :] if (start + at) % spacing.every == 0]
-    chosen = usable[1 : 1 + spacing.has_latest] + on_calendar[:_ON_THE_CALENDAR]
+    on_calendar = [at for at in usable[spacing.nearest :] if spacing.holds(start + at)]
+    chosen = usable[1 : 1 + spacing.has_latest] + on_calendar[:ON_THE_CALENDAR]
     # A short series reaches few of those, and takes the latest others in their place.
     spare = [at for at in usable[1 :: spacing.nearest - 1] if at not in chosen]
-    chosen += spare[: _ON_THE_CALENDAR - len(on_calendar[:_ON_THE_CALENDAR])]
+    chosen += spare[: ON_THE_CALENDAR - len(on_calendar[:ON_THE_CALENDAR])]
     observed = (~np.isnan(history.past.values)).nonzero()[0]
     lengths = observed[observed.searchsorted(chosen, "right") - 1] + 1
     return sorted(set(lengths.tolist()), reverse=True)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,27 +19,36 @@ from forecasting.engine.settings import Settings
 _MOST_ERROR, _FEWEST_CASES = 0.9, 8  # as a share of the ordinary forecast's
 
 
+class _Errors(NamedTuple):
+    """All are 0 where too little can be told."""
+
+    chained: float = 0.0  # summed over the ordinary forecast's backtests
+    ordinary: float = 0.0
+    every_year: float = 0.0  # the chain's mean a year ahead. Backtests are too few to rank lags
+
+
 def advise(
     runs: list[list[str]], series: Sequence[Series], ordinary: Ordinary, settings: Settings
 ) -> str | None:
     """A sentence, then the lines for `forecasting.yml`. `runs` are the variables to try."""
 
-    def errors(cohort: dict[str, object]) -> tuple[float, float]:
+    def errors(cohort: dict[str, object]) -> _Errors:
         return _errors(Cohort.model_validate(cohort), series, ordinary, settings)
 
     lines, totals, born = [], np.zeros(2), births({one.variable for one in series})
     for run in runs:
-        chained, own = errors({"variables": run})
+        chained, own, _ = errors({"variables": run})
         if not chained < _MOST_ERROR * own:
             continue
         totals += chained, own
         lines.append(f"  - variables: {_written(run)}")
-        best = _MOST_ERROR, 0
+        helpful = []
         for lag in AGES_AT_ENTRY if born and len(runs) == 1 else ():
-            chained, own = errors({"variables": run[:1], "entry": {"from": born, "lag": lag}})
-            best = min(best, (chained / own, lag)) if own else best
-        if best[1]:
-            lines.append(f"    entry: {{from: {_written(born)}, lag: {best[1]}}}")
+            found = errors({"variables": run[:1], "entry": {"from": born, "lag": lag}})
+            if found.chained < _MOST_ERROR * found.ordinary:
+                helpful.append((found.every_year, lag))
+        if helpful:
+            lines.append(f"    entry: {{from: {_written(born)}, lag: {min(helpful)[1]}}}")
     if not lines:
         return None
     sentence = (
@@ -55,16 +65,15 @@ def _written(value: object) -> str:
 
 def _errors(
     cohort: Cohort, series: Sequence[Series], ordinary: Ordinary, settings: Settings
-) -> tuple[float, float]:
-    """Of the chain and of the ordinary forecast. Both are 0 where too little can be told."""
+) -> _Errors:
     try:
         trial = Settings.model_validate(dict(settings) | {"cohorts": (cohort,)})
     except ValueError:  # one of the variables is a total, derived or driven
-        return 0.0, 0.0
+        return _Errors()
     relations = relate((one.name for one in series), trial)
     is_total = np.array([one.name in relations.sums for one in series])
     if not (chains := Chains.of(relations.fed, series, is_total)):
-        return 0.0, 0.0
+        return _Errors()
     del relations
     screened = screen(chains, np.zeros(chains.counts.shape, dtype=bool))
     ratios = np.zeros((2, *chains.counts.shape))
@@ -74,5 +83,9 @@ def _errors(
     del screened
     _, chained, own, actual = beside_ordinary(chains, ratios, ordinary)
     if len(actual) < _FEWEST_CASES:
-        return 0.0, 0.0
-    return float(error(chained, actual).sum()), float(error(own, actual).sum())
+        return _Errors()
+    ratio, arrivals = ratios[..., :-1]
+    yearly = error(ratio * chains.feeders[:, 1:] + arrivals, chains.counts[:, 1:])
+    return _Errors(
+        error(chained, actual).sum(), error(own, actual).sum(), float(np.nanmean(yearly))
+    )
