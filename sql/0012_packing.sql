@@ -39,6 +39,19 @@ ALTER TABLE forecasting.fits
     ALTER errors SET STORAGE EXTERNAL,
     ALTER trends SET STORAGE EXTERNAL,
     ALTER seasons SET STORAGE EXTERNAL;
+-- No query filters on them, and analysing an array sorts every element.
+ALTER TABLE forecasting.fits
+    ALTER templates SET STATISTICS 0,
+    ALTER singles SET STATISTICS 0,
+    ALTER doubles SET STATISTICS 0,
+    ALTER bounds SET STATISTICS 0,
+    ALTER gaps SET STATISTICS 0,
+    ALTER standardised SET STATISTICS 0,
+    ALTER actuals SET STATISTICS 0,
+    ALTER errors SET STATISTICS 0,
+    ALTER trends SET STATISTICS 0,
+    ALTER seasons SET STATISTICS 0,
+    ALTER without_calendar SET STATISTICS 0;
 
 CREATE VIEW forecasting.filled_templates AS
 SELECT f.id AS fit_id, name, format(format(format(

@@ -59,8 +59,8 @@ def selections(monkeypatch):
         (YEARLY, 9, ["2008", "2007", "2006", "2005"]),
         (YEARLY, 5, []),
         (QUARTERLY, 40, ["2010-Q1", "2009-Q2", "2008-Q3"]),
-        (MONTHLY, 96, ["2008-05", "2007-07", "2006-09"]),
-        (MONTHLY, 100, ["2008-05", "2007-07", "2006-09"]),
+        (MONTHLY, 96, ["2008-06", "2007-11", "2007-04"]),
+        (MONTHLY, 100, ["2009-01", "2008-06", "2007-11"]),
     ],
 )
 def test_origins_lie_on_the_calendar(frequency, length, expected):
@@ -102,7 +102,7 @@ def test_a_refresh_has_the_backtests_of_a_first_fit(frequency, length, settings,
         assert backtests(state) == backtests(fitted(first(series, seen), settings))
 
 
-@pytest.mark.parametrize(("frequency", "most"), [(YEARLY, 0), (QUARTERLY, 7), (MONTHLY, 2)])
+@pytest.mark.parametrize(("frequency", "most"), [(YEARLY, 0), (QUARTERLY, 7), (MONTHLY, 3)])
 def test_twenty_refreshes_repeat_few_backtests(selections, frequency, most):
     series = walk(frequency, 80)
     state = fitted(first(series, 60), Settings())

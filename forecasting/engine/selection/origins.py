@@ -25,7 +25,7 @@ class Spacing(NamedTuple):
 
 
 # By season length. Yearly bands need last year's error, which the last fit's forecast gives.
-SPACING = {1: Spacing(3, 2, 10, has_latest=True), 4: Spacing(3, 2, 10), 12: Spacing(10, 3, 24)}
+SPACING = {1: Spacing(3, 2, 10, has_latest=True), 4: Spacing(3, 2, 10), 12: Spacing(7, 1, 21)}
 
 
 def origins(history: History, start: int) -> list[int]:
@@ -37,7 +37,7 @@ def origins(history: History, start: int) -> list[int]:
     on_calendar = [at for at in usable[spacing.nearest :] if spacing.holds(start + at)]
     chosen = usable[1 : 1 + spacing.has_latest] + on_calendar[:ON_THE_CALENDAR]
     # A short series reaches few of those, and takes the latest others in their place.
-    spare = [at for at in usable[1 :: spacing.nearest - 1] if at not in chosen]
+    spare = [at for at in usable[1 :: spacing.every // 3] if at not in chosen]
     chosen += spare[: ON_THE_CALENDAR - len(on_calendar[:ON_THE_CALENDAR])]
     observed = (~np.isnan(history.past.values)).nonzero()[0]
     lengths = observed[observed.searchsorted(chosen, "right") - 1] + 1
