@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from forecasting.errors import TimeLimitError
+from forecasting.wording import counted
 
 DEFAULT_MINUTES = 120
 _LONGEST_SECONDS = 14 * 86400  # within what threads and Postgres can count
@@ -67,7 +68,7 @@ def within(
 
 
 def too_long(what: str, seconds: float) -> TimeLimitError:
-    length = f"{seconds / 60:.0f} minutes" if seconds > 110 else f"{seconds:.0f} second(s)"
+    length = f"{seconds / 60:.0f} minutes" if seconds > 110 else counted(round(seconds), "second")
     return TimeLimitError(f"{what} did not end within {length}, and was given up.")
 
 

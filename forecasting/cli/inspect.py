@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from forecasting.errors import UnreadableError
+from forecasting.wording import counted, plain_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,7 +128,7 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
         lines += ["", "First values:"]
         lines += [
             f"  line {row.line}: {row.area} | {row.variable} | "
-            f"{delivery.frequency.label(row.period)} | {row.value!r}"
+            f"{delivery.frequency.label(row.period)} | {plain_number(row.value)}"
             for row in good.head(5).itertuples()
         ]
     if delivery.notes:
@@ -147,7 +148,8 @@ def _fault_list(delivery: "Delivery", faults: "pd.Series") -> str:
 
     found = delivery.rows.loc[faults.index].assign(fault=faults).drop_duplicates(["line", "fault"])
     shown = found.head(_MOST_FAULTS_SHOWN)
-    lines = [f"{len(faults):,} value(s) on {found['line'].nunique():,} line(s) cannot be stored:"]
+    where = counted(found["line"].nunique(), "line")
+    lines = [f"{counted(len(faults), 'value')} on {where} cannot be stored:"]
     for row, raw in zip(shown.itertuples(), delivery.raw_text(shown["line"].tolist()), strict=True):
         cell = row.period_text if "period" in row.fault else row.value_text
         detail = f" {quoted(cell)}" if cell else ""

@@ -9,6 +9,7 @@ from forecasting.cli import terminal
 from forecasting.cli.run import refresh_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
+from forecasting.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.override_import.plan import Plan
@@ -71,7 +72,7 @@ def clear(
     with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))
         count = clear_overrides(service, chosen, (area, variable), period, terminal.author(by))
-        print(f"Cleared {count} override(s).")
+        print(f"Cleared {counted(count, 'override')}.")
         _publish(service, chosen, later)
 
 
@@ -110,7 +111,7 @@ def import_overrides(
         apply_plans(service, plans, terminal.author(by))
         values = [edit.value for plan in plans for edit in plan.edits]
         cleared = values.count(None)
-        print(f"Set {len(values) - cleared:,} and cleared {cleared:,} override(s).")
+        print(f"Set {counted(len(values) - cleared, 'override')} and cleared {cleared:,}.")
         if not later:
             codes = [refresh_and_print(service, plan.dataset, [], ingest=False) for plan in plans]
             raise typer.Exit(next(filter(None, codes), 0))
@@ -118,7 +119,7 @@ def import_overrides(
 
 def _print_plan(plan: "Plan") -> None:
     label = plan.frequency.label
-    print(f"{plan.dataset.name}: {len(plan.edits):,} override(s) would change.")
+    print(f"{plan.dataset.name}: {counted(len(plan.edits), 'override')} would change.")
     terminal.print_table(
         ["where", "area", "variable", "period", "published", "override", "reason"],
         [
@@ -136,7 +137,7 @@ def _print_plan(plan: "Plan") -> None:
     if plan.followers:
         shown = plan.followers[:_MOST_FOLLOWERS]
         some = f" These are the first {len(shown)}." * (len(shown) < len(plan.followers))
-        print(f"{len(plan.followers):,} other forecast(s) would follow.{some}")
+        print(f"{counted(len(plan.followers), 'other forecast')} would follow.{some}")
         terminal.print_table(
             ["area", "variable", "period", "published", "new"],
             [[*one.name, label(one.period), _figure(one.old), _figure(one.new)] for one in shown],

@@ -9,6 +9,7 @@ from forecasting.cli import terminal
 from forecasting.cli.run import renew_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, ReasonOption
 from forecasting.errors import UsageError
+from forecasting.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.quarantine import Decided
@@ -57,7 +58,7 @@ def release(
     done = _decide(ids, batch, by, reason, release=True, rescale=rescale)
     print(f"Released {done.entries:,}. The next `forecasting run` uses them.")
     if done.rescaled:
-        print(f"Scaled {done.rescaled:,} stored value(s) to the new base.")
+        print(f"Scaled {counted(done.rescaled, 'stored value')} to the new base.")
     for batch_id in done.admitted:
         print(
             f"Batch {batch_id} is no longer rejected: all of it that passes the checks is stored."
@@ -65,7 +66,9 @@ def release(
     if undoing := done.admitted or done.releases:
         print(f"To undo this: forecasting withdraw {', then '.join(map(str, undoing))}")
     for left in done.left:
-        print(f"Deliver {left.name} again to store its other {left.rows_rejected:,} value(s).")
+        print(
+            f"Deliver {left.name} again to store its {counted(left.rows_rejected, 'other value')}."
+        )
 
 
 @app.command()
@@ -82,9 +85,9 @@ def discard(
     print(f"Discarded {done.entries:,}.")
     for left in done.left:
         print(
-            f"The other {left.rows_rejected:,} value(s) of batch {left.id} are still rejected. "
-            f"`quarantine release --batch {left.id}` stores them, and `withdraw {left.id}` turns "
-            "them down."
+            f"Batch {left.id} still has {counted(left.rows_rejected, 'rejected value')}. "
+            f"`quarantine release --batch {left.id}` stores the rest, and `withdraw {left.id}` "
+            "turns it down."
         )
 
 
@@ -111,7 +114,7 @@ def withdraw(
             if done.is_empty
             else "The next run uses that."
         )
-        print(f"{what}: {done.changed:,} value(s) of {done.dataset} {how}. {then}")
+        print(f"{what}: {counted(done.changed, 'value')} of {done.dataset} {how}. {then}")
         if done.still_standing:
             print(
                 f"{done.still_standing:,} of its values stay, because another delivery has them "

@@ -1,5 +1,7 @@
 """`report`."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -29,5 +31,17 @@ def report(
         for name in every or [service.existing(dataset)]:
             index = report(service, name, to).resolve()
     print(index)
-    if show:
+    if show and _has_no_desktop():
+        print(
+            f"There is no desktop here to open it on. Copy the folder {index.parent} to a machine "
+            "with a browser, and open index.html there.",
+            file=sys.stderr,
+        )
+    elif show:
         typer.launch(index.as_uri())
+
+
+def _has_no_desktop() -> bool:
+    """As over SSH, where `xdg-open` would complain of each text browser that it lacks."""
+    ways = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER", "WSL_DISTRO_NAME")
+    return sys.platform == "linux" and not any(map(os.environ.get, ways))

@@ -11,6 +11,7 @@ from forecasting.cli.run import refresh_and_print, renew_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
 from forecasting.names import printable
+from forecasting.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.change import Change, Choice
@@ -168,7 +169,8 @@ def drop(
     from forecasting.pipeline.operators import series
 
     with _deciding(dataset, by, reason, later) as (change, said):
-        said.append(f"Dropped {series.drop(change, _choice(area, variable), period):,} value(s).")
+        dropped = series.drop(change, _choice(area, variable), period)
+        said.append(f"Dropped {counted(dropped, 'value')}.")
 
 
 @contextmanager

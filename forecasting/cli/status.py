@@ -10,6 +10,7 @@ from forecasting.cli import terminal
 from forecasting.cli.terminal import DatasetOption
 from forecasting.errors import ForecastingError
 from forecasting.time_limits import time_limit
+from forecasting.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service
@@ -81,9 +82,8 @@ def _print_state(state: dict[str, Any]) -> None:
         print(f"\n{title} ({alert['severity']}), {where}{alert['summary']}")
         print(textwrap.indent(alert["detail"], "  "))
     if state["undelivered_alerts"]:
-        print(
-            f"\n{state['undelivered_alerts']} alert(s) could not be sent: `forecasting alerts test`"
-        )
+        unsent = counted(state["undelivered_alerts"], "alert")
+        print(f"\n{unsent} could not be sent: `forecasting alerts test`")
 
 
 def _row(summary: dict[str, Any]) -> list[object]:

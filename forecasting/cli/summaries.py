@@ -1,20 +1,25 @@
 """What a refresh did, in a few lines."""
 
+import re
+from datetime import date
 from typing import TYPE_CHECKING
 
 from forecasting.names import printable
 from forecasting.quality.advice import after_a_rebase
+from forecasting.wording import period_name, was_rejected
 
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome
     from forecasting.store.runs import Run
+
+_FIRST_DAY = re.compile(r"(?<=, )[12]\d{3}-(0[1-9]|1[0-2])-01(?=: )")
 
 
 def print_batch(name: str, outcome: "Outcome") -> None:
     batch = outcome.batch
     title = f"{name}: {batch.name}"
     if batch.status == "rejected":
-        print(f"{title} was rejected (batch {batch.id}). {batch.reason}")
+        print(f"{name}: {was_rejected(batch.name, batch.id, batch.reason)}")
     elif outcome.is_repeat:
         print(f"{title} is batch {batch.id} again; nothing new")
     else:
@@ -32,11 +37,14 @@ def print_batch(name: str, outcome: "Outcome") -> None:
             print(f"  note: {printable(note)}")
         for check, count, first in outcome.warnings:
             for warning in first:
-                print(f"  warning, {check}: {printable(warning)}")
+                print(
+                    f"  warning, {check}: {printable(_with_period_name(warning, batch.frequency))}"
+                )
             if count > len(first):
                 print(f"  and {count - len(first):,} more: forecasting export warnings -d {name}")
     for entry in outcome.first_held:
-        place = ", ".join(filter(None, (entry.area, entry.variable, str(entry.period or ""))))
+        period = entry.period and period_name(entry.period, batch.frequency)
+        place = ", ".join(filter(None, (entry.area, entry.variable, period)))
         print(
             f"  held, line {entry.line}: {printable(place)[:200]}: {printable(entry.reason)[:300]}"
         )
@@ -44,6 +52,13 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         print(f"  {outcome.held:,} in quarantine: forecasting quarantine list --dataset {name}")
         if outcome.first_held[0].any_rebased:
             print(f"  {after_a_rebase(batch.id)}")
+
+
+def _with_period_name(warning: str, frequency: str | None) -> str:
+    """The store ends a warning's place with the first day of its period."""
+    return _FIRST_DAY.sub(
+        lambda day: period_name(date.fromisoformat(day[0]), frequency), warning, 1
+    )
 
 
 def print_run(name: str, run: "Run | None") -> None:

@@ -11,6 +11,7 @@ import typer
 
 from forecasting.errors import UsageError
 from forecasting.names import printable
+from forecasting.wording import period_name, plain_number
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service
@@ -122,12 +123,19 @@ def decision(by: str | None, reason: str | None) -> "Decision":
 def print_view(
     view: str, dataset: str | None, columns: list[str], if_empty: str, **equal: str
 ) -> None:
+    from forecasting.store.datasets import find_dataset
     from forecasting.store.reporting import read_view
 
     with service() as opened:
         name = dataset and opened.existing(dataset)
         with opened.database.snapshot() as transaction:
             rows = read_view(transaction, view, name, **equal).select(columns).to_pylist()
+            states = {one: find_dataset(transaction, one) for one in {r["dataset"] for r in rows}}
+    for row in rows:
+        if row.get("period") and (state := states[row["dataset"]]):
+            row["period"] = period_name(row["period"], state.frequency)
+        if row.get("value") is not None:
+            row["value"] = plain_number(row["value"])
     if rows:
         print_table(
             [name.removesuffix("_id") for name in columns], [[*row.values()] for row in rows]

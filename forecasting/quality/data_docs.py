@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from forecasting.quality.suites import Result, describe
+from forecasting.quality.suites import Result
 
 _EXAMPLES = 20
 # The library's pages load scripts and a tracking image from other sites. They read well without.
@@ -76,7 +76,7 @@ def _as_text(result: Result) -> Any:
     kept: dict[str, Any] = {k: v for k, v in raw.result.items() if isinstance(v, int | float)}
     if "observed_value" in raw.result:
         kept["observed_value"] = _escape(str(raw.result["observed_value"]))
-    examples = [_escape(describe(row)) for row in result.findings[:_EXAMPLES].itertuples()]
+    examples = [_escape(line) for line in result.described(_EXAMPLES)]
     raw.result = {**kept, "partial_unexpected_list": examples}
     return raw
 

@@ -8,7 +8,7 @@ import pandas as pd
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals, to_periods
 from forecasting.quality.settings import QualitySettings
-from forecasting.quality.suites import Result, run_suite
+from forecasting.quality.suites import Result, at_frequency, run_suite
 from forecasting.quality.thresholds import threshold_for
 
 
@@ -23,5 +23,6 @@ def check_freshness(
         days_waited=(np.datetime64(today) - ended) / np.timedelta64(1, "D"),
         overdue_after_days=threshold_for(latest["variable"], "overdue_after_days", quality),
     )
-    (result,) = run_suite("freshness", frame.dropna(subset="overdue_after_days"), quality)
+    results = run_suite("freshness", frame.dropna(subset="overdue_after_days"), quality)
+    (result,) = at_frequency(results, frequency)
     return result

@@ -11,8 +11,9 @@ from forecasting.quality import evidence
 from forecasting.quality.blocks import as_text, in_blocks
 from forecasting.quality.evidence import CELL, Context, cells
 from forecasting.quality.rebase import rebase_reasons
-from forecasting.quality.suites import Result, Soften, run_suite
+from forecasting.quality.suites import Result, Soften, at_frequency, run_suite
 from forecasting.quality.totals import compare_totals
+from forecasting.wording import counted
 
 OUTCOMES = ("accepted", "unchanged", "missing", "quarantined", "rejected", "passed_over")
 _USER_COLUMNS = ["line", "area", "variable", "period", "value", "flag"]
@@ -66,7 +67,8 @@ def judge(
     passed_over = screen(rows)
     skipped = pd.concat([rows["missing"] & False, *passed_over.values()], axis=1).any(axis=1)
     notes = [
-        f"{on.sum():,} value(s) were passed over: they {why}." for why, on in passed_over.items()
+        f"{counted(on.sum(), 'value was', 'values were')} passed over {why}."
+        for why, on in passed_over.items()
     ]
     if skipped.any() and (skipped | rows["missing"]).all():
         outcome = _outcomes({"passed_over": skipped}, "missing")
@@ -106,7 +108,7 @@ def judge(
     whole = [result.whole for result in results if result.whole]
     expected = evidence.coverage(usable, present, context)
     if len(expected):
-        results += run_suite("coverage", expected, quality)
+        results += at_frequency(run_suite("coverage", expected, quality), context.frequency)
         if absent := results[-1].count("fail"):
             whole.append(("fail", f"{absent} series are missing. {results[-1].detail}"))
 
@@ -124,7 +126,7 @@ def judge(
     )
     rejection = next((reason for action, reason in whole if action == "fail"), None)
     rejection = rejection or _too_many_failed(rows, discarded, quality.reject_share)
-    return Verdict(rows, results, rejection, notes)
+    return Verdict(rows, at_frequency(results, context.frequency), rejection, notes)
 
 
 def entry_keys(rows: pd.DataFrame) -> pd.Series:

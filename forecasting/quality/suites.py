@@ -16,8 +16,10 @@ import pandas as pd
 
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.loading import collector_paused, loaded_on_use
+from forecasting.periods import Frequency
 from forecasting.quality.settings import QualitySettings, suite_path
 from forecasting.quality.thresholds import actions_for
+from forecasting.wording import period_name
 
 # COMPLETE lists the index of every failing row of a frame, not a sample.
 _RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
@@ -37,6 +39,7 @@ class Result:
     findings: pd.DataFrame
     whole: tuple[str, str] | None  # action and reason, for a failure that belongs to no row
     raw: Any  # the library's own result, for Data Docs
+    frequency: Frequency | None = None  # of the periods in `findings`
 
     def count(self, action: str) -> int:
         return int((self.findings["action"] == action).sum())
@@ -50,12 +53,19 @@ class Result:
     def detail(self) -> str | None:
         if self.whole:
             return self.whole[1]
-        return describe(next(self.findings.itertuples())) if len(self.findings) else None
+        return next(iter(self.described(1)), None)
+
+    def described(self, most: int) -> list[str]:
+        return [describe(row, self.frequency) for row in self.findings[:most].itertuples()]
 
 
-def describe(finding: Any) -> str:
+def at_frequency(results: list[Result], frequency: Frequency) -> list[Result]:
+    return [replace(result, frequency=frequency) for result in results]
+
+
+def describe(finding: Any, frequency: str | None) -> str:
     """A finding or quarantine entry in one line."""
-    period = None if pd.isna(finding.period) else f"{finding.period:%Y-%m-%d}"
+    period = None if pd.isna(finding.period) else period_name(finding.period, frequency)
     place = ", ".join(filter(None, (finding.area, finding.variable, period)))
     line = "" if pd.isna(finding.line) else f"line {int(finding.line)}: "
     return f"{line}{place}: {finding.reason}"

@@ -25,6 +25,7 @@ from forecasting.pipeline.watching.watch import note_refresh, watch
 from forecasting.store import runs, schedules
 from forecasting.store.database import Lock, url_from_parts
 from forecasting.time_limits import DEFAULT_MINUTES, time_limit
+from forecasting.wording import counted, was_rejected
 
 CONNECTION_VARIABLE = "FORECASTING_AIRFLOW_CONNECTION"
 JOBS_VARIABLE = "FORECASTING_JOBS"
@@ -54,7 +55,9 @@ def require_clean_data(delivered: list[int] | None, judged: list[int] | None) ->
         found = outcomes(service, delivered or [], judged or [])
     if problems := [outcome.batch for outcome in found if not outcome.is_clean]:
         listed = "; ".join(
-            f"batch {batch.id}, {batch.name}: {batch.reason or 'rows are in quarantine'}"
+            was_rejected(batch.name, batch.id, batch.reason)
+            if batch.status == "rejected"
+            else f"{batch.name} has rows in quarantine (batch {batch.id})"
             for batch in problems
         )
         raise AirflowFailException(f"Data was held back, and the rest goes on. {listed}")
@@ -127,7 +130,8 @@ def watch_all() -> None:
             failed = deliver_alerts(service)
         beat(service)
     if failed:
-        raise AirflowFailException(f"{failed} message(s) did not go. They stay in the outbox.")
+        unsent = counted(failed, "message")
+        raise AirflowFailException(f"{unsent} did not go, and will stay in the outbox.")
 
 
 def to_announce() -> dict[int, str]:

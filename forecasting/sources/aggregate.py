@@ -5,6 +5,7 @@ import pandas as pd
 
 from forecasting.periods import Frequency
 from forecasting.sources.context import Context
+from forecasting.wording import counted
 
 _KEY = ["area", "variable", "start"]
 
@@ -40,8 +41,8 @@ def aggregate(rows: pd.DataFrame, frequency: Frequency, context: Context) -> pd.
     context.note(f"Made {frequency} values as the {how} of each period's values.")
     if incomplete.any():
         context.note(
-            f"Left {int(incomplete.sum()):,} incomplete period(s) without a value, flagged "
-            "'incomplete'."
+            f"Left {counted(int(incomplete.sum()), 'incomplete period')} without a value, "
+            "flagged 'incomplete'."
         )
     labels = {start: frequency.label(start) for start in combined["start"].unique()}
     combined = combined.assign(

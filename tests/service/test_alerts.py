@@ -31,8 +31,8 @@ def test_one_bad_file_is_one_message_naming_the_rows_then_one_notice(site, webho
     assert mail.get_content_type() == "text/plain"
     for body in (mail.get_content(), post["message"]):
         assert "data.csv" in body
-        assert "line 2: Area 0, pupils, 2014-01-01: 12800 is" in body
-        assert 'line 3: Area 1, pupils, 2014-01-01: The value "13o0"' in body
+        assert "line 2: Area 0, pupils, 2014: 12800 is" in body
+        assert 'line 3: Area 1, pupils, 2014: The value "13o0"' in body
 
     site.refresh(NEXT)
     site.run("run")

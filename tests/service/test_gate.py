@@ -95,7 +95,7 @@ def test_conflicting_duplicates_are_both_held_and_equal_ones_count_once(loaded):
         ([*NEXT, ("Aera 0", "pupils", 2014, 5)], "new_area", 'Did you mean "Area 0"?'),
         ([*NEXT, ("Area 0", "pupil", 2014, 5)], "new_variable", 'Did you mean "pupils"?'),
         ([("Area 0", "pupils", 2005, 1700)], "large_revision", "1700 replaces"),
-        ([("Area 0", "pupils", 2016, 1320)], "gap", "2 period(s)"),
+        ([("Area 0", "pupils", 2016, 1320)], "gap", "2-period gap"),
         (NEXT[1:], "missing_from_delivery", "no value for this series"),
     ],
 )

@@ -306,7 +306,7 @@ def test_an_emptied_override_is_cleared_and_a_missing_row_or_column_is_not(site)
     assert "nothing to change" in book.hand_in().out
     book = Book(site).edit("Area 0", override=None).edit("Area 1", forecast=1600)
     book.edit("Area 1", reason="More").book["pupils"].delete_rows(8)
-    assert "Set 1 and cleared 1 override(s)" in book.hand_in("--yes").out
+    assert "Set 1 override and cleared 1." in book.hand_in("--yes").out
     assert active(site) == {("Area 1", 2014): 1600, ("Area 2", 2014): 1500}
     assert forecast(site, "Area 0") == statistical
 

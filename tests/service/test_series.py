@@ -215,7 +215,7 @@ def test_rates_are_not_added_and_a_merger_across_regions_needs_its_place(distric
 def test_a_dropped_value_stays_out_until_it_is_corrected_or_restored(district):
     site = district
     series(site, "drop", "--area", "Area 0", "--period", 2013, "--later")
-    assert "1 value(s) were passed over" in site.ingest([*panel(), NEXT[1]]).out
+    assert "1 value was passed over as dropped" in site.ingest([*panel(), NEXT[1]]).out
     assert 2013 not in history(site, "Area 0")
     series(site, "restore", "--area", "Area 0", "--period", 2013, "--later")
     assert history(site, "Area 0")[2013] == LAST["Area 0"]

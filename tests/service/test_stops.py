@@ -262,7 +262,7 @@ def test_an_alert_raised_in_a_shell_without_the_route_is_sent_later(district, we
     site.run("alerts", "check")
     site.run("alerts", "check")
     assert webhook.titles() == ["forecasting d, error: rejected, quarantined"]
-    assert "Cleared: 1 value(s)" in webhook.text()
+    assert "Cleared. The alert was: data.csv has 1 value in quarantine" in webhook.text()
 
 
 def many_bad_rows(site):
@@ -280,7 +280,7 @@ def test_a_message_is_fitted_to_discord(district, webhook, monkeypatch):
     many_bad_rows(district)
     (message,) = webhook.messages
     assert len(tries) == 1
-    assert "30 value(s)" in message["content"] and "quarantine list" in message["content"]
+    assert "30 values" in message["content"] and "quarantine list" in message["content"]
 
 
 def test_a_message_that_a_channel_refuses_blocks_no_other(district, webhook):
@@ -289,7 +289,7 @@ def test_a_message_that_a_channel_refuses_blocks_no_other(district, webhook):
     many_bad_rows(district)
     assert webhook.titles() == ["forecasting d, warning: quarantined"]
     del district.environment["FORECASTING_ALERT_URL"]
-    assert "1 alert(s) could not be sent" in district.run("status", code=1).out
+    assert "1 alert could not be sent" in district.run("status", code=1).out
 
 
 def test_one_supplier_s_good_file_leaves_another_s_rejection_standing(district):

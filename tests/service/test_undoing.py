@@ -62,7 +62,7 @@ def test_a_withdrawn_query_result_stays_out_until_its_source_corrects_it(distric
 
     refresh(*NEXT[:2])
     site.run("withdraw", 3, *WHY)
-    assert "2 value(s) were passed over" in refresh()
+    assert "2 values were passed over as part of the withdrawn batch" in refresh()
     refresh(NEXT[2])
     assert delivered(site) == cells([*panel(), NEXT[2]])
     site.query("UPDATE public.counts SET value = 1300 WHERE area = 'Area 0'")

@@ -2,6 +2,7 @@
 
 A case is `== title`, any `read: KEY=VALUE` lines, the file (with → for a tab), `=>`, and then
 lines of `area | variable | period=value ...`, `faulty lines: ...` or `refused: part of a message`.
+In a refusal, ` ... ` stands for any text.
 """
 
 import re
@@ -63,7 +64,8 @@ def test_file_is_read(case, read, observations, faulty_lines):
 
 @each([case for case in CASES if case.refusal])
 def test_file_is_refused_with_the_cause(case, read):
-    with pytest.raises(UnreadableError, match=re.escape(case.refusal)):
+    parts = "(?s:.*)".join(map(re.escape, case.refusal.split(" ... ")))
+    with pytest.raises(UnreadableError, match=parts):
         read(case.content, *case.options)
 
 

@@ -102,6 +102,7 @@ def test_two_close_readings_are_both_shown(read, observations):
         read(content)
     shown = offers(refusal)
     assert sorted(gives[:9] for gives in shown.values()) == ["1 monthly", "12 yearly"]
+    assert str(refusal.value).count("period_columns=kvz") == 1
     assert all(len(observations(read(content, *options))) == 24 for options in shown)
 
 

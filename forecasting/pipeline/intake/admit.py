@@ -25,6 +25,7 @@ from forecasting.store import alerts, batches, datasets, decisions, findings, ob
 from forecasting.store.batches import Batch
 from forecasting.store.bulk import pack, unpack
 from forecasting.store.database import Lock, Transaction
+from forecasting.wording import counted, was_rejected
 
 _LONGEST_RAW_TEXT = 10_000
 _OBSERVED = ["area", "variable", "period", "period_text", "value", "flag"]
@@ -146,7 +147,7 @@ def _accept(
         changes = pd.concat([as_text(changes), removed], ignore_index=True)
         counts["removed"] = len(removed)
         decision = decisions.Decision(str(batch.decided_by), batch.reason)
-        subject = f"batch {batch.id}, {batch.name}: {len(removed):,} value(s) withdrawn"
+        subject = f"batch {batch.id}, {batch.name}: {counted(len(removed), 'value')} withdrawn"
         decisions.record(transaction, batch.dataset_id, "replace", subject, decision)
     observations.append_observations(transaction, batch.dataset_id, batch.id, changes)
     if counts["accepted"]:
@@ -175,9 +176,9 @@ def _reject(
         "rejected",
         str(batch.content_hash),
         "error",
-        f"{batch.name} was rejected (batch {batch.id}). {reason}",
+        was_rejected(batch.name, batch.id, reason),
         f"Nothing from it was stored, and the forecasts stand. {_advice(batch, held) or advice}",
-        map(describe, held[:LISTED].itertuples()),
+        (describe(row, row.frequency) for row in held[:LISTED].itertuples()),
         len(held),
         cause=gist(reason),
     )
@@ -192,9 +193,9 @@ def _alert_of_quarantine(transaction: Transaction, batch: Batch, held: pd.DataFr
         "quarantined",
         str(batch.id),
         "warning",
-        f"{len(held):,} value(s) of {batch.name} are in quarantine (batch {batch.id}).",
+        f"{batch.name} has {counted(len(held), 'value')} in quarantine (batch {batch.id}).",
         f"The rest was stored. {_advice(batch, held) or advice}",
-        map(describe, held[:LISTED].itertuples()),
+        (describe(row, row.frequency) for row in held[:LISTED].itertuples()),
         len(held),
     )
     alerts.raise_alert(transaction, batch.dataset_id, alert)

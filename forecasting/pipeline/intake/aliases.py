@@ -8,6 +8,7 @@ from forecasting.names import name_key
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, series
 from forecasting.store.decisions import Decision
+from forecasting.wording import counted
 
 _DECISION = Decision("read.aliases", "An alias was set for a name that is stored.")
 
@@ -38,7 +39,8 @@ def apply_aliases(service: Service, dataset: Dataset, aliases: Mapping[str, str]
             "series",
             "aliases",
             "warning",
-            f"{len(problems)} alias(es) of {dataset.name} cannot be applied to its stored series.",
+            f"{counted(len(problems), 'alias', 'aliases')} of {dataset.name} cannot be applied "
+            "to its stored series.",
             "Both names are published until this is settled.",
             problems,
             cause=" ".join(problems),

@@ -61,16 +61,16 @@ def passed_over(
     found = {}
     if len(drops):
         whole = rows["series"].isin(drops["series"][drops["period"].isna()])
-        why = "were dropped; `series restore` lets them in"
+        why = "as dropped; `series restore` undoes that"
         found[why] = whole | is_among(rows, drops.dropna(), _VALUE)
     if batch.is_fetched:
         for other in batches.batches_in(transaction, batch.dataset_id, "withdrawn"):
             if other.kind == batch.kind:
-                why = f"repeat the withdrawn batch {other.id}; `withdraw --undo` lets them in"
+                why = f"as part of the withdrawn batch {other.id}; `withdraw --undo` puts it back"
                 found[why] = _repeats_withdrawn(transaction, other, rows, history)
     if batch.status == "rejected":
         later = history[history["version"] > batch.version]
-        found["had been changed since it came"] = is_among(rows, later, KEY)
+        found["as changed since the batch came"] = is_among(rows, later, KEY)
     changes = ~rows["missing"] & (rows["value"] != rows["stored_value"])
     return {why: chosen & changes for why, chosen in found.items() if (chosen & changes).any()}
 

@@ -16,6 +16,7 @@ from forecasting.store import alerts, batches, datasets, decisions, findings, ob
 from forecasting.store.batches import Batch
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
+from forecasting.wording import counted
 
 _CELL = ["area", "variable", "period"]
 _NAMED = 10
@@ -93,7 +94,7 @@ def _close(
 
 def _subject(entries: pd.DataFrame, batch_id: int | None) -> str:
     if batch_id:
-        return f"batch {batch_id}: {len(entries):,} held value(s)"
+        return f"batch {batch_id}: {counted(len(entries), 'held value')}"
     more = f" and {len(entries) - _NAMED:,} more" if len(entries) > _NAMED else ""
     return f"entries {', '.join(map(str, entries['id'][:_NAMED]))}{more}"
 

@@ -18,7 +18,7 @@ from forecasting.pipeline.vintages.given import to_given
 from forecasting.pipeline.vintages.risk_alerts import review_risks
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
 from forecasting.pipeline.vintages.snapshot import Prepared, Snapshot, load_snapshot
-from forecasting.quality.suites import Result, describe
+from forecasting.quality.suites import Result, at_frequency, describe
 from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages
 from forecasting.store.database import Transaction
@@ -86,6 +86,7 @@ def _publish(
     members, forecasts = vintage.members, vintage.forecasts
     horizon = settings.horizon_for(frequency)
     results = check_vintage(members, forecasts, horizon, settings.variables, dataset.config.quality)
+    results = at_frequency(results, frequency)
     findings.save_results(transaction, dataset.id, results, run_id=run.id)
     if failures := [result for result in results if result.action == "fail"]:
         runs.finish_run(transaction, run.id, "blocked", counts, failures[0].detail)
@@ -143,7 +144,7 @@ def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) 
         "error",
         f"Run {run.id} was not published. It failed the check {failures[0].check}.",
         "Readers still see the previous forecasts. See: forecasting export data_quality",
-        map(describe, found[:LISTED].itertuples()),
+        (describe(row, failures[0].frequency) for row in found[:LISTED].itertuples()),
         len(found),
         cause=" ".join([*(result.check for result in failures), *found["area"].unique()[:LISTED]]),
     )

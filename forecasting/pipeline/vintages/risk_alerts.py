@@ -5,6 +5,7 @@ from forecasting.engine.settings import Settings
 from forecasting.names import name_key
 from forecasting.store import alerts, answers, datasets
 from forecasting.store.database import Transaction
+from forecasting.wording import counted
 
 
 def review_risks(transaction: Transaction, dataset_id: int, settings: Settings) -> None:
@@ -22,7 +23,7 @@ def review_risks(transaction: Transaction, dataset_id: int, settings: Settings) 
             name_key(variable),
             "warning",
             f"{variable} has a chance of {asked.chance:.0%} or more of going {threshold.side} its "
-            f"threshold, in {len(rows):,} area(s).",
+            f"threshold, in {counted(len(rows), 'area')}.",
             f"See: forecasting export risks --dataset {name}",
             (
                 f"{row.area}: {row.chance_by_then:.0%} by {frequency.label(row.period)}, "

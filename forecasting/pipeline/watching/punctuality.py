@@ -16,6 +16,7 @@ from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.places.folder import Entry
 from forecasting.store import schedules
 from forecasting.time_limits import time_limit
+from forecasting.wording import counted
 
 # A start may be late by the schedule's own interval, within these bounds.
 _LEAST_GRACE, _MOST_GRACE = timedelta(minutes=5), timedelta(hours=2)
@@ -132,7 +133,8 @@ def _waiting_files(service: Service, dataset: Dataset, record: Any) -> list[Aler
                 "waiting",
                 "deliveries",
                 "error",
-                f"{len(late):,} file(s) have waited too long in {inbox.address}.",
+                f"{counted(len(late), 'file has', 'files have')} waited too long "
+                f"in {inbox.address}.",
                 f"See that its refresh runs, or take them in: forecasting run -d {dataset.name}",
                 (file.name for file in late[:LISTED]),
                 len(late),
@@ -149,7 +151,8 @@ def _never_read(folder: str, files: list[Entry], advice: str) -> Alert | None:
     ]
     if not names:
         return None
-    summary = f"{len(names):,} file(s) have been in {folder} for over a day, and will not be read."
+    strays = counted(len(names), "file has", "files have")
+    summary = f"{strays} been in {folder} for over a day, and will not be read."
     return make_alert("waiting", "strays", "warning", summary, advice, names[:LISTED], len(names))
 
 

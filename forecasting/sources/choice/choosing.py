@@ -202,7 +202,7 @@ def _refusal(first: _Candidate | UnreadableError, rivals: list[_Candidate]) -> U
     if any(not one.is_dated for one in rivals):
         cause += " If the whole file is for one period or year, check the one below."
     if shown:
-        cause += f" {'Choose' if len(shown) > 1 else 'It can be read'} with {' or '.join(shown)}"
+        cause += " Choose one of these:" if len(shown) > 1 else " It can be read this way:"
     return kind(
         "\n".join([cause, *(f"  {options}  gives {one}" for options, one in shown.items())])
     )

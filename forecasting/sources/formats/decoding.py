@@ -13,6 +13,7 @@ from babel import Locale
 from forecasting.errors import UnreadableError
 from forecasting.sources.context import Context, Doubt, quoted
 from forecasting.sources.reading import option
+from forecasting.wording import counted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -100,7 +101,7 @@ def _decode_legacy(content: bytes, context: Context) -> str:
     proper = len(text) - len(text.encode("ascii", "ignore")) - strays
     # Double-byte code pages pass for UTF-8 by chance, but then spell characters that do not exist.
     if proper >= 2 * strays and all(unicodedata.category(each) != "Cn" for each in set(text)):
-        context.note(f"It is UTF-8 but for {strays:,} byte(s), which were read as cp1252.")
+        context.note(f"It is UTF-8 but for {counted(strays, 'byte')}, read as cp1252.")
         return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
     encoding = _code_page(content, context.remembered.encoding)
     encoding = codecs.lookup(encoding).name

@@ -9,6 +9,7 @@ from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import HeaderTime
 from forecasting.sources.layout.table import Table
+from forecasting.wording import counted
 
 _AXIS_TITLES = words.vocabulary("column_labels values spaltenbeschriftungen étiquettes_de_colonnes")
 
@@ -65,7 +66,8 @@ def header_levels(
         if needed and all(names) and not is_title:
             chosen[level] = spare.pop(level)
     if context.bound and len(chosen) != wanted and (across.indexes or wanted):
-        raise misfit(f"{wanted} header row(s) named their values, and here {len(chosen)} do")
+        before = counted(wanted, "header row")
+        raise misfit(f"{before} named their values, and here {counted(len(chosen), 'does', 'do')}")
     if spare:
         lines = at_lines(sorted(grid.lines[table.header[level]] for level in spare))
         context.note(f"Left the header on {lines} out of the names, which differ without it.")

@@ -1,0 +1,29 @@
+"""How messages write counts, numbers and periods."""
+
+from datetime import date
+
+from forecasting.periods import Frequency
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """As in `1 value` and `1,200 values`. Give `many` if it is more than `one` with an s."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def plain_number(value: float) -> str:
+    """Every digit of it, but no `.0`."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def period_name(day: date, frequency: str | None) -> str:
+    """As in 2019 or 2019-Q1. A day that starts no such period is written in full."""
+    if frequency in tuple(Frequency):
+        known = Frequency(frequency)
+        if day.day == 1 and (day.month - 1) % known.months == 0:
+            return known.label(day)
+    return f"{day:%Y-%m-%d}"
+
+
+def was_rejected(name: str, batch_id: int, reason: str | None) -> str:
+    """A reader's refusal begins with the file's name, which need not be said again."""
+    return f"{name} was rejected (batch {batch_id}). {(reason or '').removeprefix(f'{name}: ')}"
