@@ -70,6 +70,18 @@ def test_origins_lie_on_the_calendar(frequency, length, expected):
     assert [frequency.label_at(series.end - back) for back in backs] == expected
 
 
+def test_a_forecast_far_beyond_its_history_is_scored_as_it_was_made_or_not_at_all():
+    series, settings = (
+        Series("a", "x", YEARLY, 2001, 1e10 ** np.arange(20.0)),
+        Settings(model="growth"),
+    )
+    rows = read_state(fitted(series, settings)).backtests
+    assert set(rows["step"]) == {1, 2, 3}  # singles end at 3e38
+    for row in rows:
+        then = read_state(fitted(first(series, 20 - row["back"]), settings)).future
+        np.testing.assert_allclose(row["members"], then["members"][row["step"] - 1], rtol=1e-6)
+
+
 def eventful(series, seed):
     """With gaps, a slip, a step and a shock among the periods that arrive."""
     random, values = np.random.default_rng(seed), series.values.copy()

@@ -15,7 +15,7 @@ from forecasting.engine.settings import ENGINE_VERSION
 Table = NDArray[np.void]  # rows with named fields
 
 # Version, lengths of the two texts; members and steps; origins, and the steps of each; the unit of
-# the stored `_BANDS`.
+# the stored `_BANDS`, or 0 if they are stored as they are.
 _PREFIX = struct.Struct("<7Id")
 _BANDS = ("spread", "doubt", "own", "learned")
 
@@ -65,7 +65,11 @@ def future_rows(count: int, members: int) -> Table:
 
 
 def origin_rows(rows: list[tuple[Any, ...]], members: int, steps: int) -> Table:
-    return np.array(rows, _origin_type(members, steps))
+    """A step beyond single precision is not scored: it would spoil what all series pool."""
+    origins = np.array(rows, _origin_type(members, steps))
+    overflows = np.isinf(origins["members"]).any(axis=2) | np.isinf(origins["spread"])
+    origins["actual"][overflows] = np.nan
+    return origins
 
 
 def backtest_rows(origins: Table) -> Table:
@@ -114,11 +118,20 @@ class State:
         head = orjson.dumps(tuple(self.traits))
         sizes = len(head), len(self.choice), len(self.traits.members), len(self.future)
         count, steps = self.origins["actual"].shape
-        # A power of two, which costs no precision.
-        unit = 2.0 ** max(math.frexp(self.future["scale"].max())[1] - 1, -1000)
-        future = _in_unit(self.future.copy(), 1 / unit).astype(_future_type(sizes[2], True))
+        future, unit = _narrowed(self.future, sizes[2])
         prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps, unit)
         return prefix + future.tobytes() + self.origins.tobytes() + head + self.choice
+
+
+def _narrowed(future: Table, members: int) -> tuple[Table, float]:
+    """As it is stored, with its unit. Compound growth or decay can leave the range of singles."""
+    # A power of two, which costs no precision.
+    unit = 2.0 ** max(math.frexp(future["scale"].max())[1] - 1, -1000)
+    try:
+        with np.errstate(over="raise", under="raise"):
+            return _in_unit(future.copy(), 1 / unit).astype(_future_type(members, True)), unit
+    except FloatingPointError:
+        return future, 0.0
 
 
 def _in_unit(future: Table, factor: float) -> Table:
@@ -134,16 +147,15 @@ def read_state(data: bytes | None) -> State | None:
     version, head_size, choice_size, members, steps, rows, tested, unit = _PREFIX.unpack_from(data)
     if version != ENGINE_VERSION:
         return None
-    future, origins = _future_type(members, True), _origin_type(members, tested)
+    future, origins = _future_type(members, unit > 0), _origin_type(members, tested)
     middle = _PREFIX.size + steps * future.itemsize
     text = middle + rows * origins.itemsize
     if len(data) != text + head_size + choice_size:
         return None
+    stored = np.frombuffer(data, future, steps, _PREFIX.size)
     return State(
         Traits(*orjson.loads(data[text : text + head_size])),
-        _in_unit(
-            np.frombuffer(data, future, steps, _PREFIX.size).astype(_future_type(members)), unit
-        ),
+        _in_unit(stored.astype(_future_type(members)), unit or 1.0),
         np.frombuffer(data, origins, rows, middle),
         bytes(data[text + head_size :]),
     )
