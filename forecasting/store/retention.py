@@ -64,6 +64,16 @@ _STEPS = {
             ))
         )
     """,
+    # A shard holds the fence from finding a template until its fits name it.
+    "fit templates": """
+        DELETE FROM forecasting.fit_templates WHERE id IN (
+            SELECT id FROM forecasting.fit_templates WHERE dataset_id = :id
+            EXCEPT
+            SELECT unnest(f.templates)
+            FROM forecasting.fits f JOIN forecasting.series s ON s.id = f.series_id
+            WHERE s.dataset_id = :id
+        )
+    """,
     "runs": f"""
         DELETE FROM forecasting.runs
         WHERE dataset_id = :id AND started_at < {_EXPIRED}

@@ -62,6 +62,17 @@ def test_each_view_equals_the_frame_of_the_python_call(site, frequency, count, s
     assert site.value(observed) == len(rows)
 
 
+def test_a_season_beyond_the_range_of_doubles_leaves_the_components_readable(site):
+    months = pd.period_range("2020-01", periods=60, freq="M")
+    walk = np.exp(np.random.default_rng(0).normal(0, 0.03, 60).cumsum())
+    values = (np.where(months.month == 2, 1e-200, 1e200) * walk).tolist()
+    checks = {"implausible": "off", "unit_slip": "off"}
+    site.settings(model="naive", calendar={"country": "IQ"}, quality={"checks": checks})
+    site.refresh([("a", "v", str(at), value) for at, value in zip(months, values, strict=True)])
+    found = site.query("SELECT value, form FROM reporting.components ORDER BY period")
+    assert found == [(value, "multiplicative") for value in values]
+
+
 def test_text_is_shared_between_fits_and_goes_with_its_dataset(site):
     templates = "SELECT count(*) FROM forecasting.fit_templates"
     site.refresh(panel(), "--model", "drift")
@@ -71,6 +82,26 @@ def test_text_is_shared_between_fits_and_goes_with_its_dataset(site):
     assert site.value(templates) == first
     site.run("dataset", "delete", "d", "--yes")
     assert site.value(templates) == 0
+
+
+def test_pruning_takes_the_text_that_no_remaining_fit_uses(site):
+    site.configure(defaults={"retention": {"vintages": 1}})
+    site.run("run", site.write(panel(1)), "--dataset", "other", "--model", "grey")
+    for model in ("grey", "theta", "drift", "naive"):
+        site.refresh(panel(1), "--model", model)
+    tables = "SELECT id, t::text FROM forecasting.fit_tables t"
+    before = dict(site.query(tables))
+
+    assert "fit templates" in site.run("db", "prune").out
+    after = dict(site.query(tables))
+    assert len(after) == 4
+    assert after.items() < before.items()
+    with_grey = """
+        SELECT DISTINCT d.name FROM forecasting.fit_templates t
+        JOIN forecasting.datasets d ON d.id = t.dataset_id WHERE strpos(template, 'grey') > 0
+          AND strpos(template, 'previous_model') = 0
+    """
+    assert site.column(with_grey) == ["other"]
 
 
 def test_forecasts_of_any_shape_come_back_row_for_row(site, monkeypatch):

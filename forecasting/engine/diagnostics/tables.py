@@ -179,11 +179,14 @@ def _periods(
         plain = np.where(shut, values, effects.remove(values))
     trend, season, _ = decompose(plain, sample.season, multiplicative)
     has_season = not math.isnan(season[0])
-    # Postgres refuses a remainder that overflows or underflows, so such a period gets none.
     left = plain / trend / (season if has_season else 1) if multiplicative else plain - trend
-    trend = np.where(np.isfinite(np.log(left) if multiplicative else left), trend, np.nan)
+    trend = _if_in_range(trend, left, multiplicative)
+    if history.past.calendar.candidates:
+        without = np.divide if multiplicative else np.subtract
+        season = _if_in_range(season, without(plain, season), multiplicative)
+        plain = _if_in_range(plain, without(values, plain), multiplicative)
     errors_bytes, standardised = as_bytes(errors), (own / spread).astype(np.float32)
-    # For the same reason, it is left to divide only where no quotient is too small or too large.
+    # Postgres is left to divide only where no quotient is too small or too large.
     divides = own.tobytes() == errors_bytes and spread > 0
     divides = divides and np.count_nonzero(standardised) == np.count_nonzero(own)
     return Periods(
@@ -200,6 +203,11 @@ def _periods(
         as_bytes(season) if has_season else b"",
         as_bytes(plain) if history.past.calendar.candidates else b"",
     )
+
+
+def _if_in_range(part: Array, left: Array, is_ratio: bool) -> Array:
+    """NaN where what is `left` without the part overflows or underflows, which Postgres refuses."""
+    return np.where(np.isfinite(np.log(left) if is_ratio else left), part, np.nan)
 
 
 def _with_estimates(sample: Sample, member: Member, history: History) -> Array:
