@@ -274,13 +274,13 @@ def test_a_driver_and_the_calendar_each_keep_their_own_effect():
 
 def test_backtests_know_no_effect_that_shows_only_after_their_origin():
     calm = noisy(np.full(156, 1000.0))
-    later = calm + 300 * RAMADAN[:156] * (np.arange(156) >= 130)
+    later = calm + 300 * RAMADAN[:156] * (np.arange(156) >= 140)
     named = Settings(model=AIRLINE, calendar=IRAQ | {"effects": ["ramadan"]})
     first, second = (
         read_state(fit_series(Task(series(values)), named).state).backtests
         for values in (calm, later)
     )
-    earliest = first["back"] >= 156 - 130
+    earliest = first["back"] >= 156 - 140
     assert earliest.any()
     assert (first["members"][earliest] == second["members"][earliest]).all()
     assert (first["members"][~earliest] != second["members"][~earliest]).any()
