@@ -100,7 +100,7 @@ def _text(notice: Notice, room: int) -> str:
     """The list goes first, then the advice, then the middle of the summary."""
     summary = notice.alert.summary
     if notice.cleared:
-        return _one_line(f"Cleared. The alert was: {summary}", room)
+        return _one_line(f"Cleared: this no longer holds. {summary}", room)
     *items, advice = notice.alert.detail.split("\n")
     for kept in range(len(items), -1, -1):
         text = "\n".join([summary, *items[:kept], *[_CUT_SHORT] * (kept < len(items)), advice])

@@ -1,8 +1,6 @@
 """What a refresh did, in a few lines."""
 
-import re
-from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from forecasting.names import printable
 from forecasting.quality.advice import after_a_rebase
@@ -11,8 +9,6 @@ from forecasting.wording import period_name, was_rejected
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome
     from forecasting.store.runs import Run
-
-_FIRST_DAY = re.compile(r"(?<=, )[12]\d{3}-(0[1-9]|1[0-2])-01(?=: )")
 
 
 def print_batch(name: str, outcome: "Outcome") -> None:
@@ -35,16 +31,14 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         print(f"{title}: {listed or 'no values'} (batch {batch.id})")
         for note in (batch.notes or "").splitlines():
             print(f"  note: {printable(note)}")
-        for check, count, first in outcome.warnings:
+        for check, count, rows, detail in outcome.warnings:
+            first = [_warning(row, batch.frequency) for row in rows] or [detail]
             for warning in first:
-                print(
-                    f"  warning, {check}: {printable(_with_period_name(warning, batch.frequency))}"
-                )
+                print(f"  warning, {check}: {printable(warning)}")
             if count > len(first):
                 print(f"  and {count - len(first):,} more: forecasting export warnings -d {name}")
     for entry in outcome.first_held:
-        period = entry.period and period_name(entry.period, batch.frequency)
-        place = ", ".join(filter(None, (entry.area, entry.variable, period)))
+        place = _place(entry, batch.frequency)
         print(
             f"  held, line {entry.line}: {printable(place)[:200]}: {printable(entry.reason)[:300]}"
         )
@@ -54,11 +48,14 @@ def print_batch(name: str, outcome: "Outcome") -> None:
             print(f"  {after_a_rebase(batch.id)}")
 
 
-def _with_period_name(warning: str, frequency: str | None) -> str:
-    """The store ends a warning's place with the first day of its period."""
-    return _FIRST_DAY.sub(
-        lambda day: period_name(date.fromisoformat(day[0]), frequency), warning, 1
-    )
+def _warning(row: Any, frequency: str | None) -> str:
+    line = "" if row.line is None else f"line {row.line}: "
+    return f"{line}{_place(row, frequency)}: {row.reason}"
+
+
+def _place(row: Any, frequency: str | None) -> str:
+    period = row.period and period_name(row.period, frequency)
+    return ", ".join(filter(None, (row.area, row.variable, period)))
 
 
 def print_run(name: str, run: "Run | None") -> None:

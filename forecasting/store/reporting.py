@@ -65,25 +65,22 @@ def dataset_summaries(transaction: Transaction) -> list[dict[str, Any]]:
 
 
 def batch_warnings(transaction: Transaction, batch_id: int, limit: int) -> list[Any]:
-    """Per check: its name, how many rows it doubted, and the first few in words."""
-    rows = transaction.run(
+    """Per check: its name, how many rows it doubted, the first few, and what it says in all."""
+    checks = transaction.run(
         """
-        SELECT check_name, greatest(rows_warned, 1), coalesce((
-            SELECT array_agg(said) FROM (
-                SELECT concat('line ' || line || ': ', concat_ws(', ', area, variable, period),
-                              ': ', reason) AS said
-                FROM forecasting.warnings w
-                WHERE w.batch_id = r.batch_id AND w.check_name = r.check_name
-                ORDER BY line LIMIT :limit
-            ) first
-        ), ARRAY[detail])
-        FROM forecasting.check_results r
+        SELECT check_name, rows_warned, detail FROM forecasting.check_results
         WHERE batch_id = :id AND (rows_warned > 0 OR action = 'warn') ORDER BY id
         """,
         id=batch_id,
-        limit=limit,
     )
-    return list(rows)
+    first = """
+        SELECT line, area, variable, period, reason FROM forecasting.warnings
+        WHERE batch_id = :id AND check_name = :name ORDER BY line LIMIT :limit
+        """
+    return [
+        (name, count, transaction.run(first, id=batch_id, name=name, limit=limit).all(), detail)
+        for name, count, detail in checks.all()
+    ]
 
 
 def open_entries(transaction: Transaction, batch_id: int, limit: int) -> tuple[int, list[Any]]:

@@ -61,3 +61,16 @@ def test_rounding_puts_no_bound_out_of_order_close_to_a_limit():
         median, reach, zero, zero + np.inf, bends, bends, zero, zero, zero, 1
     ).bounds()
     assert (bounds[:, 2] <= bounds[:, 0]).all()
+
+
+@pytest.mark.parametrize("factor", [1.3, 2.0])
+def test_the_band_of_compound_growth_keeps_up_with_its_level(frame_of, factor):
+    values = (
+        100
+        * factor ** np.arange(20)
+        * np.exp(np.random.default_rng(0).normal(0, 0.04, 20).cumsum())
+    )
+    table = forecasting.forecast(frame_of(values), 30).forecasts
+    # A walk in the logarithm, even if its drift were known.
+    least = 2 * 1.96 * 0.04 * np.sqrt(table.step)
+    assert (np.log(table.upper_95 / table.lower_95) > least).all()

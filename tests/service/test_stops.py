@@ -262,7 +262,7 @@ def test_an_alert_raised_in_a_shell_without_the_route_is_sent_later(district, we
     site.run("alerts", "check")
     site.run("alerts", "check")
     assert webhook.titles() == ["forecasting d, error: rejected, quarantined"]
-    assert "Cleared. The alert was: data.csv has 1 value in quarantine" in webhook.text()
+    assert "Cleared: this no longer holds. data.csv has 1 value in quarantine" in webhook.text()
 
 
 def many_bad_rows(site):

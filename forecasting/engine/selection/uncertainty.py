@@ -11,7 +11,7 @@ import numpy as np
 
 from forecasting.engine.history.past import SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.history.settled import History
-from forecasting.engine.history.transforms import NONE
+from forecasting.engine.history.transforms import LOG, NONE
 from forecasting.engine.selection.member import Member
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask, fading, known, steps
 from forecasting.models.kernels.moves import departures
@@ -78,6 +78,8 @@ def most_if_steady(history: History, horizon: int) -> Array | float:
     """
     sample, count = history.sample, np.count_nonzero(history.ordinary)
     if count < max(_LEAST_FOR_STEADY, 3 * sample.season) or sample.is_seasonal:
+        return math.inf
+    if history.scale is LOG:  # it grows by percent, and soon leaves all past errors behind
         return math.inf
     values = sample.values[history.ordinary] / sample.magnitude
     changes, variance = values[1:] - values[:-1], moments(values)[1]
