@@ -26,6 +26,7 @@ from benchmarks.peer import CACHE
 RELEASED = "614df37"
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = {"M3 yearly": 150, "M3 monthly": 90}
+LARGE = 10_000  # series. A larger run takes so long that it is made once, with no refresh
 Figures = dict[str, float]
 
 
@@ -95,24 +96,25 @@ def start() -> None:
 def service(size: str) -> None:
     """`forecasting run` on a panel, and then on a file with one more period for every series."""
 
+    count = int(size[:-1])
+
     def measure(source: Path) -> Figures:
         with new_home(source) as home:
             file = home.folder / "bench.csv"
             following = write_panel(file, size)
             first = home.command("run", file)
             stored = home.query("SELECT pg_database_size(current_database())")[0]
-            following.to_csv(file, index=False)
-            refresh = home.command("run", file)
-        return {
-            f"{size}: first run, s": first.seconds,
-            f"{size}: refresh, s": refresh.seconds,
-            f"{size}: peak memory of the first run, GB": first.peak_bytes / 1e9,
-            f"{size}: peak memory of the refresh, GB": refresh.peak_bytes / 1e9,
-            f"{size}: stored, KB a series": stored / 1e3 / int(size[:-1]),
-        }
+            figures = {
+                f"{size}: first run, s": first.seconds,
+                f"{size}: peak memory, GB": first.peak_bytes / 1e9,
+                f"{size}: stored, KB a series": stored / 1e3 / count,
+            }
+            if count <= LARGE:
+                following.to_csv(file, index=False)
+                figures[f"{size}: refresh, s"] = home.command("run", file).seconds
+        return figures
 
-    rounds = 2 if int(size[:-1]) <= 10_000 else 1  # a long run evens out the machine's moods
-    in_turns(rounds, lambda: measure(released_source()), lambda: measure(ROOT))
+    in_turns(1 + (count <= LARGE), lambda: measure(released_source()), lambda: measure(ROOT))
 
 
 def demo() -> None:
@@ -147,7 +149,7 @@ def demo() -> None:
 PARTS = {"fit": fit, "start": start, "demo": demo}
 
 if __name__ == "__main__":
-    wanted = sys.argv[1:] or [*PARTS, "10000y", "10000m", "100000y"]
+    wanted = sys.argv[1:] or [*PARTS, "10000y", "100000y"]
     if not all(part in PARTS or (part[:-1].isdigit() and part[-1] in "ym") for part in wanted):
         sys.exit(__doc__)
     print_heading("Work", "Released", "Now", "Ratio")
