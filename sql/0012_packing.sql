@@ -255,3 +255,35 @@ END
 $$;
 
 ANALYZE forecasting.forecast_paths;
+
+-- With the arrays unfolded, this joins more tables than the planner reorders, and one series would
+-- read a whole vintage. OFFSET 0 keeps each side a lookup by key.
+CREATE OR REPLACE VIEW reporting.forecast_changes AS
+SELECT s.dataset, s.area, s.variable, new.period, old.forecast AS previous_forecast, new.forecast,
+       new.forecast - old.forecast AS change,
+       100 * (new.forecast - old.forecast) / nullif(abs(old.forecast), 0) AS change_percent,
+       coalesce(nullif(concat_ws(', ',
+           CASE WHEN v.origin > before.origin THEN 'new data' END,
+           CASE WHEN EXISTS (
+               SELECT FROM forecasting.observations o
+               WHERE o.series_id = s.id AND o.period <= before.origin
+                 AND o.version > previous.snapshot AND o.version <= r.snapshot
+           ) THEN 'revision' END,
+           CASE WHEN v.description <> before.description THEN 'another model' END,
+           CASE WHEN new.override IS DISTINCT FROM old.override
+                     OR new.forecast - new.statistical <> old.forecast - old.statistical
+                THEN 'override' END
+       ), ''), 'other series or settings') AS cause,
+       r.previous_run_id, new.run_id
+FROM forecasting.named_series s
+JOIN forecasting.runs r ON r.id = s.published_run_id
+JOIN forecasting.runs previous ON previous.id = r.previous_run_id
+JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = r.id
+JOIN forecasting.vintage_series before ON before.series_id = s.id AND before.run_id = previous.id
+CROSS JOIN LATERAL (
+    SELECT * FROM forecasting.forecasts WHERE series_id = s.id AND run_id = r.id OFFSET 0
+) new
+JOIN LATERAL (
+    SELECT * FROM forecasting.forecasts WHERE series_id = s.id AND run_id = previous.id OFFSET 0
+) old ON old.period = new.period
+WHERE new.forecast <> old.forecast;
