@@ -16,12 +16,10 @@ import tempfile
 from contextlib import ExitStack, chdir, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
-from forecasting.cli.main import main
 from forecasting.store.embedded import free_port
 from forecasting.store.programs import bundled_programs
-from tests.service.support import EXAMPLES, ROOT, wait_for
+from tests.service.support import EXAMPLES, ROOT, exit_code, wait_for
 
 _BLOCK = re.compile(r"^```(\w+)(.*)\n((?s:.*?))^```$", re.M)
 _PROGRESS = re.compile(
@@ -170,16 +168,10 @@ class Reader(ExitStack):
         screen = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
         with (
             chdir(self.checkout),
-            mock.patch.dict(os.environ, self.environment),
-            mock.patch.object(sys, "argv", shlex.split(command)),
             redirect_stdout(screen),
             redirect_stderr(screen),
         ):
-            try:
-                main()
-                ended = 0
-            except SystemExit as stop:
-                ended = stop.code or 0
+            ended = exit_code(shlex.split(command), self.environment)
         printed = screen.buffer.getvalue().decode()
         assert ended == expected, f"{command}\n{printed}"
         return printed

@@ -52,16 +52,10 @@ class Site:
         """In this process, which saves importing Great Expectations for every command."""
         out, err = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO()
         with (
-            mock.patch.dict(os.environ, self.environment),
-            mock.patch.object(sys, "argv", ["forecasting", *map(str, arguments)]),
             redirect_stdout(out),
             redirect_stderr(err),
         ):
-            try:
-                main()
-                ended = 0
-            except SystemExit as stop:
-                ended = stop.code or 0
+            ended = exit_code(["forecasting", *map(str, arguments)], self.environment)
         out.flush()
         output = Output(ended, out.buffer.getvalue().decode(), err.getvalue())
         assert code is None or ended == code, output
@@ -146,6 +140,16 @@ def query(url, sql, *parameters):
         connection.autocommit = True
         cursor.execute(sql, parameters or None)
         return cursor.fetchall() if cursor.description else []
+
+
+def exit_code(arguments, environment):
+    """Of the command line, run in this process."""
+    with mock.patch.dict(os.environ, environment), mock.patch.object(sys, "argv", arguments):
+        try:
+            main()
+        except SystemExit as stop:
+            return stop.code or 0
+    return 0
 
 
 def panel(areas=3, years=range(2000, 2014), variable="pupils", seed=1):
