@@ -47,13 +47,15 @@ START = Fitted(
     offset_95=1.975,
     per_jump_80=0.8,
     per_jump_95=1.4,
-    learned_band_share=0.57,
-    learned_band_factor=0.96,
-    learned_calibration=0.6,
+    global_band_odds=0.57,
+    global_band_factor=0.96,
+    global_calibration=0.6,
     sharpness=14.0,
     half_trust=10.0,
     learned_share=0.42,
     learned_share_monthly=0.38,
+    outside_share=0.45,
+    global_sharpness=3.0,
     nearly_exact=0.17,
 )
 # These shape a series' stored fit, so each trial of one fits every series again.

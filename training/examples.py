@@ -9,11 +9,11 @@ from forecasting.models.arrays import Array, centred_weights
 from forecasting.models.learned.windows import HORIZON, LENGTH, describe
 from training.simulate import simulated
 
-_SIMULATED_SHARE = {1: 0.08, 4: 0.12, 12: 0.15}
+_SIMULATED_SHARE = {1: 0.1, 4: 0.15, 12: 0.2}
 # Real seasonal series are few, so some are multiplied together to make new ones.
 _MIXED_SHARE = {1: 0.0, 4: 0.1, 12: 0.15}
 # Most competition series grow, and many of our users' fall. So some are turned upside down.
-_INVERTED_SHARE = {1: 0.1, 4: 0.15, 12: 0.15}
+_INVERTED_SHARE = {1: 0.14, 4: 0.2, 12: 0.2}
 _WINDOWS_PER_SIMULATION = 8
 _FURTHEST = 60.0  # in a window's units: beyond it a target says nothing more
 

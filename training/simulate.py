@@ -7,12 +7,17 @@ from forecasting.models.arrays import Array
 
 
 def simulated(random: Generator, season: int, length: int) -> Array:
-    kinds = (_steady, _steady, _smooth, _wandering, _wandering, _compounding, _saturating, _counted)
+    kinds = (
+        _steady, _steady, _smooth, _wandering, _wandering, _compounding, _saturating, _counted,
+        _turning, _turning, _declining, _declining,
+    )  # fmt: skip
     kind = kinds[random.integers(len(kinds))]
     years = np.arange(length) / season
     values = kind(random, years)
     if season > 1 and kind is not _saturating and random.random() < 0.6:
-        values = values * _season(random, season, length)
+        values = values * _changing_season(random, season, length)
+    elif season == 1 and random.random() < 0.06:  # a cycle of some years, as elections give
+        values = values * np.resize(np.exp(random.normal(0, 0.3, random.integers(2, 6))), length)
     if kind is _counted:
         values = random.poisson(values).astype(float)
     event = random.random()
@@ -80,6 +85,35 @@ def _saturating(random: Generator, years: Array) -> Array:
 
 def _counted(random: Generator, years: Array) -> Array:
     return _size(random, 0.3, 60) * np.exp(_size(random, 0.01, 0.12) * _walk(random, years))
+
+
+def _turning(random: Generator, years: Array) -> Array:
+    """Straight stretches, some of them flat."""
+    stretch = (random.random(len(years)) < 3 * years[1] / years[-1]).cumsum()
+    slopes = random.normal(size=stretch[-1] + 1) * (random.random(stretch[-1] + 1) < 0.7)
+    path = slopes[stretch].cumsum() * years[1] + _size(random, 0.02, 0.4) * _noise(random, years)
+    return path - path.min() + _size(random, 0.1, 10) * np.ptp(path)
+
+
+def _declining(random: Generator, years: Array) -> Array:
+    """By amounts or by percent, from the start or after a rise."""
+    since = years - random.uniform(-0.5, 0.7) * years[-1]
+    pace = np.where(since > 0, -1, _size(random, 0.1, 4))
+    pace = pace + _size(random, 0.05, 0.8) * _fading(random, years, _size(random, 0.3, 6))
+    path = pace.cumsum() * years[1] + _size(random, 0.02, 0.6) * _noise(random, years)
+    if random.random() < 0.5:
+        return np.exp(_size(random, 0.01, 4 / years[-1]) * path)
+    return path - path.min() + _size(random, 0.05, 4) * np.ptp(path)
+
+
+def _changing_season(random: Generator, season: int, length: int) -> Array:
+    """One in four moves, stops, starts or gains a peak."""
+    before = _season(random, season, length)
+    peak = 1 + _size(random, 0.2, 2) * (np.arange(length) % season == random.integers(season))
+    others = np.roll(before, random.integers(1, season)), np.ones(length), before * peak
+    after = others[random.integers(3)] if random.random() < 0.25 else before
+    pair = (before, after) if random.random() < 0.7 else (after, before)
+    return np.where(np.arange(length) < random.integers(length), *pair)
 
 
 def _season(random: Generator, season: int, length: int) -> Array:

@@ -22,8 +22,8 @@ from training.examples import Examples, drawn, latest, monthly_from_quarterly
 from training.forward import forward, layout, outputs
 
 NETWORKS, WIDTH, BATCH = 4, 128, 256
-STEPS = {1: 24_000, 4: 8_000, 12: 10_000}
-WINDOWS = {1: 900_000, 4: 400_000, 12: 400_000}
+STEPS = {1: 36_000, 4: 8_000, 12: 12_000}
+WINDOWS = {1: 1_200_000, 4: 400_000, 12: 400_000}
 SCORED_STEPS = {1: 6, 4: 8, 12: 18}
 # A far quantile's loss is small, and would otherwise be neglected.
 _EMPHASIS = (3.0, 1.0, 1.0, 1.0, 3.0)

@@ -14,7 +14,7 @@ from forecasting.engine.pooling.states import Fetch, States
 from forecasting.engine.pooling.sums import NEAR_IN_A_YEAR, share_of_skew
 from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births, runs_of_grades
 from forecasting.engine.relations.prepare import Connected
-from forecasting.engine.settings import LEARNED, Settings
+from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import VALUE_COLUMNS, Cells, PlannerInputs, Series
 from forecasting.engine.settings.state import Traits
@@ -44,11 +44,16 @@ def assemble(
     if not (first := next(blocks, None)):
         return Vintage.empty(weights)
 
-    whole = pool(chain([first], blocks), reader.again, lambda own: _steps_kept(own, settings))
+    whole = pool(
+        chain([first], blocks),
+        reader.again,
+        settings.global_members,
+        lambda own: _steps_kept(own, settings),
+    )
     positions, limits = reader.positions, limits_of(whole.traits, settings)
     _tidy(len(positions))
     for at, traits, row in zip(positions, whole.traits, whole.shares, strict=True):
-        weights[at] = _member_weights(traits, row.tolist())
+        weights[at] = _member_weights(traits, row.tolist(), settings.global_members)
     advice = _advice([dataset.series[at] for at in positions] if dataset else [], whole, settings)
     own, margins = bands(whole, limits, settings.calibrates)
     kinds = dataset.relations.kinds if dataset else Kinds(settings)
@@ -133,6 +138,15 @@ def _advice(series: list[Series], whole: Pool, settings: Settings) -> str | None
     return advise(runs, series, Ordinary.of(whole), settings)
 
 
-def _member_weights(traits: Traits, shares: list[float]) -> dict[str, float]:
-    weights = {name: share for name, share in zip(traits.members, shares, strict=False) if name}
-    return weights | ({LEARNED: shares[-1]} if shares[-1] else {})
+def _member_weights(
+    traits: Traits, shares: list[float], of_global: Sequence[str]
+) -> dict[str, float]:
+    names = traits.members[: len(traits.members) - traits.global_places]
+    pairs = (
+        *zip(names, shares, strict=False),
+        *zip(of_global, shares[len(shares) - len(of_global) :], strict=True),
+    )
+    rival, taken, _ = traits.rival if traits.rival and traits.rival[1] < 1 else ("", 0.0, "")
+    return {name: share * (1 - taken) for name, share in pairs if name and share} | (
+        {rival: taken} if taken else {}
+    )

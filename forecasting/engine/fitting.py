@@ -13,16 +13,18 @@ from forecasting.engine.history.past import SHOCK, Past, declared_anomalies
 from forecasting.engine.history.settled import History, settle
 from forecasting.engine.selection import refit
 from forecasting.engine.selection.backtest import Backtester, steps_to_fit
+from forecasting.engine.selection.doubts import doubts
 from forecasting.engine.selection.expectation import expect, future_table
 from forecasting.engine.selection.member import Selection
+from forecasting.engine.selection.rivals import Rival, explain, may_yield, mix_in, strongest_rival
 from forecasting.engine.selection.scores import is_trending, noise_share
 from forecasting.engine.selection.select import choose, select
 from forecasting.engine.selection.tables import build_tables
-from forecasting.engine.selection.uncertainty import jump_inflation
+from forecasting.engine.selection.uncertainty import jump_inflation, span_of
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Fit, Series, Task, ended_fit, failed_fit
-from forecasting.engine.settings.state import State, Traits, read_state
+from forecasting.engine.settings.state import Doubt, State, Traits, origin_rows, read_state
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.models.base import CannotFit, require
 
@@ -80,15 +82,28 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
 
     last = Choice.of(previous) if previous else None
     is_kept = how in ("refitted", "updated")
+    expected, backtester = (
+        expect(history, selection, settings),
+        Backtester(series, history, selection, settings),
+    )
+    ours, rival = expected, strongest_rival(backtester, steps)
+    if rival and rival.share == 1:
+        history, selection, expected = rival.history, rival.selection, rival.expected
+        origins = origin_rows([], len(selection.members), 1)
+    else:
+        stored = previous.origins if previous and not task.reselect else None
+        origins = backtester.run(stored, None if is_kept else expected)
+    future = future_table(history, selection, expected)[:horizon]
+    if rival and may_yield(history.past, settings):
+        mix_in(future, rival, ours)
+        explain(selection, rival)
+    require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
+
     selected_at = last.selected_at if last and is_kept else series.end
     choice = refit.remember(series, settings, history, selection, selected_at)
-    expected = expect(history, selection, settings)
-    future = future_table(history, selection, expected)[:horizon]
-    origins = Backtester(series, history, selection, settings).run(
-        previous.origins if previous and not task.reselect else None, None if is_kept else expected
-    )
-    require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
-    state = State(_traits(series, history, selection), future, origins, choice.to_bytes())
+    found = doubts(series, history, expected, rival, ours.forecast)
+    traits = _traits(series, history, selection, rival, found)
+    state = State(traits, future, origins, choice.to_bytes())
     replaced = last.description if last and last.description != choice.description else None
     provenance = {"strategy": settings.model, "selection": how, "previous_model": replaced}
     tables = build_tables(series, history, selection, state.backtests, provenance)
@@ -137,7 +152,9 @@ def _present_life(series: Series, settings: Settings) -> Series:
     return replace(series, start=series.start + first, values=values[first:])
 
 
-def _traits(series: Series, history: History, selection: Selection) -> Traits:
+def _traits(
+    series: Series, history: History, selection: Selection, rival: Rival | None, found: list[Doubt]
+) -> Traits:
     past = history.past
     return Traits(
         variable=series.variable,
@@ -153,4 +170,8 @@ def _traits(series: Series, history: History, selection: Selection) -> Traits:
         is_trending=is_trending(history.sample),
         jump_inflation=jump_inflation(history),
         noise=noise_share(history.sample),
+        span=span_of(history),
+        global_places=selection.global_places,
+        rival=(rival.name, rival.share, rival.outcome) if rival and rival.share else None,
+        doubts=[(*each,) for each in found],
     )

@@ -8,7 +8,12 @@ import numpy as np
 from forecasting.models.arrays import Array, Mask
 
 _SMALL_COUNT = 30  # the usual rule of thumb for where a count starts to look normal
-_BY_CHANCE = 0.02  # a rarer run of zeros has a cause. Below 5%, since a false closure is costly
+_BY_CHANCE = 0.02  # a rarer run of zeros has a cause
+_CLOSURE_BY_CHANCE = 0.004  # a year. Few series close, so most runs as likely as this are chance
+_CLUSTERED = (
+    0.75  # real counts are zero about as often as a Poisson count of this share of their mean
+)
+CLOSED_FOR_GOOD = {1: 3, 4: 4, 12: 12}  # periods. Until every season has passed, it may reopen
 _STRAY = 0.01  # of its largest value: so little after a closure does not open a series again
 _LONGEST_PAUSE = 3  # years. By judgement, a longer one leaves the old values no bearing
 
@@ -31,7 +36,7 @@ def opening(values: Array, season: int) -> int:
         if long_enough and end < len(zero):
             after = values[positions[end:]]
             # A later closure says nothing of how often the open series is zero.
-            if _has_cause(end - start, np.trim_zeros(after, "b"), after[: 3 * season]):
+            if _has_cause(end - start, np.trim_zeros(after, "b"), after[: 3 * season], _BY_CHANCE):
                 return int(positions[end])
     return 0
 
@@ -50,7 +55,8 @@ def zeros_since_closing(values: Array, season: int) -> int:
     run = len(positions) - len(before)
     if not len(before) or run < 2:
         return 0
-    caused = _has_cause(run, before, before[-3 * season :]) or run >= max(10, 3 * season)
+    caused = _has_cause(run, before, before[-3 * season :], _CLOSURE_BY_CHANCE / season)
+    caused = caused or run >= max(10, 3 * season)
     return len(values) - int(positions[len(before)]) if caused else 0
 
 
@@ -64,6 +70,9 @@ def zero_seasons(values: Array, season: int) -> Mask:
         return result
     # Zeros long before the first value or after the last are those of a series that was shut.
     at = np.arange(max(active[0] - season + 1, 0), min(active[-1] + season, len(values)))
+    for start, end in _runs(values[: active[-1]] == 0):
+        if start > active[0] and end - start > season:  # so are those of a pause
+            at = at[(at < start) | (at >= end)]
     at = at[~np.isnan(values[at])][-3 * season :]
     seen = np.bincount(at % season, minlength=season)
     result = (seen >= 2) & (np.bincount(at % season, values[at] != 0, season) == 0)
@@ -114,10 +123,17 @@ def _runs(mask: Mask) -> list[tuple[int, int]]:
 
 def _chance_of_zero(values: Array, nearby: Array) -> float:
     """As often as it has happened, or as a small count would give it (Poisson)."""
-    as_count = math.exp(-nearby.mean()) if is_small_count(nearby) else 0.0
+    as_count = math.exp(-_CLUSTERED * nearby.mean()) if is_small_count(nearby) else 0.0
     return max(float((values == 0).mean()), as_count)
 
 
-def _has_cause(run: int, rest: Array, nearby: Array) -> bool:
+def _has_cause(run: int, rest: Array, nearby: Array, by_chance: float) -> bool:
     longest = max((end - start for start, end in _runs(rest == 0)), default=0)
-    return run > longest and _chance_of_zero(rest, nearby) ** run < _BY_CHANCE
+    return run > longest and _chance_of_zero(rest, nearby) ** run < by_chance
+
+
+def comes_in_season(values: Array, season: int) -> bool:
+    """Whether the values that are not zero keep to a few seasons, beyond what chance would give."""
+    seasons = np.flatnonzero(np.nan_to_num(values)) % season
+    used = len(set(seasons.tolist()))
+    return math.comb(season, used) * (used / season) ** len(seasons) < _BY_CHANCE

@@ -11,15 +11,25 @@ from forecasting.engine.history.aftermath import Aftermath
 from forecasting.engine.history.anomalies import adjust
 from forecasting.engine.history.calendar.effects import CalendarEffects
 from forecasting.engine.history.calendar.measure import measure
-from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED, Anomaly, Past
+from forecasting.engine.history.past import (
+    OUTLIER,
+    SHIFT,
+    SHOCK,
+    UNCONFIRMED,
+    Anomaly,
+    Declared,
+    Past,
+)
 from forecasting.engine.history.shocks import without_shocks
-from forecasting.engine.history.slips import slips
+from forecasting.engine.history.slips import catch_ups, slips
 from forecasting.engine.history.transforms import NONE, Transform, own_scale
 from forecasting.engine.settings.records import Driver
 from forecasting.models.arrays import Array, Mask, cycle, interpolated
 from forecasting.models.base import require
 from forecasting.models.kernels.summaries import known_range, median
 from forecasting.models.sample import Sample
+
+_UNCONFIRMED_FOR = {1: 2, 4: 2, 12: 3}  # periods, by season length
 
 
 @dataclass
@@ -41,6 +51,15 @@ class History:
     def own_anomalies(self) -> list[Anomaly]:
         """Those that were neither declared nor shared with many series."""
         return [a for a in self.anomalies if not (a.declared or self.past.is_common(a.position))]
+
+    @cached_property
+    def latest_events(self) -> list[Anomaly]:
+        """The undeclared steps and odd values that too few values have followed to confirm."""
+        count, doubted = len(self.past.values), _UNCONFIRMED_FOR[self.past.season]
+        found = [a for a in self.anomalies if a.position >= count - doubted and a.kind != SHOCK]
+        found = [a for a in found if not a.declared]
+        is_over = all(a.kind == OUTLIER and a.position < count - 1 for a in found)
+        return [] if is_over else found
 
     def with_own_shifts(self) -> Sample | None:
         """The sample with the level shifts among those put back."""
@@ -189,6 +208,9 @@ def _without_anomalies(
 ) -> History:
     """`rest` is the series on its scale, less what its drivers explain."""
     past, observed = history.past, history.sample.values
+    late = set(catch_ups(observed, past.season) if detect and not history.is_small_count else ())
+    late -= {each.position for each in past.declared}
+    past = replace(past, declared=(*past.declared, *(Declared(at, OUTLIER) for at in sorted(late))))
     moved, baselines, shocks, aftermath = without_shocks(rest, past, detect, history.is_small_count)
     ordinary, anomalies = history.ordinary.copy(), []
 
@@ -205,6 +227,7 @@ def _without_anomalies(
     odd_last = (0.0, 0.0)
     for anomaly in found:
         at = anomaly.position
+        anomaly = anomaly._replace(declared=False) if at in late else anomaly
         if history.calendar and anomaly.declared and anomaly.kind == OUTLIER and not past.drivers:
             remeasured = _beside_calendar(anomaly, moved[at], history.scale, history.calendar)
             values[at] += anomaly.effect - remeasured.effect

@@ -17,7 +17,7 @@ from forecasting.engine.history.baseline import baseline
 from forecasting.engine.history.past import OUTLIER, SHOCK, Past
 from forecasting.models.arrays import Array, interpolated, steps
 from forecasting.models.kernels.moves import abrupt_moves
-from forecasting.models.kernels.summaries import column_medians, median, moments
+from forecasting.models.kernels.summaries import column_medians, median, moments, root_mean_square
 from forecasting.models.sample import Sample
 
 # These are set by judgement, so that shifts, outliers and ordinary series seldom pass for shocks.
@@ -103,6 +103,10 @@ class _Search:
             noise * min(1 + 5 * noise / (level or 1), 3), 0.02 * level, 5 * small_count
         )
         self.least_noise = 1e-3 if self.in_ratio else 1e-7 * sample.magnitude
+        changes = np.sort(np.abs(np.diff(self._working(self.filled))))
+        if changes[len(changes) // 2 :][:1].sum() == 0:
+            # Most changes are none, so their median says nothing. A shock's own few are left out.
+            self.least_noise = max(self.least_noise, root_mean_square(changes[:-3]))
         if small_count and self.in_ratio:
             self.least_noise = 0.5 * math.sqrt(level + 1) / (level + self.offset)
 

@@ -1,4 +1,4 @@
-"""Gross slips, such as a misplaced decimal point.
+"""Gross slips, such as a misplaced decimal point or a bill booked in the wrong period.
 
 A likelihood needs more values than a short series has, and cannot tell which of a season's two
 values is the wrong one. A value several times beyond all those around it needs neither.
@@ -11,6 +11,8 @@ from forecasting.models.arrays import Array
 from forecasting.models.kernels.summaries import known_range
 
 _TIMES = 4.0  # well below a misplaced decimal point, and above most real moves
+_LOW, _HIGH, _NEAR = 0.5, 1.45, 0.25  # as shares of the values around a catch-up
+_MOST_MISSED = 3  # periods
 
 
 def slips(series: Array, season: int) -> list[int]:
@@ -32,3 +34,33 @@ def slips(series: Array, season: int) -> list[int]:
         if times > max(_TIMES, others.max() / others.min()) and not is_small_count(values):
             found.append(int(positions[index]))
     return found
+
+
+def catch_ups(series: Array, season: int) -> list[int]:
+    """The positions of low values and a high one beside them that together are as usual."""
+    found: list[int] = []
+    before, after = series[:-1], series[1:]
+    lesser, greater = np.minimum(before, after), np.maximum(before, after)
+    for at in np.flatnonzero((lesser >= 0) & (lesser * _HIGH < greater * _LOW)).tolist():
+        for missed in range(1, _MOST_MISSED + 1):
+            first = at + 1 - missed if before[at] < after[at] else at
+            if _is_catch_up(series, first, missed + 1, season):
+                found += range(first, first + missed + 1)
+                break
+    return found
+
+
+def _is_catch_up(series: Array, first: int, count: int, season: int) -> bool:
+    if first < 3 or first + count > len(series):
+        return False
+    run, around = (
+        np.sort(series[first : first + count]),
+        np.append(series[first - 2 : first], series[first + count :][:2]),
+    )
+    usual = run.mean()
+    if not (run[-2] < _LOW * usual and (np.abs(around / usual - 1) < 2 * _NEAR).all()):
+        return False
+    # What happens at the same time in another year is the season.
+    others = (series[max(at, 0) : max(at + count, 0)] for at in (first - season, first + season))
+    is_usual = season > 1 and any(len(own) and own.min() < _LOW * own.mean() for own in others)
+    return bool(abs(around.mean() / usual - 1) < _NEAR and not is_usual)

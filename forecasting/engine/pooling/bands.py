@@ -47,6 +47,7 @@ def bands(whole: Pool, limits: Limits, calibrates: bool) -> tuple[Forecasts, Dis
     offsets = calibrated_offsets(
         whole, whole.errors, np.where(down, floor, -np.inf), np.where(up, ceiling, np.inf)
     )
+    offsets[:, 1::2] *= np.fmin(_reach(whole) / offsets[:, 3], 1)[:, None]
     methods = interval_methods(whole.errors, future)
     offsets[is_own], methods[is_own] = np.abs(future.own[is_own]), MODEL
     np.hypot(offsets, np.tile(future.extra, 2) * NORMAL_BOUNDS, out=offsets)
@@ -56,6 +57,14 @@ def bands(whole: Pool, limits: Limits, calibrates: bool) -> tuple[Forecasts, Dis
         Forecasts(forecast, offsets, methods, forecast, np.zeros(len(forecast), dtype=bool)),
         Distribution(median, offsets, floor, ceiling, down, up, still),
     )
+
+
+def _reach(whole: Pool) -> Array:
+    """How far a band may rise, since errors in percent compound one wild stretch without end."""
+    future = whole.future
+    span = np.array([traits.span for traits in whole.traits], dtype=float)[future.series]
+    years = np.maximum(future.step / whole.season, 1)
+    return np.maximum(span, np.abs(whole.forecast)) * np.sqrt(years)
 
 
 def skew_of(whole: Pool, own: Distribution, kinds: Kinds) -> Skew:

@@ -29,7 +29,7 @@ class Pool:
     season: int
     future: Future
     forecast: Array  # per future case
-    learned_weight: Array  # per series
+    odds: Array  # per series, see `combine.Weights`
     shares: Array  # per series, see `combine.shares`
     errors: ErrorStatistics
     past: tuple[Backtests, Array] | None  # with their forecasts
@@ -38,6 +38,7 @@ class Pool:
 def pool(
     blocks: Iterable[Sequence[State]],
     read_again: Callable[[int], Sequence[State]],
+    global_members: Sequence[str],
     steps_kept: Callable[[list[Traits]], float] = lambda _: 0,
 ) -> Pool:
     """No block is empty. `read_again` gives one by its number.
@@ -45,30 +46,31 @@ def pool(
     `steps_kept` says, from all the series' traits, up to which step `past` is to hold backtests.
     """
     traits: list[Traits] = []
-    errors, kept, cells = [], dict[int, Stack](), 0
+    errors, of_global, kept, cells = [], [], dict[int, Stack](), 0
     for number, states in enumerate(blocks):
         traits += (state.traits for state in states)
-        errors.append(combine.member_errors(block := stack(states)))
+        errors.append(combine.member_errors(block := stack(states, global_members)))
+        of_global.append(combine.global_errors(block))
         cells += block.future_members.size + block.past_members.size
         if cells <= CELLS_KEPT:
             kept[number] = block
     width = max(own.shape[1] for own in errors)
     for number in (at for at, own in enumerate(errors) if own.shape[1] < width):
         kept.pop(number, None)
-        errors[number] = combine.member_errors(stack(read_again(number), width))
+        errors[number] = combine.member_errors(stack(read_again(number), global_members, width))
     groups, season = PoolingGroups.of(traits), Frequency(traits[0].frequency).season
-    weights, farthest = (
-        combine.learn_weights(np.concatenate(errors), groups, season),
-        steps_kept(traits),
-    )
+    odds, farthest = combine.usual_odds(global_members, season), steps_kept(traits)
+    weights = combine.learn_weights(np.concatenate(errors), np.concatenate(of_global), odds, groups)
 
     futures, pasts, combined, backtests, parts, statistics, first = [], [], [], [], [], [], 0
     for number in range(len(errors)):
-        block = kept.pop(number) if number in kept else stack(read_again(number), width)
+        block = (
+            kept.pop(number) if number in kept else stack(read_again(number), global_members, width)
+        )
         its = combine.Weights(*(each[first : first + block.count] for each in weights))
-        earlier = combine.combine(block.past_members, block.past.series, its.statistical)
+        earlier = combine.forecasts(block.past, block.past_members, its)
         futures.append(replace(block.future, series=block.future.series + first))
-        combined.append(combine.forecasts(block, its))
+        combined.append(combine.forecasts(block.future, block.future_members, its))
         parts.append(combine.shares(block, its))
         statistics.append(error_statistics(block.past, earlier, block.count, season))
         if farthest:
@@ -83,7 +85,7 @@ def pool(
         season,
         _joined(futures),
         np.concatenate(combined),
-        weights.learned,
+        weights.odds,
         np.concatenate(parts),
         ErrorStatistics(*map(np.concatenate, zip(*statistics, strict=True))),
         (_joined(pasts), np.concatenate(backtests)) if farthest else None,

@@ -1,5 +1,6 @@
 """The states of many series as flat arrays."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -7,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from forecasting.engine.settings import LEARNED
 from forecasting.engine.settings.state import State, Table, Traits, backtest_rows
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import REGRESSION
@@ -31,17 +31,16 @@ class Future(Cases):
 
     extra: Array
     own: Array
-    learned_forecast: Array
-    learned: Array
+    global_forecasts: Array  # a column for each global member, NaN if the series lacks it
+    bounds: Array
     is_due: Mask
 
 
 @dataclass(frozen=True)
 class Backtests(Cases):
-    """The learned member is left out: they would flatter it on a series that it was trained on."""
-
     actual: Array
     back: Integers
+    global_forecasts: Array
 
 
 @dataclass(frozen=True)
@@ -88,34 +87,51 @@ class Stack:
     count: int  # of series
 
 
-def stack(states: Sequence[State], width: int = 0) -> Stack:
-    """`width` is the least number of columns for members: other series may have more of them."""
-    names = [state.traits.members for state in states]
-    has_learned = np.array([len(own) > 1 and own[-1] == LEARNED for own in names])
-    widths = np.array([len(own) for own in names]) - has_learned
-    width, positions = max(int(widths.max()), width), np.arange(len(states))
-    future, members = _joined([state.future for state in states], width + 1)
-    past, earlier = _joined([state.origins for state in states], width + 1, backtest_rows)
+def stack(states: Sequence[State], names: Sequence[str], width: int = 0) -> Stack:
+    """`names` are the global members'. `width` is the least number of columns for the others."""
+    traits, positions = [state.traits for state in states], np.arange(len(states))
+    widths = np.array([len(own.members) - own.global_places for own in traits])
+    width = max(int(widths.max()), width)
+    # A stale fit may have other global members than the settings now name.
+    places = np.array([_places(own, names) for own in traits], dtype=int).reshape(len(traits), -1)
+    most = max(own.global_places for own in traits)
+    future = _joined([state.future for state in states], members=width + most + 1, bounds=most + 1)
+    past = _joined([state.origins for state in states], backtest_rows, members=width + most + 1)
     series = positions.repeat([len(state.future) for state in states])
     tested = positions.repeat([np.count_nonzero(~np.isnan(s.origins["actual"])) for s in states])
-    learned = members[np.arange(len(series)), widths[series]]  # NaN for a series that lacks it
-    for table, of in ((members, series), (earlier, tested)):
-        table[np.arange(len(of)), widths[of]] = np.nan
+    statistical = []
+    for columns, of in ((future, series), (past, tested)):
+        members, rows = columns.pop("members"), np.arange(len(of))[:, None]
+        columns["global_forecasts"] = members[
+            rows, np.where(places < 0, -1, widths[:, None] + places)[of]
+        ]
+        statistical.append(
+            np.where(np.arange(width) < widths[of, None], members[:, :width], np.nan)
+        )
+    future["bounds"] = future["bounds"][np.arange(len(series))[:, None], places[series]]
     step = np.arange(len(series)) - np.searchsorted(series, series) + 1
     past |= {name: past[name].astype(np.int64) for name in ("step", "back")}
-    cases = Future(series, step, learned_forecast=learned, **future), Backtests(tested, **past)
-    return Stack(*cases, members[:, :width], earlier[:, :width], len(states))
+    cases = Future(series, step, **future), Backtests(tested, **past)
+    return Stack(*cases, statistical[0], statistical[1], len(states))
+
+
+def _places(traits: Traits, names: Sequence[str]) -> list[int]:
+    own = traits.members[len(traits.members) - traits.global_places :]
+    return [own.index(name) if name in own else -1 for name in names]
 
 
 def _joined(
-    tables: list[Table], width: int, unfold: Callable[[Table], Table] = np.asarray
-) -> tuple[dict[str, np.ndarray], Array]:
-    """The columns of tables one below another, and apart from them the members, padded by NaN."""
-    runs, members = [], []
+    tables: list[Table], unfold: Callable[[Table], Table] = np.asarray, **widths: int
+) -> dict[str, np.ndarray]:
+    """The columns of tables one below another. Those with `widths` are padded to them by NaN."""
+    parts = defaultdict(list)
     for dtype, alike in groupby(tables, lambda table: table.dtype):
         # Joining their bytes is many times faster than `concatenate` on rows with named fields.
-        runs.append(rows := unfold(np.frombuffer(b"".join(t.tobytes() for t in alike), dtype)))
-        members.append(np.full((len(rows), width), np.nan))
-        members[-1][:, : rows["members"].shape[1]] = rows["members"]
-    names = (name for name in runs[0].dtype.names or () if name != "members")
-    return {name: np.concatenate([run[name] for run in runs]) for name in names}, np.vstack(members)
+        rows = unfold(np.frombuffer(b"".join(t.tobytes() for t in alike), dtype))
+        for name in rows.dtype.names or ():
+            column = rows[name]
+            if name in widths:
+                column = np.full((len(rows), widths[name], *column.shape[2:]), np.nan)
+                column[:, : rows[name].shape[1]] = rows[name]
+            parts[name].append(column)
+    return {name: np.concatenate(own) for name, own in parts.items()}

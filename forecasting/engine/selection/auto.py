@@ -2,17 +2,22 @@
 
 import numpy as np
 
+from forecasting.engine.history.life import comes_in_season
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, compounds
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
 from forecasting.engine.settings import LEARNED, SEARCHES, Settings
 from forecasting.models.base import CannotFit, require, require_length
+from forecasting.models.kernels.summaries import moments
 from forecasting.models.sample import Sample
 
-# A cautious one follows: seasonal naive, or damped drift for yearly series. `learned` comes last.
+# A cautious one follows, then any extra ones. The global members come last.
 # The order is that of the members' columns in `State`.
 MEMBERS = ("arima", "ets", "theta", "theta(log)", "median_drift+s")
+_YEARS_OF_EVENTS = 8
+_NOISE = 0.75  # the values' variance over that of their changes, which is 0.5 for noise alone
+_ONE_WAY = 0.7  # the net change over all movement
 
 
 def select_auto(
@@ -21,7 +26,7 @@ def select_auto(
     require_length(sample, 5)
     members: list[Member | None] = []
     failures = []
-    cautious = "seasonal_naive" if sample.season > 1 else "damped_drift"
+    cautious = _cautious(sample)
     # A search cannot afford a season's parameters from two or three years, however clear it is.
     too_short = sample.has_strong_season and len(sample.known) < 3 * sample.season
     for name in (*MEMBERS, cautious, *[LEARNED] * learned):
@@ -44,7 +49,20 @@ def select_auto(
     )
     if learned and members[-1]:
         reason += f" The result is averaged with {LEARNED}, a network trained on other series."
-    return Selection(members, reason, failures, has_learned_place=learned)
+    return Selection(members, reason, failures, global_places=int(learned))
+
+
+def _cautious(sample: Sample) -> str:
+    """The plain rule that suits the series."""
+    values = sample.known[-max(10, 3 * sample.season) :] / sample.magnitude
+    changes = values[1:] - values[:-1]
+    # Under two years cannot show a season, but a steady rise or fall speaks against one.
+    is_short = sample.season > 1 and not sample.has_two_years
+    if sample.is_seasonal or (is_short and abs(changes.sum()) < _ONE_WAY * np.abs(changes).sum()):
+        return "seasonal_naive"
+    if moments(values)[1] < _NOISE * changes.dot(changes) / len(changes):
+        return f"recent_level({min(len(values) - 1, max(5, 2 * sample.season))})"
+    return "damped_drift"
 
 
 def select_special(history: History, settings: Settings, horizon: int) -> Selection | None:
@@ -58,7 +76,14 @@ def select_special(history: History, settings: Settings, horizon: int) -> Select
         return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
     mostly_zero = sample.low == 0 and len(recent) >= max(5, 2 * int(np.count_nonzero(recent)) + 1)
     own_choice = settings.model == "auto" and not history.past.drivers
+    years = min((len(sample.known) - 1) // sample.season, _YEARS_OF_EVENTS)
     if own_choice and mostly_zero and not sample.has_strong_season:
+        if years > 1 and comes_in_season(
+            sample.values[-_YEARS_OF_EVENTS * sample.season :], sample.season
+        ):
+            reason = "It is zero but for one time of year, so each season has its recent mean."
+            name = f"recent_level({min(years, 4)},{sample.season})"
+            return Selection([fit_member(name, NONE, sample, horizon)], reason)
         reason = "Most recent values are zero, so their chance and their size are smoothed apart."
         return Selection([fit_member("tsb", NONE, sample, horizon)], reason)
     return None

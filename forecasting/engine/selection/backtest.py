@@ -9,6 +9,7 @@ them while that key holds.
 
 import hashlib
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.state import Table, origin_rows
 from forecasting.models.arrays import Array
-from forecasting.models.kernels.summaries import column_medians, known_range
+from forecasting.models.kernels.summaries import known_range
 
 
 def steps_to_fit(series: Series, horizon: int) -> int:
@@ -44,13 +45,28 @@ class Backtester:
             f"{selection_key(series, settings)}{calendar_key(settings)}|{series.frequency.value}|"
             f"{series.start}|{self.width}|{final.fallback}"
         )
+        self._made: dict[int, tuple[Expectation, bool]] = {}  # by the length of the past
+
+    @cached_property
+    def _past(self) -> Past:
+        past = self.history.past
+        if not past.calendar.candidates:
+            return past
+        count = len(past.values) + self.spacing.steps
+        return replace(past, calendar=calendar_offer(self.series, self.settings, count))
+
+    def from_before(self, back: int) -> tuple[Array, Array] | None:
+        """The forecast of the last `back` periods, and its standard deviation."""
+        length = len(self._past.values) - back
+        if length < 3 or not len((earlier := self._past.cut(length)).values):
+            return None
+        steps = len(self._past.values) - len(earlier.values)
+        expected = self._forecast(earlier, steps)[0]
+        return expected.forecast[steps - back : steps], expected.spread[steps - back : steps]
 
     def run(self, stored: Table | None, fresh: Expectation | None) -> Table:
         """`stored` are the last fit's origins. `fresh` is this fit's forecast, if chosen anew."""
-        past, steps = self.history.past, self.spacing.steps
-        if past.calendar.candidates:
-            offer = calendar_offer(self.series, self.settings, len(past.values) + steps)
-            past = replace(past, calendar=offer)
+        past, steps = self._past, self.spacing.steps
         known = {} if stored is None else dict(zip(stored["key"].tolist(), stored, strict=True))
         rows: list[tuple[Any, ...]] = []
         lengths = origins(self.history, self.series.start)
@@ -61,15 +77,14 @@ class Backtester:
             actual, earlier = self._scored(length), past.cut(length)
             if not known_range(actual)[0]:
                 continue
-            ahead = slice(length, length + steps)
-            drivers = [each.values[ahead] for each in past.drivers if each.values is not None]
             kept = self._steps_kept(length, lengths)
-            if (key := self._key(earlier, drivers, kept)) in known:
+            if (key := self._key(earlier, self._drivers(length, steps), kept)) in known:
                 forecasts = known[key].item()[2:-1]
-            elif expected := self._forecast(earlier, drivers):
-                forecasts = _packed(earlier, expected, kept, steps)
             else:
-                break
+                expected, is_too_short = self._forecast(earlier, steps)
+                if is_too_short:
+                    break
+                forecasts = _packed(earlier, expected, kept, steps)
             rows.append((key, len(past.values) - length, *forecasts, actual))
         return origin_rows(rows, self.width, steps)
 
@@ -88,18 +103,24 @@ class Backtester:
             key.update(b"" if values is None else values.tobytes())
         return int.from_bytes(key.digest())
 
-    def _forecast(self, earlier: Past, drivers: list[Array]) -> Expectation | None:
-        """None if the series was too short then for the model that it has now."""
-        steps = len(drivers[0]) if drivers else self.spacing.steps
-        then, selection = select(earlier, self.settings, steps)
-        if selection.fallback and not self.final.fallback:
-            return None
+    def _drivers(self, length: int, steps: int) -> list[Array]:
+        ahead = slice(length, length + steps)
+        return [each.values[ahead] for each in self._past.drivers if each.values is not None]
+
+    def _forecast(self, earlier: Past, steps: int) -> tuple[Expectation, bool]:
+        """With whether the series was too short then for the model that it has now."""
+        length = len(earlier.values)
+        if length not in self._made or steps > self.spacing.steps:
+            self._made[length] = self._made_anew(earlier, max(steps, self.spacing.steps))
+        return self._made[length]
+
+    def _made_anew(self, earlier: Past, steps: int) -> tuple[Expectation, bool]:
+        drivers = self._drivers(len(earlier.values), steps)
+        then, selection = select(earlier, self.settings, len(drivers[0]) if drivers else steps)
         expected = expect(then, selection, self.settings, drivers)
-        if len(expected.members) == self.width:
-            return expected
-        return expected._replace(
-            members=column_medians(np.array(expected.members, order="C"))[None]
-        )
+        if len(expected.members) != self.width:
+            expected = expected._replace(members=expected.forecast[None].repeat(self.width, 0))
+        return expected, selection.fallback and not self.final.fallback
 
     def _scored(self, length: int) -> Array:
         """The values after an origin, as far as the series' next break. NaN if not ordinary."""
@@ -118,8 +139,8 @@ def _packed(past: Past, expected: Expectation, kept: int, steps: int) -> tuple[A
     _, low, high = known_range(np.array(past.values))
     anchor, unit = past.values[-1], max(-low, high) or 1.0
     table = np.zeros((len(expected.members) + 2, steps))
-    known = table[:, : len(expected.spread)]  # drivers may not reach as far as the steps
-    known[:-2], known[-2], known[-1] = expected.members - anchor, expected.scale, expected.spread
+    rows = np.vstack([expected.members - anchor, expected.scale, expected.spread])[:, :steps]
+    table[:, : rows.shape[1]] = rows  # drivers may not reach as far as the steps
     table[:, kept:] = 0
     table /= unit
     return anchor, unit, table[:-2].T, table[-2], table[-1]

@@ -8,12 +8,17 @@ import numpy as np
 from forecasting.engine.history.settled import History
 from forecasting.engine.selection.member import NAMED_REACH, Member, Selection, fit_member
 from forecasting.engine.selection.scores import recent_change
-from forecasting.engine.selection.uncertainty import expected_error, extra_deviation, most_if_steady
+from forecasting.engine.selection.uncertainty import (
+    expected_error,
+    extra_deviation,
+    most_if_steady,
+)
 from forecasting.engine.settings import LEARNED, Settings
 from forecasting.engine.settings.state import Table, future_rows
 from forecasting.models.arrays import NORMAL_BOUNDS, Array
 from forecasting.models.base import CannotFit
 from forecasting.models.drivers import DriverRegression
+from forecasting.models.families.recent import Recent
 from forecasting.models.kernels.summaries import column_medians
 
 _MOST_FOR_SHIFTS = 2.5  # times the band, so that one huge shift does not make it useless
@@ -28,6 +33,8 @@ class Expectation(NamedTuple):
     settled: Array  # the statistical members' median, before anything is put back
     share: Array  # of an error in the settled history, how much shows in the series
     most: Array | float  # the limit to `spread` before that
+    held_back: Array  # what `settled` lacks, because it was bent away from a limit
+    forecast: Array  # about what the members will come to, once the dataset has weighed them
 
 
 def expect(
@@ -40,14 +47,19 @@ def expect(
         [each.forecast if each else np.full(horizon, np.nan) for each in selection.members],
         dtype=float,
     )
-    most = most_if_steady(history, horizon)
+    most, width = most_if_steady(history, horizon), selection.statistical_width
     if isinstance(model, DriverRegression):
         plain[0], spread = _regression(members[0], model, drivers)
-        settled = plain[0]
+        settled = free = plain[0]
     else:
-        plain = plain if settings.names_one_model else history.ease(plain)
-        settled = column_medians(plain[: selection.statistical_width])
-        spread = np.minimum(expected_error(history, selection.statistical_members, settled), most)
+        free = column_medians(plain[:width])
+        eased = plain if settings.names_one_model else history.ease(plain)
+        plain, settled = eased, free if eased is plain else column_medians(eased[:width])
+        if isinstance(model, Recent) and width == 1:  # older errors say nothing of a series that has changed
+            spread = members[0].deviation
+        else:
+            spread = expected_error(history, selection.statistical_members, settled)
+            spread = np.minimum(spread, most)
 
     is_open = ~history.seasonal(history.zero_seasons, horizon) & (not history.closed_for)
     share = is_open.astype(float)
@@ -58,25 +70,33 @@ def expect(
         share *= np.where(settled > 0, shaken / settled, 1.0)
     if history.calendar:
         share *= history.calendar.stretch(horizon, len(history.past.values))
-    return Expectation(history.restore(plain.T).T, scale, spread * share, settled, share, most)
+    rows = history.restore(np.vstack([plain, settled]).T).T
+    others = rows[width:][np.isfinite(rows[width:, 0])]
+    forecast = others.sum(axis=0) / len(others)
+    return Expectation(
+        rows[:-1], scale, spread * share, settled, share, most, free - settled, forecast
+    )
 
 
 def future_table(history: History, selection: Selection, expected: Expectation) -> Table:
     """A row per step."""
-    forecasts, scale, spread, settled, share, most = expected
+    forecasts, scale, spread, settled, share, most, *_ = expected
     members, horizon = selection.fitted_members, len(settled)
-    rows = future_rows(horizon, len(forecasts))
+    rows = future_rows(horizon, len(forecasts), selection.global_places)
     rows["members"], rows["scale"], rows["spread"] = forecasts.T, scale, spread
     rows["extra"] = extra_deviation(history, history.restore(settled[:, None])[:, 0], settled)
     rows["is_due"] = ~history.seasonal(history.unseen_seasons, horizon)
     own = np.array([each.distances for each in members])
     own = own[np.isfinite(own).all(axis=(1, 2))]
     rows["own"] = own.sum(axis=0) / len(own) * share[:, None] if len(own) else np.nan
-    rows["learned"] = np.nan
-    if len(selection.statistical_members) < len(members):
-        learned = _learned_distances(history, members[-1])
-        widths = (learned[:, 3] - learned[:, 2]) / (2 * NORMAL_BOUNDS[3])
-        rows["learned"] = learned * (share * np.fmin(most / widths, 1))[:, None]
+    rows["bounds"] = np.nan
+    for place, member in enumerate(selection.members[selection.statistical_width :]):
+        if member:
+            apart = (
+                _learned_distances(history, member) if member.name == LEARNED else member.distances
+            )
+            widths = (apart[:, 3] - apart[:, 2]) / (2 * NORMAL_BOUNDS[3])
+            rows["bounds"][:, place] = apart * (share * np.fmin(most / widths, 1))[:, None]
     return rows
 
 

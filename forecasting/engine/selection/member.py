@@ -36,28 +36,42 @@ class Member:
         known, low, high = known_range(np.ascontiguousarray(path, dtype=float))
         last, room = sample.known[-1], min(reach * (sample.high - sample.low), _LARGEST)
         is_near = known == len(path) and last - room <= low and high <= min(last + room, _LARGEST)
-        self.forecast = (path if is_near else _judged(path, judged, sample, reach))[:horizon]
+        self._path = path if is_near else _judged(path, judged, sample, reach)
+        self.forecast = self._path[:horizon]
         require(is_near or math.isfinite(self.forecast.max()), "its forecasts are not finite")
 
     @property
     def name(self) -> str:
         return self.model.name
 
-    @cached_property
+    @property
     def distances(self) -> Array:
         """Of the model's own bounds from its forecast, a row per step. NaN where it has none."""
-        if self._is_normal:
-            return self.deviation[:, None] * NORMAL_BOUNDS
-        centre = self.transform.invert(self._centre)[:, None]
-        distances = self.transform.invert(self.model.bounds(self._steps)) - centre
-        return distances[: len(self.forecast)]
+        return self._distances[: len(self.forecast)]
 
-    @cached_property
+    @property
     def deviation(self) -> Array:
         """Per step, that of normal errors with the same 80% interval."""
+        return self._deviation[: len(self.forecast)]
+
+    @property
+    def judged(self) -> tuple[Array, Array]:
+        """The forecast and its deviation over the default horizon, whatever is asked for."""
+        count = _JUDGED[self.sample.season]
+        return self._path[:count], self._deviation[:count]
+
+    @cached_property
+    def _distances(self) -> Array:
         if self._is_normal:
-            return self.model.spread(self._steps)[: len(self.forecast)]
-        return (self.distances[:, 1] - self.distances[:, 0]) / (2 * NORMAL_BOUNDS[1])
+            return self._deviation[:, None] * NORMAL_BOUNDS
+        centre = self.transform.invert(self._centre)[:, None]
+        return self.transform.invert(self.model.bounds(self._steps)) - centre
+
+    @cached_property
+    def _deviation(self) -> Array:
+        if self._is_normal:
+            return self.model.spread(self._steps)
+        return (self._distances[:, 1] - self._distances[:, 0]) / (2 * NORMAL_BOUNDS[1])
 
     @property
     def _is_normal(self) -> bool:
@@ -105,7 +119,8 @@ class Selection:
     others: list[Row] = field(default_factory=list)  # candidates that were not taken
     scores: Row = field(default_factory=dict)  # of the chosen model, if the strategy has its own
     fallback: bool = False
-    has_learned_place: bool = False  # it is the last
+    is_rival: bool = False  # it has taken over, and must win again when there are new values
+    global_places: int = 0  # the last ones, for models that are trained across many series
 
     @property
     def fitted_members(self) -> list[Member]:
@@ -113,13 +128,13 @@ class Selection:
 
     @property
     def statistical_members(self) -> list[Member]:
-        """Without the learned member of a combination."""
+        """Without the global members of a combination."""
         return [each for each in self.members[: self.statistical_width] if each]
 
     @property
     def statistical_width(self) -> int:
-        """The places in `members` before that of a combination's learned member."""
-        return len(self.members) - self.has_learned_place
+        """The places in `members` before those of a combination's global members."""
+        return len(self.members) - self.global_places
 
     @property
     def name(self) -> str:

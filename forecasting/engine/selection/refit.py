@@ -30,7 +30,10 @@ def remember(
         values=digest(series.values),
         outline=_outline(history),
         selected_at=selected_at,
-        is_stand_in=selection.fallback or sample.low == sample.high or bool(history.closed_for),
+        is_stand_in=selection.fallback
+        or selection.is_rival
+        or sample.low == sample.high
+        or bool(history.closed_for),
         description=" + ".join(member.name for member in selection.fitted_members),
         members=members,
     )
@@ -107,4 +110,4 @@ def keep(history: History, settings: Settings, horizon: int, previous: State) ->
         members.append(member)
     action = "updated with frozen parameters" if frozen else "estimated again"
     reason = f"{choice.description} is kept from the last selection and {action}."
-    return Selection(members, reason, has_learned_place=len(members) > 1 and settings.learned)
+    return Selection(members, reason, global_places=previous.traits.global_places)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forecasting.engine.history.life import CLOSED_FOR_GOOD
 from forecasting.engine.history.past import SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE
@@ -13,7 +14,7 @@ from forecasting.engine.selection.member import Member
 from forecasting.engine.settings.fitted import FITTED
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask, fading, known, steps
 from forecasting.models.kernels.moves import departures
-from forecasting.models.kernels.summaries import column_medians, moments
+from forecasting.models.kernels.summaries import column_medians, known_range, moments
 
 _SEASON_POWER = 0.8  # below 1, since a part of the noise does not shrink in the low season
 _GROWTH_POWER = 2.0  # by judgement: a series forecast to grow is unsure of its level and its pace
@@ -27,8 +28,8 @@ _FAR = 16.0  # the logarithm of more steps than any horizon has
 # and one that faded least, and each half as much after five years or so.
 _JUMP_INFLATION, _JUMP_MEMORY = {SHIFT: 0.2, SHOCK: 0.1, UNCONFIRMED: 0.4}, 0.88
 _ODD_LAST_SCORE = 1.3  # the 95% band then holds both the expected level and the observed one
+_GROSS = 1.0  # times the forecast. A last value that lies further above is nearly always a slip
 _OF_A_FIXED_LEVEL = 0.02  # a year, as prices rise: a value that has stood still can be changed
-_CLOSED_FOR_GOOD = {1: 3, 4: 4, 12: 12}  # periods. Until every season has passed, it may reopen
 
 
 def expected_error(history: History, members: Sequence[Member], forecast: Array) -> Array:
@@ -116,6 +117,12 @@ def _dispersion(
     return np.exp(line), power, abs(moves[yearly]) / lags[yearly]
 
 
+def span_of(history: History) -> float | None:
+    count, low, high = known_range(np.array(history.past.values))
+    is_telling = count >= _LEAST_FOR_STEADY and not history.is_small_count
+    return high - low if is_telling and 0 < high - low < math.inf else None
+
+
 def jump_inflation(history: History) -> float:
     """The share by which a series' own past jumps widen its bands."""
     past, total = history.past, 0.0
@@ -135,12 +142,20 @@ def extra_deviation(history: History, forecast: Array, settled: Array) -> Array:
     horizon, season = len(forecast), history.past.season
     extra = np.zeros((horizon, 2))
     if history.closed_for:
-        if history.closed_for < _CLOSED_FOR_GOOD[season]:
+        if history.closed_for < CLOSED_FOR_GOOD[season]:
             before = known(history.past.values[: -history.closed_for])[-season:]
             extra[:, int(before[-1] > 0)] = np.abs(before).max() / NORMAL_BOUNDS[3]
         return extra
-    if any(history.odd_last):
-        extra += np.abs(np.sort(history.odd_last)) / _ODD_LAST_SCORE
+    if not history.sample.high and len(history.sample.known) < max(season, 5):
+        extra[:, 1] = _LEAST_FOR_COUNTS  # a few zeros do not show that it is always zero
+    # The band holds the last value as it was observed, and the level before any recent step.
+    observed, expected = history.odd_last
+    expected -= sum(each.effect for each in history.latest_events if each.kind == SHIFT)
+    if observed or expected:
+        observed = min(observed, _GROSS * np.abs(forecast[0]) or observed)
+        extra += (
+            np.array([-min(observed, expected, 0), max(observed, expected, 0)]) / _ODD_LAST_SCORE
+        )
     latest = history.sample.known[-max(12, 3 * season) :]
     is_still = np.abs(latest[1:] - latest[:-1]) <= 1e-5 * history.sample.magnitude
     if np.count_nonzero(is_still) >= 0.75 * len(is_still) > 0 and not history.is_small_count:

@@ -24,7 +24,7 @@ from forecasting.periods import Frequency
 from forecasting.periods.text import read_period
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
-ENGINE_VERSION = 5
+ENGINE_VERSION = 6
 
 STRATEGIES = ("auto", "box_jenkins", "holdout")
 # Names that search among forms. Any other model's name is fitted exactly as given.
@@ -176,6 +176,11 @@ class Settings(Block):
     def relates_series(self) -> bool:
         totals = self.hierarchy.areas or self.hierarchy.variables
         return bool(totals or self.derived or self.drivers or self.cohorts)
+
+    @property
+    def global_members(self) -> tuple[str, ...]:
+        """Those of `auto` that are trained across series, and bring bands of their own."""
+        return (LEARNED,) * self.learned
 
     @property
     def names_one_model(self) -> bool:

@@ -31,15 +31,17 @@ class Fitted:
     offset_95: float
     per_jump_80: float  # how much of a series' jump inflation each takes
     per_jump_95: float
-    learned_band_share: float
-    learned_band_factor: float
-    learned_calibration: float  # the power of the calibration on the learned member's band
+    global_band_odds: float  # times a global member's odds in a forecast
+    global_band_factor: float
+    global_calibration: float  # the power of the calibration on its band
     # The weights: see `pooling/combine.py`.
     sharpness: float  # a member's weight is its mean error to the power of minus this
     half_trust: float  # with this many series, the sharpness is halved
-    learned_share: float
+    learned_share: float  # before any backtest
     learned_share_monthly: float
-    nearly_exact: float  # where a statistical member errs so little, half of that share is left
+    outside_share: float  # of the extra members that take many series at once, together
+    global_sharpness: float
+    nearly_exact: float  # where a statistical member errs so little, half of their odds are left
 
 
 FILE = Path(__file__).with_suffix(".json")

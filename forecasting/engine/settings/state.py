@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -14,14 +15,14 @@ from forecasting.engine.settings import ENGINE_VERSION
 
 Table = NDArray[np.void]  # rows with named fields
 
-# Version, lengths of the two texts; members and steps; origins, and the steps of each; the unit of
-# the stored `_BANDS`, or 0 if they are stored as they are.
-_PREFIX = struct.Struct("<7Id")
-_BANDS = ("spread", "extra", "own", "learned")
+# Version, lengths of the two texts; members, global ones and steps; origins, and the steps of each;
+# the unit of the stored `_BANDS`, or 0 if they are stored as they are.
+_PREFIX = struct.Struct("<8Id")
+_BANDS = ("spread", "extra", "own", "bounds")
 
 
 @cache
-def _future_type(members: int, is_stored: bool = False) -> np.dtype:
+def _future_type(members: int, global_places: int, is_stored: bool = False) -> np.dtype:
     """A combination's bands are blended and calibrated, so single precision is ample for them."""
     band = "<f4" if is_stored and members > 1 else "<f8"
     return np.dtype(
@@ -31,7 +32,7 @@ def _future_type(members: int, is_stored: bool = False) -> np.dtype:
             ("spread", band),  # the standard deviation that the series' own past suggests
             ("extra", band, (2,)),  # further ones below and above, such as from a shock
             ("own", band, (4,)),  # the models' own bounds, as distances from the forecast
-            ("learned", band, (4,)),  # the same of the learned member of a combination, or NaN
+            ("bounds", band, (global_places, 4)),  # the same of each global member, or NaN
             ("is_due", "?"),  # false in a season that is never observed
         ]
     )
@@ -60,8 +61,8 @@ def _backtest_type(members: int) -> np.dtype:
     return np.dtype([("members", "<f8", (members,)), *numbers, ("back", "<i2"), ("step", "<i2")])
 
 
-def future_rows(count: int, members: int) -> Table:
-    return np.zeros(count, _future_type(members))
+def future_rows(count: int, members: int, global_places: int = 0) -> Table:
+    return np.zeros(count, _future_type(members, global_places))
 
 
 def origin_rows(rows: list[tuple[Any, ...]], members: int, steps: int) -> Table:
@@ -85,6 +86,15 @@ def backtest_rows(origins: Table) -> Table:
     return rows
 
 
+class Doubt(NamedTuple):
+    """A reason to look at a forecast."""
+
+    kind: str
+    stake: float  # how far off it may be in a period of the coming year
+    reason: str
+    shared_period: int | None = None  # of its cause, if many series jumped then
+
+
 class Traits(NamedTuple):
     """What pooling needs to know of a series."""
 
@@ -101,6 +111,10 @@ class Traits(NamedTuple):
     is_trending: bool  # whether its changes mostly go one way
     jump_inflation: float  # the share by which its own past jumps widen its bands
     noise: float  # the share of a one-step error that the next period forgets
+    span: float | None = None  # from its lowest value to its highest, if it has enough to tell
+    global_places: int = 0  # the last of `members`
+    rival: tuple[str, float, str] | None = None  # its model, its share and why it has that
+    doubts: Sequence[tuple[str, float, str, int | None]] = ()  # the fields of each `Doubt`
 
 
 @dataclass(slots=True)
@@ -116,20 +130,21 @@ class State:
 
     def to_bytes(self) -> bytes:
         head = orjson.dumps(tuple(self.traits))
-        sizes = len(head), len(self.choice), len(self.traits.members), len(self.future)
+        places = len(self.traits.members), self.traits.global_places
+        sizes = len(head), len(self.choice), *places, len(self.future)
         count, steps = self.origins["actual"].shape
-        future, unit = _narrowed(self.future, sizes[2])
+        future, unit = _narrowed(self.future, places)
         prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps, unit)
         return prefix + future.tobytes() + self.origins.tobytes() + head + self.choice
 
 
-def _narrowed(future: Table, members: int) -> tuple[Table, float]:
+def _narrowed(future: Table, places: tuple[int, int]) -> tuple[Table, float]:
     """As it is stored, with its unit. Compound growth or decay can leave the range of singles."""
     # A power of two, which costs no precision.
     unit = 2.0 ** max(math.frexp(future["scale"].max())[1] - 1, -1000)
     try:
         with np.errstate(over="raise", under="raise"):
-            return _in_unit(future.copy(), 1 / unit).astype(_future_type(members, True)), unit
+            return _in_unit(future.copy(), 1 / unit).astype(_future_type(*places, True)), unit
     except FloatingPointError:
         return future, 0.0
 
@@ -144,10 +159,10 @@ def read_state(data: bytes | None) -> State | None:
     """None for a fit with no forecast, and for a state that this engine version did not write."""
     if not data or len(data) < _PREFIX.size:
         return None
-    version, head_size, choice_size, members, steps, rows, tested, unit = _PREFIX.unpack_from(data)
+    version, head_size, choice_size, *places, steps, rows, tested, unit = _PREFIX.unpack_from(data)
     if version != ENGINE_VERSION:
         return None
-    future, origins = _future_type(members, unit > 0), _origin_type(members, tested)
+    future, origins = _future_type(*places, unit > 0), _origin_type(places[0], tested)
     middle = _PREFIX.size + steps * future.itemsize
     text = middle + rows * origins.itemsize
     if len(data) != text + head_size + choice_size:
@@ -155,7 +170,7 @@ def read_state(data: bytes | None) -> State | None:
     stored = np.frombuffer(data, future, steps, _PREFIX.size)
     return State(
         Traits(*orjson.loads(data[text : text + head_size])),
-        _in_unit(stored.astype(_future_type(members)), unit or 1.0),
+        _in_unit(stored.astype(_future_type(*places)), unit or 1.0),
         np.frombuffer(data, origins, rows, middle),
         bytes(data[text + head_size :]),
     )

@@ -1,0 +1,257 @@
+"""Checks a forecast by its outcome: would another explanation have done far better of late?
+
+The settled history is one explanation of a series. Its rivals are the plain rules on the recent
+years, and the usual models with nothing set aside. All are scored from the same few origins on the
+latest values as delivered. Scoring our own forecasts takes a fit at each, so that is done only for
+a rival that differs from us by much more than it has erred.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, Past
+from forecasting.engine.history.settled import History
+from forecasting.engine.history.transforms import LOG, NONE
+from forecasting.engine.selection import plain_rules
+from forecasting.engine.selection.backtest import Backtester
+from forecasting.engine.selection.expectation import Expectation, expect
+from forecasting.engine.selection.member import NAMED_REACH, Selection, fit_member
+from forecasting.engine.selection.plain_rules import HALF_YEAR, WINDOW, Rule, Window
+from forecasting.engine.selection.select import select
+from forecasting.engine.settings import Settings
+from forecasting.engine.settings.state import Table
+from forecasting.models.arrays import NORMAL_BOUNDS, Array
+from forecasting.models.base import CannotFit
+from forecasting.models.kernels.summaries import column_medians, root_mean_square
+
+# Evidence is the logarithm of the ratio of errors, times the root of the periods scored. On real
+# panels chance often gives the first of these, and a rival's share pays only above the second.
+_IN_DOUBT, _BEGINS_TO_COUNT, _TAKES_OVER = 1.5, 2.2, 3.3
+_PER_EVENT = 0.9  # against a history, for each recent outlier, shift or shock after the first
+_WORTH_A_TRIAL = 2.5  # times a rule's error: nearer to us than that, it would change little
+_MATERIAL, _NEGLIGIBLE = 0.02, 0.003  # of the series' size
+_TOO_ROUGH = 0.08  # of that size. A slope through such values is mostly their noise
+_OF_A_COUNT = 0.25  # of its root
+_OF_THE_BAND = 0.4  # as in the CRPS, a needlessly wide band counts as an error
+_OF_RESIDUALS = 4.0  # a regression errs less than this many of them, a year ahead
+_SEASONAL_ERRORS = "arima(0,0,0)(0,1,0)"
+
+
+@dataclass(frozen=True)
+class Rival:
+    history: History
+    selection: Selection
+    expected: Expectation
+    verdict: str  # which it is, and how it did
+    ratio: float  # of its error to ours
+    periods: int  # that it was scored on
+    share: float  # of the forecast
+
+    @property
+    def name(self) -> str:
+        return self.selection.name if len(self.selection.members) == 1 else "unadjusted"
+
+    @property
+    def outcome(self) -> str:
+        if self.share == 1:
+            return f"{self.verdict}, so it takes over"
+        if self.share:
+            return f"{self.verdict}, so it makes up {self.share:.0%} of the forecast"
+        return self.verdict
+
+
+class _Contender(NamedTuple):
+    words: str
+    window: Window
+    error: float
+    fit: Callable[[], tuple[History, Selection]]
+    head_start: float = 0.0
+
+
+def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
+    """None if no rival casts doubt on the forecast."""
+    history, settings = ours.history, ours.settings
+    if history.closed_for or ours.final.fallback or history.sample.low == history.sample.high:
+        return None
+    size = float(np.nanmean(np.abs(history.past.values[-max(history.past.season, 3) :])))
+    # Smaller errors than these are luck, whoever makes them.
+    luck = _NEGLIGIBLE * size + _OF_A_COUNT * math.sqrt(size) * (history.past.values[-1] % 1 == 0)
+    trials = []
+    for each in (*_plain(ours, size, horizon), *_unsettled(ours, horizon)):
+        ratio = math.hypot(each.error, luck) / np.hypot(_error(ours, each.window), luck)
+        evidence = each.head_start - math.sqrt(each.window[-1]) * np.log(ratio)
+        if evidence > _IN_DOUBT and ratio <= 1.05:
+            trials.append((round(float(evidence), 6), float(ratio), each))
+    for evidence, ratio, each in sorted(trials, key=lambda trial: -trial[0]):
+        try:
+            theirs, selection = each.fit()
+        except CannotFit:
+            continue
+        share = min(max((evidence - _BEGINS_TO_COUNT) / (_TAKES_OVER - _BEGINS_TO_COUNT), 0), 1)
+        # A forecast moves with its drivers in whole or not at all.
+        share = round(share, 0 if history.past.drivers else 1) * may_yield(history.past, settings)
+        unit = ours.series.frequency.value.removesuffix("ly")
+        verdict = (
+            f"over the last {each.window[-1]} {unit}s, {each.words} had "
+            f"{max(ratio, 0.01):.0%} of the error of the usual forecast"
+        )
+        expected = expect(theirs, selection, settings)
+        return Rival(theirs, selection, expected, verdict, ratio, each.window[-1], share)
+    return None
+
+
+def mix_in(future: Table, rival: Rival, ours: Expectation) -> None:
+    """Gives the rival its share, and widens the band towards whichever forecast lost."""
+    count, share = len(future), rival.share
+    theirs, spread = rival.expected.forecast[:count], rival.expected.spread[:count]
+    # The winner's few errors are the luckiest of many, so ours still count for something.
+    wider = np.fmax(np.nan_to_num(ours.spread[:count] / spread, posinf=1), 1)
+    spread = spread * wider ** (rival.periods**-0.5)
+    future["spread"] += share * (spread - future["spread"])
+    if 0 < share < 1:
+        future["members"] += share * (theirs[:, None] - future["members"])
+        future["bounds"] += share * (spread[:, None, None] * NORMAL_BOUNDS - future["bounds"])
+    apart, doubt = theirs - ours.forecast[:count], max(rival.ratio, 1 / rival.periods)
+    for distance in (apart * (1 - share) / NORMAL_BOUNDS[3], -apart * share * doubt):
+        future["extra"] = np.maximum(future["extra"], np.column_stack([-distance, distance]))
+
+
+def explain(selection: Selection, rival: Rival) -> None:
+    """Says in the tables what the rival has won."""
+    sentence = f"{rival.outcome[0].upper()}{rival.outcome[1:]}."
+    if rival.share == 1:
+        selection.reason, selection.is_rival = f"{sentence} {selection.reason}".strip(), True
+    elif rival.share:
+        selection.reason += f" {sentence}"
+        row = {"model": rival.name, "weight": rival.share, "status": "combined", "reason": sentence}
+        selection.others.append(row)
+
+
+def may_yield(past: Past, settings: Settings) -> bool:
+    """A model that the user chose stays, and is only listed in `attention`."""
+    return settings.model == "auto" and past.error_model in ("", "arima")
+
+
+def _error(backtester: Backtester, window: Window) -> float:
+    """With the width of its band. NaN if the series was too short then."""
+    values, errors = backtester.history.past.values, []
+    for back in window:
+        if not (expected := backtester.from_before(back)):
+            return math.nan
+        forecast, spread = expected
+        errors.append(np.hypot(forecast - values[-back:], _OF_THE_BAND * spread))
+    return root_mean_square(np.concatenate(errors))
+
+
+def _is_explained(history: History, window: Window) -> bool:
+    """By the user or by the other series, who know more than any score."""
+    past = history.past
+    return any(
+        each.kind in (SHOCK, SHIFT)
+        and (each.declared or (each.kind == SHOCK and past.is_common(each.position)))
+        and (each.until or each.position) >= len(past.values) - window[-1]
+        for each in history.anomalies
+    )
+
+
+def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
+    """Those of the plain rules that are worth a trial."""
+    history, season = ours.history, ours.history.past.season
+    delivered = _as_delivered(history) / (size := size or history.sample.magnitude)
+    values = _carried_over_gaps(delivered, season if history.sample.is_seasonal else 1)
+    paths, deviations = zip(*(each.judged for each in ours.final.fitted_members), strict=True)
+    forecast = history.with_aftermath(column_medians(np.array(paths))[:, None])[:, 0]
+    forecast = np.where(history.seasonal(history.zero_seasons, len(forecast)), 0.0, forecast)
+    rules, errors, distances = plain_rules.scored(values, delivered, forecast / size, season)
+    year = WINDOW[season][-1]
+    if history.past.drivers:  # whose future is not in `forecast`
+        residuals = ours.final.fitted_members[0].model.residuals[-year:]
+        distances[:] = _OF_RESIDUALS * root_mean_square(residuals) / size
+    else:
+        deviation = column_medians(np.array(deviations))[:year].mean()
+        distances = np.hypot(distances, _OF_THE_BAND * deviation / size)
+    for at in np.flatnonzero(distances > np.maximum(_WORTH_A_TRIAL * errors, _MATERIAL)).tolist():
+        rule = rules[at]
+        if _is_explained(history, rule.window) or _stands_by_chance(values, rule.window[-1]):
+            continue
+        is_seasonal = rule.window == HALF_YEAR and history.sample.has_strong_season
+        if is_seasonal or (rule.has_slope and errors[at] > _TOO_ROUGH):
+            continue
+        if rule.length in (1, season) or plain_rules.has_cycle(values, rule.length, season):
+            fit = partial(_fitted, rule, history, ours.settings, horizon)
+            words = rule.in_words(ours.series.frequency)
+            yield _Contender(words, rule.window, errors[at] * size, fit)
+
+
+def _stands_by_chance(values: Array, count: int) -> bool:
+    """Whether the last values are all zero, or all equal as they have been before."""
+    if np.ptp(values[-count:]):
+        return False
+    *earlier, latest = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan)))
+    return bool(values[-1] == 0 or latest < 2 * max(earlier, default=0))
+
+
+def _as_delivered(history: History) -> Array:
+    """But for the calendar's effects, and for the values that the user says are wrong."""
+    past = history.past
+    values = history.calendar.remove(past.values) if history.calendar else past.values.copy()
+    values[[each.position for each in past.declared if each.kind == OUTLIER]] = np.nan
+    return values
+
+
+def _carried_over_gaps(values: Array, lag: int) -> Array:
+    """From earlier values only, so that no rule sees what scores it."""
+    filled = values.copy()
+    for at in np.flatnonzero(np.isnan(values)).tolist():
+        filled[at] = filled[at - lag if at >= lag else at - 1] if at else np.nanmean(values[:2])
+    return np.nan_to_num(filled)
+
+
+def _fitted(
+    rule: Rule, history: History, settings: Settings, horizon: int
+) -> tuple[History, Selection]:
+    past, values = history.past, _as_delivered(history)
+    if past.drivers and rule.length == past.season > 1:
+        # The same rule on what the drivers leave, so that assumptions and scenarios still work.
+        both = select(replace(past, error_model=_SEASONAL_ERRORS), _undetecting(settings), horizon)
+        if not both[1].fallback:
+            return both
+    sample = history.sample.like(values)
+    first = max(len(values) - rule.cycles * rule.length - rule.window[-1], 0)
+    if rule.in_percent and not sample.positive:
+        sample = sample.like(np.where(np.arange(len(values)) < first, np.nan, values))
+    member = fit_member(rule.name, LOG if rule.in_percent else NONE, sample, horizon, NAMED_REACH)
+    declared = [each for each in history.anomalies if each.declared and each.kind == OUTLIER]
+    plain = History(
+        replace(past, drivers=()),
+        sample,
+        ~np.isnan(values),
+        history.zero_seasons,
+        history.unseen_seasons,
+        anomalies=declared,
+        calendar=history.calendar,
+    )
+    return plain, Selection([member], "Its drivers are not used." * bool(past.drivers))
+
+
+def _unsettled(ours: Backtester, horizon: int) -> Iterator[_Contender]:
+    """A history that needs many events to explain the latest values may be no explanation."""
+    history, window = ours.history, WINDOW[ours.history.past.season]
+    first = len(history.past.values) - window[-1]
+    events = sum((each.until or each.position) >= first for each in history.own_anomalies)
+    if events < 2 or _is_explained(history, window):
+        return
+    settings = _undetecting(ours.settings)
+    raw = select(history.past, settings, horizon)
+    error = _error(Backtester(ours.series, *raw, settings), window)
+    words = "the series with nothing set aside"
+    yield _Contender(words, window, error, lambda: raw, _PER_EVENT * (events - 1))
+
+
+def _undetecting(settings: Settings) -> Settings:
+    return settings.model_copy(update={"detect_anomalies": False})
