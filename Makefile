@@ -64,7 +64,7 @@ train: .venv-training/.installed
 
 # Needs uv, which any install leaves in $(BIN). Add UPGRADE=--upgrade to move the pins that still fit.
 constraints:
-	PATH="$$PATH:$(BIN)" uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+	PATH="$$PATH:$(BIN)" uv pip compile pyproject.toml --quiet --extra celery --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate $(UPGRADE) --output-file constraints.txt
 
 $(BIN)/pip:

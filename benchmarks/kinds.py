@@ -91,7 +91,7 @@ KINDS = {
     # Cycles of other lengths.
     "a two-year cycle": Kind(YEARLY, lambda t, r: (1 + 0.01 * t) * (1 + 0.5 * every(t, r, 2))),
     "a three-year cycle": Kind(YEARLY, lambda t, r: 1 + 0.8 * every(t, r, 3)),
-    "a five-year cycle": Kind(YEARLY, lambda t, r: 1.02**t * (1 + 2 * every(t, r, 5)), (), (17, 30)),
+    "a five-year cycle": Kind(YEARLY, lambda t, r: 1.02**t * 3 ** every(t, r, 5), (), (17, 30)),
     "a fair every other year": Kind(MONTHLY, lambda t, r: 1 + 2 * every(t, r, 24), (), (6, 10)),
     "a five-month cycle": Kind(MONTHLY, lambda t, r: 1 + 0.7 * every(t, r, 5)),
     "a two-year cycle, by quarter": Kind(QUARTERLY, lambda t, r: wave(t / 2, r)),

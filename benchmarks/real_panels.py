@@ -21,7 +21,7 @@ from benchmarks.peer import CACHE
 from forecasting.periods import Frequency
 
 RELEASED = "5c9c42a"
-LONGEST = 120  # periods of history
+LONGEST = {12: 120, 4: 120, 1: 40}  # periods of history, by season length
 # Of a panel's series, since statsforecast takes over a second for a monthly one.
 MOST = {Frequency.MONTHLY: 45, Frequency.QUARTERLY: 60, Frequency.YEARLY: 150}
 _WORKER = """
@@ -46,7 +46,9 @@ SOURCES = {
     "China's trade": Source("trade_china", 12, ("2002-06", "2007-03", "2012-12")),
     "Gas demand": Source("gas_demand_europe", 12, ("2022-12", "2023-07", "2024-02")),
     "Brazil's fuel sales": Source("fuel_sales_brazil", 12, ("2016-06", "2018-12", "2022-03")),
-    "Arrivals, by quarter": Source("arrivals_singapore", 8, ("2005-12", "2011-06", "2016-09"), True),
+    "Arrivals, by quarter": Source(
+        "arrivals_singapore", 8, ("2005-12", "2011-06", "2016-09"), in_quarters=True
+    ),
     "Crime": Source("crime_us_states", 5, ("1987", "1997", "2012")),
     "Eau Claire's schools": Source("enrolment_eau_claire_schools", 3, ("2012", "2016", "2021")),
     "England's grades": Source("enrolment_england_regions", 3, ("2017", "2018", "2019")),
@@ -97,7 +99,7 @@ def task(title: str, source: Source, origin: str, most: int | None = None) -> Ta
     known, lag = table.index.get_loc(origin) + 1, frequency.season
     # From where most of the panel's series have begun.
     counts = table.notna().sum(axis="columns").to_numpy()
-    first = max(known - LONGEST * lag // max(lag, 3), int((counts > 0.7 * counts[known]).argmax()))
+    first = max(known - LONGEST[lag], int((counts > 0.7 * counts[known]).argmax()))
     panel = cut(table[first:], frequency, origin, source.horizon)
     order = np.random.default_rng(0).permutation(len(panel.histories))
     chosen = sorted(order[panel.scales()[order] > 0][: most or MOST[frequency]])

@@ -99,6 +99,7 @@ class Result:
                 "forecast_years",
                 "quantiles",
                 "risks",
+                "attention",
                 "progression",
                 *FIT_COLUMNS,
                 "series",
@@ -122,6 +123,10 @@ class Result:
     @cached_property
     def risks(self) -> pd.DataFrame:
         return self._named(self._answers.risks)
+
+    @cached_property
+    def attention(self) -> pd.DataFrame:
+        return self._named(self._answers.attention())
 
     def paths(self, draws: int = DRAWS) -> pd.DataFrame:
         """Joint draws of the future. Rows with the same `draw` belong together."""

@@ -17,7 +17,7 @@ from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import VALUE_COLUMNS, Cells, PlannerInputs, Series
-from forecasting.engine.settings.state import Traits
+from forecasting.engine.settings.state import Doubt, Traits
 from forecasting.heap import hand_back
 from forecasting.periods import Frequency
 
@@ -54,6 +54,8 @@ def assemble(
     _tidy(len(positions))
     for at, traits, row in zip(positions, whole.traits, whole.shares, strict=True):
         weights[at] = _member_weights(traits, row.tolist(), settings.global_members)
+    rivals = {at: t.rival[2] for at, t in zip(positions, whole.traits, strict=True) if t.rival}
+    doubts = {at: Doubt(*t.doubt) for at, t in zip(positions, whole.traits, strict=True) if t.doubt}
     advice = _advice([dataset.series[at] for at in positions] if dataset else [], whole, settings)
     own, margins = bands(whole, limits, settings.calibrates)
     kinds = dataset.relations.kinds if dataset else Kinds(settings)
@@ -97,7 +99,8 @@ def assemble(
         moved = frame["series"][frame["forecast"] != vintage.forecasts["forecast"]]
         columns = ["series", "period", "step", *VALUE_COLUMNS, "interval_method"]
         vintage.scenarios[name] = frame.loc[frame["series"].isin(moved), columns]
-    return replace(vintage, weights=weights, advice=advice, descriptions=reader.descriptions)
+    told = replace(vintage, descriptions=reader.descriptions, rivals=rivals, doubts=doubts)
+    return replace(told, weights=weights, advice=advice)
 
 
 def _steps_kept(traits: list[Traits], settings: Settings) -> int:

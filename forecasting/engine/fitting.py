@@ -13,18 +13,26 @@ from forecasting.engine.history.past import SHOCK, Past, declared_anomalies
 from forecasting.engine.history.settled import History, settle
 from forecasting.engine.selection import refit
 from forecasting.engine.selection.backtest import Backtester, steps_to_fit
-from forecasting.engine.selection.doubts import doubts
+from forecasting.engine.selection.doubts import weightiest_doubt
 from forecasting.engine.selection.expectation import expect, future_table
 from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.rivals import Rival, explain, may_yield, mix_in, strongest_rival
-from forecasting.engine.selection.scores import is_trending, noise_share
+from forecasting.engine.selection.scores import growth_record, is_trending, noise_share
 from forecasting.engine.selection.select import choose, select
 from forecasting.engine.selection.tables import build_tables
 from forecasting.engine.selection.uncertainty import jump_inflation, span_of
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Fit, Series, Task, ended_fit, failed_fit
-from forecasting.engine.settings.state import Doubt, State, Traits, origin_rows, read_state
+from forecasting.engine.settings.state import (
+    Doubt,
+    State,
+    Table,
+    Traits,
+    backtest_rows,
+    origin_rows,
+    read_state,
+)
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.models.base import CannotFit, require
 
@@ -94,19 +102,20 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
         stored = previous.origins if previous and not task.reselect else None
         origins = backtester.run(stored, None if is_kept else expected)
     future = future_table(history, selection, expected)[:horizon]
-    if rival and may_yield(history.past, settings):
+    if rival and may_yield(backtester.history.past, settings):
         mix_in(future, rival, ours)
         explain(selection, rival)
     require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
 
     selected_at = last.selected_at if last and is_kept else series.end
     choice = refit.remember(series, settings, history, selection, selected_at)
-    found = doubts(series, history, expected, rival, ours.forecast)
-    traits = _traits(series, history, selection, rival, found)
+    doubt = weightiest_doubt(series, history, expected, rival, ours.forecast)
+    backtests = backtest_rows(origins)
+    traits = _traits(series, history, selection, backtests, rival, doubt)
     state = State(traits, future, origins, choice.to_bytes())
     replaced = last.description if last and last.description != choice.description else None
     provenance = {"strategy": settings.model, "selection": how, "previous_model": replaced}
-    tables = build_tables(series, history, selection, state.backtests, provenance)
+    tables = build_tables(series, history, selection, backtests, provenance)
     notes = calendar_caveats(series, history) if settings.calendar else []
     if selection.fallback:
         return Fit("fallback", " ".join([selection.reason, *notes]), state.to_bytes(), tables)
@@ -153,7 +162,12 @@ def _present_life(series: Series, settings: Settings) -> Series:
 
 
 def _traits(
-    series: Series, history: History, selection: Selection, rival: Rival | None, found: list[Doubt]
+    series: Series,
+    history: History,
+    selection: Selection,
+    backtests: Table,
+    rival: Rival | None,
+    doubt: Doubt | None,
 ) -> Traits:
     past = history.past
     return Traits(
@@ -171,7 +185,8 @@ def _traits(
         jump_inflation=jump_inflation(history),
         noise=noise_share(history.sample),
         span=span_of(history),
+        growth=growth_record(history, backtests) if len(selection.members) > 1 else None,
         global_places=selection.global_places,
         rival=(rival.name, rival.share, rival.outcome) if rival and rival.share else None,
-        doubts=[(*each,) for each in found],
+        doubt=(*doubt,) if doubt else None,
     )

@@ -56,6 +56,11 @@ def row_medians(values: Array) -> Array:
     return ordered[rows, (count - 1) // 2] / 2 + ordered[rows, count // 2] / 2
 
 
+def limited(values: Array, scale: float = 1.0) -> Array:
+    """Small values as they are, and large ones ever nearer to zero."""
+    return values / (1 + (values / scale) ** 2)
+
+
 def rescaled(values: Array, scale: float) -> Array:
     """Rounded, so that a search sees the very same numbers whatever the unit of the series."""
     whole = values * (2.0**30 / scale)

@@ -1,16 +1,18 @@
 """Fits a model by name."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import import_module
 from types import ModuleType
 
 import numpy as np
 
+from forecasting.errors import ForecastingError
 from forecasting.models.arrays import Array, fixed
-from forecasting.models.base import Coefficient, Model, Trial
+from forecasting.models.base import Coefficient, Model, Trial, require_length
+from forecasting.models.given import Given
 from forecasting.models.sample import Sample, Seasonality
-from forecasting.models.spec import parse
+from forecasting.models.spec import Entry, Spec, parse
 
 _NO_SEASON = Seasonality(fixed(np.zeros(1)), False)
 
@@ -18,15 +20,55 @@ _NO_SEASON = Seasonality(fixed(np.zeros(1)), False)
 def fit(text: str, sample: Sample, frozen: Array | None = None) -> Model:
     """Raises `CannotFit`. `frozen` is the `parameters` of an earlier fit of the same name."""
     spec = parse(text)
-    family = _family(spec.family)
+    own = (
+        partial(_fit_as_one_of_many, spec)
+        if spec.entry.takes_many
+        else partial(_family(spec.entry).fit, spec)
+    )
     if spec.adjusted and sample.season > 1:
-        return adjusted(lambda rest, kept: family.fit(spec, rest, kept), sample, frozen, "+s")
-    return family.fit(spec, sample, frozen)
+        return adjusted(own, sample, frozen, "+s")
+    return own(sample, frozen)
+
+
+def forecast_many(text: str, samples: Sequence[Sample], horizon: int) -> Array:
+    """Series x step x the median and the bounds. NaN for a series that it has no forecast of."""
+    spec = parse(text)
+    try:
+        found = np.array(_family(spec.entry).forecast_many(spec, samples, horizon), dtype=float)
+    except ForecastingError:
+        raise
+    except Exception as error:
+        raise ForecastingError(
+            f"The model {text} failed: {type(error).__name__}: {error}"
+        ) from error
+    if found.shape != (shape := (len(samples), horizon, 5)):
+        raise ForecastingError(f"The model {text} gave an array of {found.shape}, not of {shape}.")
+    return found
+
+
+def revision(text: str) -> str:
+    """What its results depend on besides our own code. Raises `ForecastingError` if missing."""
+    entry = parse(text).entry
+    return f"{entry.package} {getattr(_family(entry), 'revision', str)()}"
+
+
+def _fit_as_one_of_many(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
+    require_length(sample, 2)
+    return Given(
+        spec.text, sample, cache(lambda steps: forecast_many(spec.text, [sample], steps)[0])
+    )
 
 
 @cache
-def _family(name: str) -> ModuleType:
-    return import_module(f"forecasting.models.families.{name}")
+def _family(entry: Entry) -> ModuleType:
+    try:
+        return import_module(entry.module)
+    except Exception as error:
+        if not entry.package:
+            raise
+        raise ForecastingError(
+            f"The plug-in {entry.package} could not be loaded: {error}"
+        ) from error
 
 
 def adjusted(

@@ -58,11 +58,12 @@ def _locked(data: Path) -> FileLock:
 
 
 def _count_problems(overview: dict[str, Any]) -> int:
+    """A short series on a simple model is no problem: nobody can do anything about it."""
     troubled = sum(
-        bool(series["overdue_period"]) or series["fit_status"] not in ("ok", None)
+        bool(series["overdue_period"]) or series["fit_status"] not in ("ok", "fallback", None)
         for series in overview["series"]
     )
-    return troubled + overview["quarantined_rows"] + len(overview["alerts"])
+    return troubled + overview["quarantined_rows"] + len(overview["alerts"] + overview["attention"])
 
 
 def _write_site(folder: Path) -> None:

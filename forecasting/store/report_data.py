@@ -50,14 +50,9 @@ _LISTS = {
         )
         ORDER BY check_name <> 'total', check_name = 'gap', period DESC, line
     """,
-    "changes": """
-        SELECT * FROM (
-            SELECT DISTINCT ON (area, variable)
-                   area, variable, period, previous_forecast, forecast, change_percent, cause
-            FROM reporting.forecast_changes WHERE dataset = :dataset
-            ORDER BY area, variable, abs(change_percent) DESC NULLS LAST
-        ) largest
-        WHERE abs(change_percent) >= 1 ORDER BY abs(change_percent) DESC
+    "attention": """
+        SELECT area, variable, reason, at_stake FROM reporting.attention
+        WHERE dataset = :dataset ORDER BY rank
     """,
 }
 
@@ -172,6 +167,7 @@ def series_pages(
                 WHERE series_id = s.id AND run_id = v.run_id
             ),
             'summary', v.summary,
+            'attention', v.attention_reason,
             'kind', v.kind,
             'weights', coalesce(v.weights, (
                 SELECT json_object_agg(model, share)

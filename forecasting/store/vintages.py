@@ -15,7 +15,8 @@ from forecasting.store.observations import refresh_statistics
 # A replay has no summaries.
 _MEMBER_COLUMNS = (
     "series_id", "fit_id", "status", "reason", "origin", "weights", "description", "scale",
-    "progression", "summary", "change_from", "change_to", "kind",
+    "progression", "summary", "change_from", "change_to", "kind", "attention_rank",
+    "attention_kind", "attention_reason", "attention_at_stake",
 )  # fmt: skip
 
 

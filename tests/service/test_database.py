@@ -9,6 +9,7 @@ import psycopg2
 import pytest
 from sqlalchemy import make_url
 
+from forecasting.engine.answers.attention import ATTENTION_COLUMNS
 from forecasting.engine.answers.quantiles import QUANTILE_COLUMNS
 from forecasting.engine.answers.risks import RISK_COLUMNS
 from forecasting.engine.answers.years import YEAR_COLUMNS
@@ -132,6 +133,7 @@ def test_views_have_the_columns_of_the_python_call(site):
         "quantiles": QUANTILE_COLUMNS,
         "risks": RISK_COLUMNS,
         "series": ("kind",),
+        "attention": ATTENTION_COLUMNS,
         "models": (*FIT_COLUMNS["models"], "summary"),
     }
     for view, columns in (FIT_COLUMNS | of_vintage).items():

@@ -109,7 +109,6 @@ def test_names_stay_text_and_what_is_wrong_comes_first(site, page):
             "1 value in quarantine",
             "4 series overdue",
             "1 series on a simple fallback",
-            "Largest changes",
         ]
     )
     assert set(page.locator("#results a").all_inner_texts()) == {*names.values(), "Short"}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from forecasting.engine.answers.attention import as_frame, attention
 from forecasting.engine.answers.published import Published
 from forecasting.engine.answers.quantiles import QUANTILE_COLUMNS, Quantiles
 from forecasting.engine.answers.risks import RISK_COLUMNS, Risks
@@ -57,6 +58,10 @@ class Answers:
         if not (self._published and self._read):
             return {}
         return summaries(self._published, self._read.year_ahead, anomalies, previous)
+
+    @np.errstate(all="ignore")
+    def attention(self, previous: pd.DataFrame | None = None) -> pd.DataFrame:
+        return attention(self._published, previous) if self._published else as_frame([])
 
     def paths(self, series: Iterable[int], draws: int) -> Iterator[pd.DataFrame]:
         """An empty frame, then one for each of the series that is forecast."""

@@ -20,6 +20,7 @@ class Published:
     def __init__(self, dataset: Connected, vintage: Vintage, settings: Settings) -> None:
         series, forecasts = dataset.series, vintage.forecasts
         self.series, self.frame, self.relations = series, forecasts, dataset.relations
+        self.rivals, self.doubts = vintage.rivals, vintage.doubts
         self.settings, self.frequency = settings, series[0].frequency
         self.observed, self.values = Observed(series), forecasts[list(VALUE_COLUMNS)].to_numpy()
         self.of = forecasts["series"].to_numpy()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from forecasting.engine.answers.published import Published
-from forecasting.models.arrays import Integers, Mask, centred_weights, row_medians
+from forecasting.models.arrays import Array, Integers, Mask, centred_weights, row_medians
 
 _YEARS, _FEWEST_YEARS = 6, 2  # recent ones, and enough to see a season repeat
 # The seasons' spread over that which chance alone would give them, by the years seen.
@@ -32,13 +32,16 @@ def peaks(published: Published) -> tuple[Integers, Integers]:
     is_clear &= spread > 1e-6 * np.abs(values[:, -1])
     start, effects = first + season // 2, np.nan_to_num(effects)
     high, low = (start + effects.argmax(axis=1)) % season, (start + effects.argmin(axis=1)) % season
-    is_clear &= ~_is_belied(published, high, low)
+    is_clear &= ~_is_belied(published, high, low, np.ptp(effects, axis=1))
     return np.where(is_clear, high, -1), np.where(is_clear, low, -1)
 
 
-def _is_belied(published: Published, high: Integers, low: Integers) -> Mask:
-    """By the coming year's forecasts, as where the peak is a festival that has moved on."""
+def _is_belied(published: Published, high: Integers, low: Integers, swing: Array) -> Mask:
+    """By the coming year's forecasts, as where the season has stopped or its peak has moved on."""
     season, series = published.frequency.season, np.arange(len(high))
     first = published.observed.end[:, None] + 1
-    ahead = published.expected(series[:, None], first + (np.arange(season) - first) % season)
-    return ahead[series, high] - ahead[series, low] < 0.3 * np.ptp(ahead, axis=1)
+    ordinals = first + (np.arange(season) - first) % season
+    ahead = published.expected(series[:, None], ordinals)
+    ahead = np.where(np.isnan(ahead), published.expected(series[:, None], ordinals - season), ahead)
+    least = 0.3 * np.fmax(np.ptp(ahead, axis=1), swing)
+    return ahead[series, high] - ahead[series, low] < least

@@ -20,6 +20,7 @@ from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.relations.rules import Rule
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import FORECAST_COLUMNS, VALUE_COLUMNS, Row
+from forecasting.engine.settings.state import Doubt
 from forecasting.models.arrays import Array
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
@@ -37,6 +38,8 @@ class Vintage:
     progression: dict[int, list[Row]] = field(default_factory=dict)  # per input that a cohort feeds
     advice: str | None = None  # settings that would help: a sentence, then the lines to paste
     descriptions: dict[int, str] = field(default_factory=dict)  # per input, of its models
+    rivals: dict[int, str] = field(default_factory=dict)  # per input: why one has a share
+    doubts: dict[int, Doubt] = field(default_factory=dict)  # per input, the weightiest
 
     @classmethod
     def empty(cls, weights: list[dict[str, float]]) -> Self:

@@ -85,7 +85,8 @@ class _Writer:
     ) -> Summary:
         one = self._published.series[at]
         basis = self._basis(n, one)
-        shape = [self._season(at), *([basis] if basis else self._set_aside(anomalies))]
+        own = [self._published.rivals.get(at), *self._set_aside(anomalies)]
+        shape = [self._season(at), *([basis] if basis else own)]
         if count := self._overrides[at]:
             shape.append(f"a planner has set {count} of its figures")
         heading, is_sure = self._heading(at, course)

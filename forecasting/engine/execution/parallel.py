@@ -37,6 +37,10 @@ def fit_all(
     tasks: Iterable[Task], settings: Settings, jobs: int, notify: Notify = lambda message: None
 ) -> Iterator[Fit]:
     """One fit per task, in order. Only a few chunks are held at a time."""
+    if settings.batch_members:
+        from forecasting.engine.execution.outside import with_outside_forecasts  # it loads numba
+
+        tasks = with_outside_forecasts(tasks, settings)
     remaining = iter(tasks)
     first = list(islice(remaining, FEWEST_FOR_WORKERS))
     if not first:

@@ -2,14 +2,14 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 from forecasting.engine.history.calendar.effects import Offer
 from forecasting.engine.history.calendar.local import local_calendar
 from forecasting.engine.settings import Settings
-from forecasting.engine.settings.records import Driver, Series
+from forecasting.engine.settings.records import Driver, Outside, Series
 from forecasting.models.arrays import Array, known, without_trailing_gap
 from forecasting.names import name_key
 
@@ -50,6 +50,7 @@ class Past:
     drivers: tuple[Driver, ...] = ()
     error_model: str = ""  # of the regression on them
     calendar: Offer = _NO_CALENDAR  # it runs on past the values, and is known in advance
+    outside: Outside = field(default_factory=dict)  # an origin is here the length up to it
 
     @classmethod
     def of(cls, series: Series, settings: Settings) -> Self:
@@ -63,7 +64,10 @@ class Past:
         errors = settings.error_model(series.variable) if drivers else ""
         reach = count + settings.horizon_for(series.frequency) + series.extra_steps
         season, calendar = series.frequency.season, calendar_offer(series, settings, reach)
-        return cls(series.values, season, declared, moves, *limits, drivers, errors, calendar)
+        outside = {(name, at + 1 - series.start): own for (name, at), own in series.outside.items()}
+        return cls(
+            series.values, season, declared, moves, *limits, drivers, errors, calendar, outside
+        )
 
     def is_common(self, position: int) -> bool:
         """Whether many series jumped then. One may feel it a little sooner or later than most."""

@@ -90,6 +90,11 @@ class History:
     def reaches_ceiling(self) -> bool:
         return bool((self.past.values[-max(10, 2 * self.past.season) :] >= self.past.ceiling).any())
 
+    def last_year(self, length: int) -> Array:
+        """Of the first `length` values. NaN where there is none."""
+        season = self.past.season
+        return np.append(np.full(season, np.nan), self.past.values[:length])[-season:]
+
     def seasonal(self, seasons: Mask, count: int, start: int | None = None) -> Mask:
         """A mask of the year's seasons, over `count` periods. By default they are the next ones."""
         start = len(self.past.values) if start is None else start

@@ -101,7 +101,7 @@ def forecasts(cases: Future | Backtests, members: Array, weights: Weights) -> Ar
 
 
 def shares(block: Stack, weights: Weights) -> Array:
-    """Each member's part in a series' forecasts, by weight and by median. The global ones are last."""
+    """Each member's part in a series' forecasts, by weight and median. The global ones are last."""
     future, members = block.future, block.future_members
     weighted = ~np.isnan(members) * weights.statistical[future.series]
     weighted /= 2 * weighted.sum(axis=1, keepdims=True)

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from forecasting.engine.pooling import combine
+from forecasting.engine.pooling.borrow import borrowed
 from forecasting.engine.pooling.calibrate import ErrorStatistics, error_statistics
 from forecasting.engine.pooling.stack import Backtests, Cases, Future, PoolingGroups, Stack, stack
 from forecasting.engine.settings.state import State, Traits
@@ -79,12 +80,13 @@ def pool(
             pasts.append(Backtests(**past | {"series": past["series"] + first}))
             backtests.append(earlier[rows])
         first += block.count
+    future, forecast = _joined(futures), np.concatenate(combined)
     return Pool(
         traits,
         groups,
         season,
-        _joined(futures),
-        np.concatenate(combined),
+        future,
+        forecast + borrowed(future, forecast, traits, groups, season),
         weights.odds,
         np.concatenate(parts),
         ErrorStatistics(*map(np.concatenate, zip(*statistics, strict=True))),

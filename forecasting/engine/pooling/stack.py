@@ -29,6 +29,7 @@ class Cases:
 class Future(Cases):
     """See `state.py`."""
 
+    change: Array
     extra: Array
     own: Array
     global_forecasts: Array  # a column for each global member, NaN if the series lacks it

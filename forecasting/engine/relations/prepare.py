@@ -10,6 +10,8 @@ from forecasting.engine.history.survey import Survey, has_ended, latest_period, 
 from forecasting.engine.relations.links import Name, Relations, Term, relate
 from forecasting.engine.relations.observed import last_known, span
 from forecasting.engine.relations.reorganised import absorbed, awaited
+from forecasting.engine.selection.batches import in_batches
+from forecasting.engine.selection.fingerprint import revisions
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Driver, Series
 from forecasting.engine.settings.relations import Derived, rounded
@@ -107,7 +109,12 @@ def connect(
         if driven := series.get(name):
             drivers = tuple(_driver(driven, term, series, settings) for term in own)
             series[name] = replace(driven, drivers=drivers)
-    return Connected(list(series.values()), relations, surveyed)
+    ready = list(series.values())
+    if known := revisions(settings):
+        ready = [replace(one, revisions=known) for one in ready]
+    return Connected(
+        in_batches(ready, settings) if settings.batch_members else ready, relations, surveyed
+    )
 
 
 def without_declared_outliers(series: Series, settings: Settings) -> Series:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from forecasting.engine.history.life import comes_in_season
+from forecasting.engine.history.past import SHOCK
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, compounds
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
 from forecasting.engine.settings import LEARNED, SEARCHES, Settings
 from forecasting.models.base import CannotFit, require, require_length
+from forecasting.models.given import Given
 from forecasting.models.kernels.summaries import moments
 from forecasting.models.sample import Sample
 
@@ -21,35 +23,63 @@ _ONE_WAY = 0.7  # the net change over all movement
 
 
 def select_auto(
-    transform: Transform | None, sample: Sample, horizon: int, learned: bool
+    transform: Transform | None, history: History, horizon: int, settings: Settings
 ) -> Selection:
+    sample = history.sample
     require_length(sample, 5)
     members: list[Member | None] = []
-    failures = []
-    cautious = _cautious(sample)
+    failures, of_global = [], settings.global_members
     # A search cannot afford a season's parameters from two or three years, however clear it is.
     too_short = sample.has_strong_season and len(sample.known) < 3 * sample.season
-    for name in (*MEMBERS, cautious, *[LEARNED] * learned):
+    extra = [name for name in settings.extra_members if name not in of_global]
+    cautious = _cautious(sample)
+    is_one_year = cautious == "damped_drift" and len(sample.known) // sample.season == 1
+    for name in (*MEMBERS, cautious, *extra, *of_global):
         try:
-            is_compound = name == LEARNED and transform is LOG and compounds(sample)
+            is_compound = name in of_global and transform is LOG and compounds(sample)
             require(not is_compound, "it expects growth to slow, and this has been steady")
+            require(name != LEARNED or not is_one_year, "it would take this trend for a season")
             chosen = choose_transform(transform, name, sample)
             if transform is None and chosen is LOG:
                 chosen = SQRT  # two other members are multiplicative already
             form = f"{name}+s" if too_short and name in SEARCHES else name
-            members.append(fit_member(form, chosen, sample, horizon))
+            if name in of_global and name != LEARNED:
+                member = batch_member(name, history, horizon)
+            else:
+                member = fit_member(form, chosen, sample, horizon)
+            require(
+                all(member.name != each.name for each in members if each), "it is a member already"
+            )
+            members.append(member)
         except CannotFit as error:
             members.append(None)
             failures.append(failure(name, error))
-    names = [member.name for member in members if member and member.name != LEARNED]
+    selection = Selection(members, "", failures, global_places=len(of_global))
+    names = [member.name for member in selection.statistical_members]
     require(names, failures[0]["reason"] if failures else "")
-    reason = (
+    selection.reason = (
         f"{', '.join(names)} are combined, half by their median and half by weights from the "
         "dataset's backtests, which is steadier than choosing one."
     )
-    if learned and members[-1]:
-        reason += f" The result is averaged with {LEARNED}, a network trained on other series."
-    return Selection(members, reason, failures, global_places=int(learned))
+    if trained := " and ".join(each.name for each in selection.fitted_members[len(names) :]):
+        selection.reason += f" The result is averaged with {trained}, trained on other series."
+    return selection
+
+
+def batch_member(name: str, history: History, horizon: int) -> Member:
+    """It has read the series as delivered, and so is left out where we doubt the latest values."""
+    quantiles = history.past.outside.get((name, len(history.past.values)))
+    if quantiles is None:
+        raise CannotFit("the series is too short for it, or ends in a declared anomaly")
+    require(not history.latest_events, "it would believe the latest values, which are in doubt")
+    is_told = any(each.declared and each.kind == SHOCK for each in history.anomalies)
+    require(not (history.aftermath and is_told), "it knows nothing of the declared shock")
+    median, bounds = quantiles[:, :1], quantiles[:, 1:]
+    is_ordered = (np.diff(np.hstack([bounds[:, 2::-2], median, bounds[:, 1::2]])) >= 0).all()
+    require(is_ordered, "its bounds are missing or out of order")
+    limited = quantiles.clip(history.past.floor, history.past.ceiling)
+    delivered = history.sample.like(history.past.values)
+    return Member(Given(name, history.sample, lambda _: limited), NONE, delivered, horizon)
 
 
 def _cautious(sample: Sample) -> str:

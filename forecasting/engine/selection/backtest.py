@@ -99,7 +99,8 @@ class Backtester:
     def _key(self, past: Past, drivers: list[Array], kept: int) -> int:
         facts = f"{past.declared}|{past.common_moves}|{past.floor}|{past.ceiling}|{kept}"
         key = hashlib.blake2b(f"{self.facts}|{facts}|{len(past.values)}|".encode(), digest_size=8)
-        for values in (past.values, *(each.values for each in past.drivers), *drivers):
+        outside = (own for (_, length), own in past.outside.items() if length == len(past.values))
+        for values in (past.values, *(each.values for each in past.drivers), *drivers, *outside):
             key.update(b"" if values is None else values.tobytes())
         return int.from_bytes(key.digest())
 

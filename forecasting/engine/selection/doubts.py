@@ -20,10 +20,10 @@ DOUBTFUL, LOST, HELD = "doubtful_reading", "lost_to_plain_rule", "held_by_limit"
 _OF_SIZE, _OF_CHANGE = 0.05, 2.0
 
 
-def doubts(
+def weightiest_doubt(
     series: Series, history: History, expected: Expectation, rival: Rival | None, ours: Array
-) -> list[Doubt]:
-    """The weightiest first. `ours` is the forecast as it was before any rival had a share."""
+) -> Doubt | None:
+    """`ours` is the forecast as it was before any rival had a share."""
     past = history.past
     size = float(np.abs(known(past.values)[-max(past.season, 3) :]).mean())
     found = [*_of_readings(series, history, expected), *_of_limits(history, expected)]
@@ -39,7 +39,7 @@ def doubts(
         if each.stake > _OF_SIZE * size
         and (each.stake > least or each.kind == HELD or history.closed_for)
     ]
-    return sorted(found, key=lambda each: -each.stake)
+    return max(found, key=lambda each: each.stake, default=None)
 
 
 def _of_readings(series: Series, history: History, expected: Expectation) -> Iterator[Doubt]:

@@ -1,6 +1,7 @@
 """What a series' models say of its future, with all that was taken out of its history put back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from forecasting.models.arrays import NORMAL_BOUNDS, Array
 from forecasting.models.base import CannotFit
 from forecasting.models.drivers import DriverRegression
 from forecasting.models.families.recent import Recent
+from forecasting.models.given import Given
 from forecasting.models.kernels.summaries import column_medians
 
 _MOST_FOR_SHIFTS = 2.5  # times the band, so that one huge shift does not make it useless
@@ -55,7 +57,9 @@ def expect(
         free = column_medians(plain[:width])
         eased = plain if settings.names_one_model else history.ease(plain)
         plain, settled = eased, free if eased is plain else column_medians(eased[:width])
-        if isinstance(model, Recent) and width == 1:  # older errors say nothing of a series that has changed
+        if (
+            isinstance(model, Recent) and width == 1
+        ):  # older errors say nothing of a series that has changed
             spread = members[0].deviation
         else:
             spread = expected_error(history, selection.statistical_members, settled)
@@ -71,6 +75,11 @@ def expect(
     if history.calendar:
         share *= history.calendar.stretch(horizon, len(history.past.values))
     rows = history.restore(np.vstack([plain, settled]).T).T
+    for place, member in enumerate(selection.members[width:], width):
+        if (
+            member and history.aftermath and isinstance(member.model, Given)
+        ):  # it has seen the shock
+            rows[place] = replace(history, aftermath=None).restore(member.forecast[:, None])[:, 0]
     others = rows[width:][np.isfinite(rows[width:, 0])]
     forecast = others.sum(axis=0) / len(others)
     return Expectation(
@@ -85,6 +94,8 @@ def future_table(history: History, selection: Selection, expected: Expectation) 
     rows = future_rows(horizon, len(forecasts), selection.global_places)
     rows["members"], rows["scale"], rows["spread"] = forecasts.T, scale, spread
     rows["extra"] = extra_deviation(history, history.restore(settled[:, None])[:, 0], settled)
+    last_year = np.resize(history.last_year(len(history.past.values)), horizon)
+    rows["change"] = np.nan_to_num(expected.forecast - last_year)
     rows["is_due"] = ~history.seasonal(history.unseen_seasons, horizon)
     own = np.array([each.distances for each in members])
     own = own[np.isfinite(own).all(axis=(1, 2))]
@@ -96,7 +107,8 @@ def future_table(history: History, selection: Selection, expected: Expectation) 
                 _learned_distances(history, member) if member.name == LEARNED else member.distances
             )
             widths = (apart[:, 3] - apart[:, 2]) / (2 * NORMAL_BOUNDS[3])
-            rows["bounds"][:, place] = apart * (share * np.fmin(most / widths, 1))[:, None]
+            kept = share > 0 if isinstance(member.model, Given) else share
+            rows["bounds"][:, place] = apart * (kept * np.fmin(most / widths, 1))[:, None]
     return rows
 
 

@@ -25,6 +25,7 @@ def fingerprint(series: Series, settings: Settings) -> str:
         f"{series.has_ended}|{series.ended_parts}|{series.common_moves}"
     )
     facts += "|retired" * series.is_retired + calendar_key(settings)
+    facts += f"|{series.batch.digest}" if series.batch else ""
     for driver in series.drivers:
         facts += f"|{driver.why_absent}" if driver.values is None else f"|{digest(driver.values)}"
     return digest(series.values, facts)
@@ -35,7 +36,7 @@ def selection_key(series: Series, settings: Settings) -> str:
     key = f"{ENGINE_VERSION}|{FITTED_DIGEST}|{settings.model}|{settings.transform}"
     key += f"|{settings.detects_anomalies}"
     if settings.model == "auto":
-        key += f"|{settings.learned}"
+        key += f"|{settings.learned}|{settings.extra_members}"
     elif settings.model == "box_jenkins":
         key += f"|{settings.criterion}"
     elif settings.model == "holdout":
@@ -45,7 +46,16 @@ def selection_key(series: Series, settings: Settings) -> str:
         key += f"|{terms}|{settings.error_model(series.variable)}"
     if local := local_calendar(series, settings):
         key += f"|{tuple(local)}"
-    return f"{key}|{declared_anomalies(series, settings)}"
+    return f"{key}|{declared_anomalies(series, settings)}|{series.revisions}"
+
+
+def revisions(settings: Settings) -> str:
+    """Raises `ForecastingError` if a model from outside cannot be had."""
+    if not (names := settings.outside_models):
+        return ""
+    from forecasting.models.registry import revision  # it loads numba
+
+    return "|".join(map(revision, names))
 
 
 def calendar_key(settings: Settings) -> str:

@@ -8,17 +8,19 @@ import numpy as np
 
 from forecasting.engine.history.transforms import LOG, NONE, Transform, compounds
 from forecasting.engine.settings.records import Row
+from forecasting.errors import ForecastingError
 from forecasting.models import registry
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, steps
 from forecasting.models.base import CannotFit, Model, require
 from forecasting.models.kernels.summaries import known_range
 from forecasting.models.sample import Sample
+from forecasting.models.spec import parse
 
 # A forecast is absurd beyond this many times the series' range for each year ahead: by judgement,
 # only an explosive model goes so far. A named one gets more room, as it may be meant to grow fast.
 REACH, NAMED_REACH = 3.0, 100.0
 # The default horizons are judged, whatever is asked for, so that no step depends on the horizon.
-_JUDGED = {1: 10, 4: 8, 12: 24}
+JUDGED = {1: 10, 4: 8, 12: 24}
 _LARGEST = 1e300  # leaves a band room below the largest double
 
 
@@ -29,7 +31,7 @@ class Member:
         self, model: Model, transform: Transform, sample: Sample, horizon: int, reach: float = REACH
     ) -> None:
         self.model, self.transform, self.sample = model, transform, sample
-        judged = _JUDGED[sample.season]
+        judged = JUDGED[sample.season]
         self._steps = max(horizon, judged)
         self._centre = model.forecast(self._steps)
         path = transform.invert(self._centre)
@@ -57,7 +59,7 @@ class Member:
     @property
     def judged(self) -> tuple[Array, Array]:
         """The forecast and its deviation over the default horizon, whatever is asked for."""
-        count = _JUDGED[self.sample.season]
+        count = JUDGED[self.sample.season]
         return self._path[:count], self._deviation[:count]
 
     @cached_property
@@ -104,12 +106,18 @@ def fit_member(
     reach: float = REACH,
     frozen: Array | None = None,
 ) -> Member:
-    """Raises `CannotFit`, also for an error in the arithmetic."""
+    """Raises `CannotFit`, also for an error in the arithmetic or in a plug-in."""
     try:
         model = registry.fit(name, transform.apply(sample), frozen)
         return Member(model, transform, sample, horizon, reach)
     except (ArithmeticError, ValueError) as error:
         raise CannotFit(f"its estimation failed ({error})") from error
+    except (CannotFit, ForecastingError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        if not parse(name).entry.package:
+            raise
+        raise CannotFit(f"its plug-in raised {type(error).__name__}: {error}") from error
 
 
 @dataclass

@@ -1,18 +1,21 @@
 """Decides whether a series keeps its model when new data arrives, and fits the kept one."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from forecasting.engine.history.past import SHOCK
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import Transform
+from forecasting.engine.selection.auto import batch_member
 from forecasting.engine.selection.fingerprint import digest, selection_key
-from forecasting.engine.selection.member import NAMED_REACH, REACH, Selection, fit_member
+from forecasting.engine.selection.member import NAMED_REACH, REACH, Member, Selection, fit_member
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.state import State
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, row_medians
-from forecasting.models.base import require
+from forecasting.models.base import CannotFit, require
 from forecasting.models.families.arima import UNIT_ROOT, Arima
 
 
@@ -97,10 +100,13 @@ def keep(history: History, settings: Settings, horizon: int, previous: State) ->
     """The same forms, estimated again or with their parameters frozen. Raises `CannotFit`."""
     frozen, choice = settings.refit == "update", Choice.of(previous)
     reach = REACH if settings.model == "auto" else NAMED_REACH
-    members = []
+    members: list[Member | None] = []
     for name, kept in zip(previous.traits.members, choice.members, strict=True):
-        member = None
-        if name and kept:
+        member, place = None, len(members) - len(choice.members)
+        if len(choice.members) > 1 and place >= -len(settings.batch_members):
+            with suppress(CannotFit):
+                member = batch_member(settings.batch_members[place], history, horizon)
+        elif name and kept:
             parameters = np.array(kept[1], dtype=float) if frozen else None
             member = fit_member(
                 name, Transform(*kept[0]), history.sample, horizon, reach, parameters

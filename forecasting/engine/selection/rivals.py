@@ -70,7 +70,7 @@ class _Contender(NamedTuple):
     window: Window
     error: float
     fit: Callable[[], tuple[History, Selection]]
-    head_start: float = 0.0
+    events: int = 1  # that our history needs, and this does not
 
 
 def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
@@ -84,7 +84,7 @@ def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
     trials = []
     for each in (*_plain(ours, size, horizon), *_unsettled(ours, horizon)):
         ratio = math.hypot(each.error, luck) / np.hypot(_error(ours, each.window), luck)
-        evidence = each.head_start - math.sqrt(each.window[-1]) * np.log(ratio)
+        evidence = _PER_EVENT * (each.events - 1) - math.sqrt(each.window[-1]) * np.log(ratio)
         if evidence > _IN_DOUBT and ratio <= 1.05:
             trials.append((round(float(evidence), 6), float(ratio), each))
     for evidence, ratio, each in sorted(trials, key=lambda trial: -trial[0]):
@@ -100,6 +100,7 @@ def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
             f"over the last {each.window[-1]} {unit}s, {each.words} had "
             f"{max(ratio, 0.01):.0%} of the error of the usual forecast"
         )
+        verdict += f", which needs {each.events} odd values, steps or shocks" * (each.events > 1)
         expected = expect(theirs, selection, settings)
         return Rival(theirs, selection, expected, verdict, ratio, each.window[-1], share)
     return None
@@ -250,7 +251,7 @@ def _unsettled(ours: Backtester, horizon: int) -> Iterator[_Contender]:
     raw = select(history.past, settings, horizon)
     error = _error(Backtester(ours.series, *raw, settings), window)
     words = "the series with nothing set aside"
-    yield _Contender(words, window, error, lambda: raw, _PER_EVENT * (events - 1))
+    yield _Contender(words, window, error, lambda: raw, events)
 
 
 def _undetecting(settings: Settings) -> Settings:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from forecasting.models.arrays import Array, Mask, fading
+from forecasting.engine.history.settled import History
+from forecasting.engine.settings.state import Table
+from forecasting.models.arrays import Array, Mask, fading, limited, row_medians
 from forecasting.models.kernels.diagnostics import mean_errors
 from forecasting.models.kernels.statistics import autocovariances
 from forecasting.models.kernels.summaries import known_range
@@ -72,3 +74,19 @@ def noise_share(sample: Sample) -> float:
     undone = min(max(-covariance / variance, 0.0), 0.5)
     # The moving-average weight of a local level with that correlation is the share forgotten.
     return (1 - math.sqrt(1 - 4 * undone**2)) / (2 * undone) if undone > 1e-6 else 0.0
+
+
+def growth_record(history: History, backtests: Table) -> tuple[float, float | None, float | None]:
+    """The series' size; and from its backtests, in standard deviations, how far it went beyond each
+    change that was expected, and how far above the forecasts it has lain of late."""
+    count, season = len(history.past.values), history.past.season
+    size = float(np.abs(history.sample.known[-season:]).mean())
+    rows = backtests[backtests["spread"] > 0]
+    if not len(rows):
+        return size, None, None
+    back, step, forecast = rows["back"].astype(int), rows["step"], row_medians(rows["members"])
+    before = history.past.values[np.maximum(count - back - season + (step - 1) % season, 0)]
+    errors = ((rows["actual"] - forecast) / rows["spread"]).clip(-1.5, 1.5)
+    changes = np.nan_to_num(limited((forecast - before) / rows["spread"]))
+    recency = np.exp((step - back) / (3 * season))
+    return size, float(errors @ changes) / len(rows), float(errors @ recency / recency.sum())

@@ -63,7 +63,7 @@ def _run_strategy(
 ) -> Selection:
     sample = history.sample
     if settings.model == "auto":
-        return select_auto(transform, sample, horizon, settings.learned)
+        return select_auto(transform, history, horizon, settings)
     if settings.model == "box_jenkins":
         return select_box_jenkins(transform, settings.criterion, sample, horizon)
     if settings.model == "holdout":

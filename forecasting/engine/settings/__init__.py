@@ -126,6 +126,7 @@ class Settings(Block):
     anomalies: tuple[DeclaredAnomaly, ...] = ()
     calendar: Calendar | None = None
     learned: bool = True  # whether `auto` has the learned member
+    extra_members: tuple[str, ...] = Field(default=(), max_length=10)  # of `auto`
     ended_after: int | None = Field(default=None, ge=1)  # periods with no value
     variables: dict[str, VariableSettings] = Field(default_factory=dict)
     hierarchy: Hierarchy = Hierarchy()
@@ -147,6 +148,16 @@ class Settings(Block):
         if normalise(text) not in STRATEGIES:
             parse(text, STRATEGIES)
         return normalise(text)
+
+    @field_validator("extra_members")
+    @classmethod
+    def _read_members(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for spec in map(parse, names):
+            if spec.name == LEARNED:
+                raise ValueError(f"{LEARNED} is a member already, unless `learned` is false")
+            if spec.adjusted and spec.entry.takes_many:
+                raise ValueError(f"{spec.name} reads the series as delivered: leave out the +s")
+        return tuple(sorted(set(map(normalise, names))))
 
     @field_validator("quantiles")
     @classmethod
@@ -180,7 +191,20 @@ class Settings(Block):
     @property
     def global_members(self) -> tuple[str, ...]:
         """Those of `auto` that are trained across series, and bring bands of their own."""
-        return (LEARNED,) * self.learned
+        return (LEARNED,) * self.learned + self.batch_members
+
+    @property
+    def batch_members(self) -> tuple[str, ...]:
+        """The extra members that take many series at once."""
+        extra = self.extra_members if self.model == "auto" else ()
+        return tuple(name for name in extra if parse(name).entry.takes_many)
+
+    @property
+    def outside_models(self) -> list[str]:
+        """Those in use that can change, or be missing, while our own code stays the same."""
+        used = {"auto": self.extra_members, "holdout": self.holdout.models, "box_jenkins": ()}
+        entries = {name: parse(name).entry for name in used.get(self.model, [self.model])}
+        return [name for name, entry in entries.items() if entry.package or entry.takes_many]
 
     @property
     def names_one_model(self) -> bool:

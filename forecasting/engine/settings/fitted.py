@@ -32,7 +32,6 @@ class Fitted:
     per_jump_80: float  # how much of a series' jump inflation each takes
     per_jump_95: float
     global_band_odds: float  # times a global member's odds in a forecast
-    global_band_factor: float
     global_calibration: float  # the power of the calibration on its band
     # The weights: see `pooling/combine.py`.
     sharpness: float  # a member's weight is its mean error to the power of minus this
@@ -42,6 +41,12 @@ class Fitted:
     outside_share: float  # of the extra members that take many series at once, together
     global_sharpness: float
     nearly_exact: float  # where a statistical member errs so little, half of their odds are left
+    # Growth that is borrowed from the dataset: see `pooling/borrow.py`.
+    shrinkage: float
+    shrinkage_seasonal: float
+    damping: float  # of a doubtful change, where backtests have shown nothing
+    per_come_true: float
+    of_bias: float
 
 
 FILE = Path(__file__).with_suffix(".json")

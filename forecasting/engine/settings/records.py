@@ -11,6 +11,8 @@ from forecasting.periods import Frequency
 
 Row = dict[str, Any]
 Cells = dict[tuple[str, str, int], float]  # by area, variable and `Frequency.ordinal`
+# What the members that take many series at once said of one, by member and origin.
+Outside = dict[tuple[str, int], NDArray[np.float64]]
 
 # The tables of one fit, and their columns in the order of the reporting views.
 FIT_COLUMNS: dict[str, tuple[str, ...]] = {
@@ -79,6 +81,9 @@ class Series:
     is_retired: bool = False  # it has ended because an operator says so
     ended_parts: tuple[str, ...] = ()  # of a total
     common_moves: tuple[int, ...] = ()  # the periods in which many of the dataset's series jumped
+    revisions: str = ""  # of the models from outside
+    batch: "Batch | None" = None
+    outside: Outside = field(default_factory=dict)
 
     @property
     def name(self) -> tuple[str, str]:
@@ -87,6 +92,14 @@ class Series:
     @property
     def end(self) -> int:
         return self.start + len(self.values) - 1
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Series that a member reads together, as it sees them."""
+
+    series: tuple[Series, ...] = field(repr=False)
+    digest: str
 
 
 @dataclass(frozen=True)

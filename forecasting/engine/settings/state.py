@@ -2,7 +2,6 @@
 
 import math
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ Table = NDArray[np.void]  # rows with named fields
 # Version, lengths of the two texts; members, global ones and steps; origins, and the steps of each;
 # the unit of the stored `_BANDS`, or 0 if they are stored as they are.
 _PREFIX = struct.Struct("<8Id")
-_BANDS = ("spread", "extra", "own", "bounds")
+_BANDS = ("change", "spread", "extra", "own", "bounds")
 
 
 @cache
@@ -29,6 +28,7 @@ def _future_type(members: int, global_places: int, is_stored: bool = False) -> n
         [
             ("members", "<f8", (members,)),  # their forecasts, NaN for one that the series lacks
             ("scale", "<f8"),  # the series' recent change; 0 where the forecast is a certain zero
+            ("change", band),  # the forecast less the last value of its season
             ("spread", band),  # the standard deviation that the series' own past suggests
             ("extra", band, (2,)),  # further ones below and above, such as from a shock
             ("own", band, (4,)),  # the models' own bounds, as distances from the forecast
@@ -112,9 +112,10 @@ class Traits(NamedTuple):
     jump_inflation: float  # the share by which its own past jumps widen its bands
     noise: float  # the share of a one-step error that the next period forgets
     span: float | None = None  # from its lowest value to its highest, if it has enough to tell
+    growth: tuple[float, float | None, float | None] | None = None  # see `growth_record`
     global_places: int = 0  # the last of `members`
     rival: tuple[str, float, str] | None = None  # its model, its share and why it has that
-    doubts: Sequence[tuple[str, float, str, int | None]] = ()  # the fields of each `Doubt`
+    doubt: tuple[str, float, str, int | None] | None = None  # the fields of a `Doubt`
 
 
 @dataclass(slots=True)

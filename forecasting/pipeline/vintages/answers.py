@@ -13,7 +13,7 @@ from forecasting.store.database import Transaction
 def with_summaries(
     transaction: Transaction, dataset_name: str, members: pd.DataFrame, answers: Answers
 ) -> pd.DataFrame:
-    """Call it while readers still see the vintage before."""
+    """And with what needs attention. Call it while readers still see the vintage before."""
     position = pd.Series(range(len(members)), members["series_id"])
     anomalies = stored.load_anomalies(transaction, members["fit_id"].dropna().tolist())
     previous = None
@@ -23,6 +23,8 @@ def with_summaries(
         previous = rows.assign(series=position[rows["series_id"]].to_numpy())
     found = answers.summaries({position[id_]: rows for id_, rows in anomalies.items()}, previous)
     table = pd.DataFrame(found.values(), members.index[list(found)], columns=Summary._fields)
+    flagged = answers.attention(previous).set_index("series").add_prefix("attention_")
+    members = members.join(flagged.set_axis(members.index[flagged.index]))
     return members.join(table.astype({"change_from": float, "change_to": float}))
 
 

@@ -41,6 +41,8 @@ def deal_shards(
     reusable = fits.reusable_fingerprints(transaction, dataset.id)
     prints = {id_: fingerprint(one, config) for id_, one in series.items() if id_ in reusable}
     changed = [id_ for id_ in series if id_ not in reusable or reusable[id_] != prints[id_]]
+    if config.batch_members:  # a batch that is split over shards is forecast in each
+        changed.sort(key=lambda id_: batch.digest if (batch := series[id_].batch) else "")
     review_track_record(transaction, dataset.id, run_id, changed, len(series))
     count = min(math.ceil(len(changed) / config.schedule.shard_size), _MOST_SHARDS)
     dealt = {series_id: n * count // len(changed) for n, series_id in enumerate(changed)}

@@ -42,7 +42,7 @@ def load_snapshot(
         transaction,
         run.dataset_id,
         run.snapshot,
-        only if kept and not settings.relates_series else None,
+        only if kept and not (settings.relates_series or settings.batch_members) else None,
     )
     names = observations.load_series_names(transaction, run.dataset_id)
     series = observations.to_series(cells, names, frequency)

@@ -109,6 +109,10 @@ def _inputs_hash(
         overrides.active_overrides(transaction, dataset.name),
         {name: file_hash(service.config.path(path)) for name, path in files.items() if path},
     ]
+    if config.outside_models:
+        from forecasting.engine.selection.fingerprint import revisions
+
+        inputs.append(revisions(config))
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 

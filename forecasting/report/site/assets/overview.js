@@ -41,6 +41,16 @@ function advice(text) {
   return element("section", { id: "advice" }, paragraph("", sentence), element("pre", { class: "equation" }, lines.join("\n")));
 }
 
+// Series whose reasons differ only in their numbers have one cause.
+function byCause(series) {
+  const causes = new Map();
+  for (const each of series) {
+    const cause = (each.reason ?? "").replace(/\d+/g, "");
+    causes.set(cause, { ...(causes.get(cause) ?? each), count: (causes.get(cause)?.count ?? 0) + 1 });
+  }
+  return [...causes.values()];
+}
+
 function attention(data) {
   const { label } = calendar(data.frequency);
   const { names } = named(data);
@@ -54,15 +64,11 @@ function attention(data) {
       [...names, period, reason, ["Where", "", (row) => [isolated(row.file), `, line ${row.line}`]]]],
     [`${number(overdue.length)} series overdue`, overdue, [...names, ["Waiting for", "short", (row) => label(row.overdue_period)]]],
     [`${number(failed.length)} series with no fresh forecast`, failed, [...names, reason]],
-    [`${number(simple.length)} series on a simple fallback`, simple, [...names, reason]],
-    [`${number(ended.length)} series ended`, ended, [...names, ["Last value", "short", (row) => label(row.last_observed)]]],
-    ["Largest changes since the previous forecasts", data.changes, [
-      ...names, period,
-      ["Before", "number", (row) => number(row.previous_forecast)],
-      ["Now", "number", (row) => number(row.forecast)],
-      ["Change", "number", (row) => percent(row.change_percent / 100, "+")],
-      ["Cause", "prose", (row) => row.cause],
+    ["Forecasts to look at", data.attention ?? [], [...names, ["At stake in its total", "number", (row) => percent(row.at_stake)], reason]],
+    [`${number(simple.length)} series on a simple fallback`, byCause(simple), [
+      ["Series", "number", (row) => number(row.count)], ...names.map(([title, ...rest]) => [`First ${title.toLowerCase()}`, ...rest]), reason,
     ]],
+    [`${number(ended.length)} series ended`, ended, [...names, ["Last value", "short", (row) => label(row.last_observed)]]],
     ["Doubts about the latest delivery, which was accepted", data.warnings, [...names, period, reason]],
   ].filter(([, rows]) => rows.length);
   return element(

@@ -39,6 +39,7 @@ route(async (dataset, id) => {
     "main",
     element("h1", {}, isolated(series.area), ": ", isolated(series.variable)),
     paragraph("lead", stored.summary ?? (page.forecasts.length ? "" : "No forecast is published.")),
+    stored.attention && paragraph("notice", `⚠ ${stored.attention}`),
     series.reason && paragraph("notice", `⚠ ${series.reason}`),
     page.history.length > 0 && charts.forecast(page),
     page.anomalies.filter((row) => row.kind === "shock").map((row) => paragraph("soft", shock(row, page, time))),
