@@ -94,7 +94,7 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
         expect(history, selection, settings),
         Backtester(series, history, selection, settings),
     )
-    ours, rival = expected, strongest_rival(backtester, steps)
+    rival = strongest_rival(backtester, expected)
     if rival and rival.share == 1:
         history, selection, expected = rival.history, rival.selection, rival.expected
         origins = origin_rows([], len(selection.members), 1)
@@ -103,14 +103,14 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
         origins = backtester.run(stored, None if is_kept else expected)
     future = future_table(history, selection, expected)[:horizon]
     if rival and may_yield(backtester.history.past, settings):
-        mix_in(future, rival, ours)
+        mix_in(future, rival)
         explain(selection, rival)
     require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
 
     selected_at = last.selected_at if last and is_kept else series.end
     choice = refit.remember(series, settings, history, selection, selected_at)
-    doubt = weightiest_doubt(series, history, expected, rival, ours.forecast)
     backtests = backtest_rows(origins)
+    doubt = weightiest_doubt(series, history, expected, backtests, rival)
     traits = _traits(series, history, selection, backtests, rival, doubt)
     state = State(traits, future, origins, choice.to_bytes())
     replaced = last.description if last and last.description != choice.description else None

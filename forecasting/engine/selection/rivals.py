@@ -47,6 +47,7 @@ class Rival:
     history: History
     selection: Selection
     expected: Expectation
+    ours: Expectation
     verdict: str  # which it is, and how it did
     ratio: float  # of its error to ours
     periods: int  # that it was scored on
@@ -64,6 +65,15 @@ class Rival:
             return f"{self.verdict}, so it makes up {self.share:.0%} of the forecast"
         return self.verdict
 
+    @property
+    def sentence(self) -> str:
+        return f"{self.outcome[0].upper()}{self.outcome[1:]}."
+
+    @property
+    def apart(self) -> Array:
+        """Its forecast less ours."""
+        return self.expected.forecast - self.ours.forecast
+
 
 class _Contender(NamedTuple):
     words: str
@@ -73,9 +83,9 @@ class _Contender(NamedTuple):
     events: int = 1  # that our history needs, and this does not
 
 
-def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
+def strongest_rival(ours: Backtester, expected: Expectation) -> Rival | None:
     """None if no rival casts doubt on the forecast."""
-    history, settings = ours.history, ours.settings
+    history, settings, horizon = ours.history, ours.settings, len(expected.forecast)
     if history.closed_for or ours.final.fallback or history.sample.low == history.sample.high:
         return None
     size = float(np.nanmean(np.abs(history.past.values[-max(history.past.season, 3) :])))
@@ -101,30 +111,30 @@ def strongest_rival(ours: Backtester, horizon: int) -> Rival | None:
             f"{max(ratio, 0.01):.0%} of the error of the usual forecast"
         )
         verdict += f", which needs {each.events} odd values, steps or shocks" * (each.events > 1)
-        expected = expect(theirs, selection, settings)
-        return Rival(theirs, selection, expected, verdict, ratio, each.window[-1], share)
+        own = expect(theirs, selection, settings)
+        return Rival(theirs, selection, own, expected, verdict, ratio, each.window[-1], share)
     return None
 
 
-def mix_in(future: Table, rival: Rival, ours: Expectation) -> None:
+def mix_in(future: Table, rival: Rival) -> None:
     """Gives the rival its share, and widens the band towards whichever forecast lost."""
     count, share = len(future), rival.share
     theirs, spread = rival.expected.forecast[:count], rival.expected.spread[:count]
     # The winner's few errors are the luckiest of many, so ours still count for something.
-    wider = np.fmax(np.nan_to_num(ours.spread[:count] / spread, posinf=1), 1)
+    wider = np.fmax(np.nan_to_num(rival.ours.spread[:count] / spread, posinf=1), 1)
     spread = spread * wider ** (rival.periods**-0.5)
     future["spread"] += share * (spread - future["spread"])
     if 0 < share < 1:
         future["members"] += share * (theirs[:, None] - future["members"])
         future["bounds"] += share * (spread[:, None, None] * NORMAL_BOUNDS - future["bounds"])
-    apart, doubt = theirs - ours.forecast[:count], max(rival.ratio, 1 / rival.periods)
+    apart, doubt = rival.apart[:count], max(rival.ratio, 1 / rival.periods)
     for distance in (apart * (1 - share) / NORMAL_BOUNDS[3], -apart * share * doubt):
         future["extra"] = np.maximum(future["extra"], np.column_stack([-distance, distance]))
 
 
 def explain(selection: Selection, rival: Rival) -> None:
     """Says in the tables what the rival has won."""
-    sentence = f"{rival.outcome[0].upper()}{rival.outcome[1:]}."
+    sentence = rival.sentence
     if rival.share == 1:
         selection.reason, selection.is_rival = f"{sentence} {selection.reason}".strip(), True
     elif rival.share:
