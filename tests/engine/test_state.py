@@ -13,7 +13,7 @@ from forecasting.engine.settings.state import read_state
 from forecasting.periods import Frequency
 
 
-@pytest.mark.parametrize("band", ["spread", "extra", "own", "learned"])
+@pytest.mark.parametrize("band", ["spread", "extra", "own", "bounds"])
 @pytest.mark.parametrize("size", [1e-250, 1e-44, 1.0, 1e44, 1e250])
 def test_bands_keep_their_digits_however_far_they_are_from_the_recent_change(band, size):
     values = 100 + np.random.default_rng(0).normal(size=20).cumsum()

@@ -27,6 +27,7 @@ _NEGLIGIBLE = 0.1  # of an ordinary change: in a smooth series, rounding alone s
 _MOST_FOUND = 6  # a series with more is rough by nature, which its band should show
 _OUTLIER_HANDICAP = 2.5  # missing an outlier costs a forecast less than missing a shift
 _BELIEVED = (0.15, 0.85)  # of an odd last value, in all noise and all walk: neither is certain
+_LATE = 3  # periods for which reports may still come in
 _NEVER_BELIEVED = 4.0  # times the expected value, from which `slips` too takes it for a slip
 
 
@@ -48,7 +49,7 @@ def adjust(
     taken = {index for index, _ in given}
     events = given + [slip for slip in search.slips() if slip[0] not in taken] if detect else given
     search.choose_scale(events)
-    events = search.extend(events) if detect else events
+    events = search.unless_incomplete(search.extend(events), given) if detect else events
     values, anomalies = sample.values.copy(), []
     for index, kind in sorted(events):
         size, statistic, walk_share = search.measure((index, kind), events)
@@ -149,6 +150,21 @@ class _Search:
                 break
             events.append(event)
         return events
+
+    def unless_incomplete(self, events: list[Event], given: list[Event]) -> list[Event]:
+        """Steps down that end in a further fall are no level yet, and are often late reports."""
+        last = len(self.known) - 1
+        tail = [each for each in events if each[0] > last - _LATE and each not in given]
+        is_sinking = all(self.measure(each, events)[0] < 0 for each in tail)
+        if not (self.sample.season > 1 and is_sinking and (last, UNCONFIRMED) in tail):
+            return events
+        first = min(tail)[0]
+        odd = [(index, OUTLIER) for index in range(first, last)]
+        return list(
+            dict.fromkeys(
+                [*(each for each in events if each not in tail), *odd, (last, UNCONFIRMED)]
+            )
+        )
 
     def _is_large_enough(self, event: Event, events: list[Event], freedom: int) -> bool:
         """A few values can line up by chance, and a small count moves by its root by chance."""

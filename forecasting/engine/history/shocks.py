@@ -147,6 +147,10 @@ class _Search:
         )
         enough = min(_FADED * peak, max(_FADED_CLEARLY * peak, 2 * course.limit))
         has_faded = last >= 0 and fallen > max(enough, course.limit)
+        if has_faded and self.in_ratio and size < 0:
+            # Near zero, the depth follows the baseline's season, and can seem to fade.
+            shares = self.filled[start + worst :] / np.maximum(course.expected[worst:], 1e-300)
+            has_faded = bool(shares.max() > shares[0] + _DISTURBED_OF_PEAK * (1 - shares[0]))
         if has_faded and not together:
             # A series that has moved to a new and rougher level also comes part of the way back.
             since = depth[: last + 2]
@@ -223,7 +227,12 @@ class _Search:
         actual, expected = self.filled[start:].copy(), course.expected
         after = len(actual) - 1 - last
         recent = min(self.brief, max(len(actual) - course.worst - 1, 1))
-        unrest = float(np.abs(np.diff(course.depth, prepend=0)[-self.quiet :]).mean())
+        # A series' own shock that is over, such as a strike, is not expected back.
+        is_over = after > self.brief and not (declared or self.past.is_common(start))
+        moves = np.diff(course.depth, prepend=0)[
+            -min(self.quiet, after - 1 if is_over else self.quiet) :
+        ]
+        unrest = float(np.abs(moves).mean())
         # The faster the gap has been changing, the more the very latest value counts.
         weights = min(max(2 * unrest / course.noise, 2.0), 20.0) ** steps(recent)
         gap = self._gap(actual[-recent:], expected[-recent:], weights)

@@ -61,6 +61,7 @@ def _is_catch_up(series: Array, first: int, count: int, season: int) -> bool:
     if not (run[-2] < _LOW * usual and (np.abs(around / usual - 1) < 2 * _NEAR).all()):
         return False
     # What happens at the same time in another year is the season.
-    others = (series[max(at, 0) : max(at + count, 0)] for at in (first - season, first + season))
-    is_usual = season > 1 and any(len(own) and own.min() < _LOW * own.mean() for own in others)
+    high = first + int(series[first : first + count].argmax())
+    others = (series[at] for at in (high - season, high + season) if 0 <= at < len(series))
+    is_usual = season > 1 and any(run[-1] < (1 + _NEAR) * each for each in others)
     return bool(abs(around.mean() / usual - 1) < _NEAR and not is_usual)

@@ -21,8 +21,8 @@ def borrowed(
     future: Future, forecast: Array, traits: Sequence[Traits], groups: PoolingGroups, season: int
 ) -> Array:
     """What to add to each forecast."""
-    facts = np.array([(*(t.growth or [None] * 3), t.floor, t.ceiling) for t in traits], dtype=float)
-    size, came_true, bias, floor, ceiling = facts.T
+    facts = np.array([(*(t.growth or [None] * 2), t.floor, t.ceiling) for t in traits], dtype=float)
+    size, came_true, floor, ceiling = facts.T
     others = max(int(np.count_nonzero(size > 0)) - 1, 0)
     trust = others / (others + FITTED.half_trust)
 
@@ -34,12 +34,11 @@ def borrowed(
     growth[cells] = (future.change / size[future.series]).clip(-most, most)
     common = groups.pooled(growth, FITTED.half_trust, 0.0)[cells] * size[future.series]
     held = np.nansum(came_true) / max(np.count_nonzero(~np.isnan(came_true)), 1)
-    bias = groups.pooled(bias[:, None], FITTED.half_trust, 0.0)[future.series, 0]
 
     shrinkage = FITTED.shrinkage if season == 1 else FITTED.shrinkage_seasonal
     pull = shrinkage * limited((common - future.change) / future.spread, 1.5)
     of_change = min(max(FITTED.per_come_true * held - FITTED.damping, -0.5), 0.5)
-    pull += of_change * limited(future.change / future.spread) + FITTED.of_bias * bias
+    pull += of_change * limited(future.change / future.spread)
     pull = np.nan_to_num(trust * pull * future.spread)
     low, high = ((each[future.series] - forecast) / 4 for each in (floor, ceiling))
     return np.fmin(np.fmax(pull, np.minimum(low, 0)), np.maximum(high, 0))

@@ -7,8 +7,13 @@ from forecasting.engine.pooling.combine import global_shares
 from forecasting.engine.pooling.distribution import straightened
 from forecasting.engine.pooling.pool import Pool
 from forecasting.engine.pooling.stack import Future
+from forecasting.engine.settings import LEARNED
 from forecasting.engine.settings.fitted import FITTED
 from forecasting.models.arrays import Array
+
+# Where a global member's bands differ from the calibrated ones for a whole group of series, the
+# backtests know better. By judgement, so that only a large gap among many series is made up for.
+_TOLERATED, _CORRECTION, _PRIOR_SIZE = 0.15, 1.2, 15
 
 
 def calibrated_offsets(whole: Pool, errors: ErrorStatistics, floor: Array, ceiling: Array) -> Array:
@@ -16,11 +21,13 @@ def calibrated_offsets(whole: Pool, errors: ErrorStatistics, floor: Array, ceili
     future = whole.future
     factors = calibrate(errors, future, whole.groups, whole.season)
     offsets = future.spread[:, None] * np.repeat([FITTED.offset_80, FITTED.offset_95], 2) * factors
-    # A global member counts for more in a band than in a forecast.
-    shares = global_shares(future, whole.odds * FITTED.global_band_odds)
+    # The network counts for more in a band than in a forecast.
+    times = [FITTED.learned_band_odds if name == LEARNED else 1 for name in whole.global_members]
+    shares = global_shares(future, whole.odds * times)
     pull = np.zeros_like(offsets)
     for place, share in enumerate(shares.T):
         own = _global_offsets(future, place, factors, floor, ceiling)
+        own *= _correction(whole, offsets, own)[:, None]
         pull += share[:, None] * np.nan_to_num(own - offsets)
     jump_inflation = np.array([own.jump_inflation for own in whole.traits])[future.series, None]
     offsets += pull
@@ -36,4 +43,15 @@ def _global_offsets(
     rooms = (centre - floor, ceiling - centre) * 2
     for bound, factor, room in zip(offsets.T, factors.T, rooms, strict=True):
         bound[:] = straightened(bound, room) * factor**FITTED.global_calibration
+    offsets *= FITTED.global_band_factor
     return offsets
+
+
+def _correction(whole: Pool, calibrated: Array, own: Array) -> Array:
+    """Step by step, so that no step's band depends on the horizon asked for."""
+    future = whole.future
+    cells = future.series, future.step - 1
+    apart = np.full((len(whole.traits), future.step.max()), np.nan)
+    apart[cells] = np.log(calibrated.sum(axis=1) / own.sum(axis=1)).clip(-1.5, 1.5)
+    gap = whole.groups.pooled(apart, _PRIOR_SIZE, 0.0)[cells]
+    return np.exp(_CORRECTION * np.sign(gap) * np.maximum(np.abs(gap) - _TOLERATED, 0))

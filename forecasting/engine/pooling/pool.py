@@ -30,6 +30,7 @@ class Pool:
     season: int
     future: Future
     forecast: Array  # per future case
+    global_members: Sequence[str]
     odds: Array  # per series, see `combine.Weights`
     shares: Array  # per series, see `combine.shares`
     errors: ErrorStatistics
@@ -87,6 +88,7 @@ def pool(
         season,
         future,
         forecast + borrowed(future, forecast, traits, groups, season),
+        global_members,
         weights.odds,
         np.concatenate(parts),
         ErrorStatistics(*map(np.concatenate, zip(*statistics, strict=True))),

@@ -6,6 +6,7 @@ from forecasting.engine.history.life import comes_in_season
 from forecasting.engine.history.past import SHOCK
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, compounds
+from forecasting.engine.history.turns import since_turn
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
 from forecasting.engine.settings import LEARNED, SEARCHES, Settings
@@ -34,8 +35,13 @@ def select_auto(
     extra = [name for name in settings.extra_members if name not in of_global]
     cautious = _cautious(sample)
     is_one_year = cautious == "damped_drift" and len(sample.known) // sample.season == 1
+    since = since_turn(transform.apply(sample) if transform else sample)
     for name in (*MEMBERS, cautious, *extra, *of_global):
         try:
+            require(
+                not (since and name in MEMBERS[2:4]), "its slope is from before the trend turned"
+            )
+            name = f"recent_slope({since})+s" if since and name == MEMBERS[4] else name
             is_compound = name in of_global and transform is LOG and compounds(sample)
             require(not is_compound, "it expects growth to slow, and this has been steady")
             require(name != LEARNED or not is_one_year, "it would take this trend for a season")
@@ -62,7 +68,9 @@ def select_auto(
         "dataset's backtests, which is steadier than choosing one."
     )
     if trained := " and ".join(each.name for each in selection.fitted_members[len(names) :]):
-        selection.reason += f" The result is averaged with {trained}, trained on other series."
+        selection.reason += (
+            f" The result is averaged with what was trained on other series: {trained}."
+        )
     return selection
 
 

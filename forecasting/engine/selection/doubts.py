@@ -36,15 +36,12 @@ def weightiest_doubt(
         *_of_closing(series, history),
         *_of_limits(history, expected),
     ]
-    if rival:
+    if rival and not (rival.is_cycle and rival.share == 1):
         stake = float(np.abs(rival.apart[: max(past.season, 3)]).mean())
         action = "Check that the change is real" if rival.share else "Look at its chart"
         if stake > _IN_CHANGES * change or (rival.share == 1 and stake > _GROSS * size):
             found.append(Doubt(LOST, stake, f"{rival.sentence} {action}, or set an override."))
-    if (
-        not found
-        and abs(miss := _latest_miss(backtests, past.season)) > _SURPRISE_IN_CHANGES * change
-    ):
+    if not found and abs(miss := _latest_miss(history, backtests)) > _SURPRISE_IN_CHANGES * change:
         what = f"Its values up to {{}} came in far {_side(miss)} their forecast, and are believed."
         action = "Check them, and declare an outlier or a shock if they will not last."
         found.append(_doubtful(series, history, len(past.values) - 1, miss, f"{what} {action}"))
@@ -62,14 +59,18 @@ def _side(effect: float) -> str:
     return "above" if effect > 0 else "below"
 
 
-def _latest_miss(backtests: Table, season: int) -> float:
+def _latest_miss(history: History, backtests: Table) -> float:
     """Of the last quarter's values, or the last one, from the latest origin before them."""
+    values, season = history.past.values, history.past.season
     brief = max(season // 4, 1)
     rows = backtests[(backtests["back"] - backtests["step"] < brief) & (backtests["back"] >= brief)]
     if not len(rows) or rows["back"].min() > season:
         return 0.0
     rows = rows[rows["back"] == rows["back"].min()]
-    return float((rows["actual"] - row_medians(rows["members"])).mean())
+    miss = float((rows["actual"] - row_medians(rows["members"])).mean())
+    # What came last year too is no surprise, whatever a backtest of a shorter series expected.
+    moved = values[-brief:].mean() - values[-brief - season : -season].mean()
+    return 0.0 if abs(moved) < abs(miss) / 4 else miss
 
 
 def _of_closing(series: Series, history: History) -> Iterator[Doubt]:

@@ -127,4 +127,5 @@ def has_cycle(values: Array, length: int, season: int) -> bool:
     own, *others = (
         (values[-count:] - values[-count - lag : -lag]).std() for lag in (length, *shorter)
     )
-    return bool(own < _CLEAR_CYCLE * min(others))
+    is_multiple = any(has_cycle(values, lag, season) for lag in shorter - {1, season})
+    return bool(own < _CLEAR_CYCLE * min(others)) and not is_multiple

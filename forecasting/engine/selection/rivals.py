@@ -28,6 +28,7 @@ from forecasting.engine.settings.state import Table
 from forecasting.models.arrays import NORMAL_BOUNDS, Array
 from forecasting.models.base import CannotFit
 from forecasting.models.kernels.summaries import column_medians, root_mean_square
+from forecasting.periods import Frequency
 
 # Evidence is the logarithm of the ratio of errors, times the root of the periods scored. On real
 # panels chance often gives the first of these, and a rival's share pays only above the second.
@@ -36,6 +37,9 @@ _PER_EVENT = 0.9  # against a history, for each recent outlier, shift or shock a
 _WORTH_A_TRIAL = 2.5  # times a rule's error: nearer to us than that, it would change little
 _MATERIAL, _NEGLIGIBLE = 0.02, 0.003  # of the series' size
 _TOO_ROUGH = 0.08  # of that size. A slope through such values is mostly their noise
+_RECOVERING = 0.3  # of a shock has passed
+_SEEN_OF_A_CYCLE = 16  # periods, as it has also repeated before those that are scored
+_MOST_WIDER = 20.0  # times a rival's band. Ours says nothing if it is wider still
 _OF_A_COUNT = 0.25  # of its root
 _OF_THE_BAND = 0.4  # as in the CRPS, a needlessly wide band counts as an error
 _OF_RESIDUALS = 4.0  # a regression errs less than this many of them, a year ahead
@@ -50,7 +54,8 @@ class Rival:
     ours: Expectation
     verdict: str  # which it is, and how it did
     ratio: float  # of its error to ours
-    periods: int  # that it was scored on
+    periods: int  # that speak for it
+    is_cycle: bool
     share: float  # of the forecast
 
     @property
@@ -80,6 +85,7 @@ class _Contender(NamedTuple):
     window: Window
     error: float
     fit: Callable[[], tuple[History, Selection]]
+    is_cycle: bool = False
     events: int = 1  # that our history needs, and this does not
 
 
@@ -105,15 +111,20 @@ def strongest_rival(ours: Backtester, expected: Expectation) -> Rival | None:
         share = min(max((evidence - _BEGINS_TO_COUNT) / (_TAKES_OVER - _BEGINS_TO_COUNT), 0), 1)
         # A forecast moves with its drivers in whole or not at all.
         share = round(share, 0 if history.past.drivers else 1) * may_yield(history.past, settings)
-        unit = ours.series.frequency.value.removesuffix("ly")
-        verdict = (
-            f"over the last {each.window[-1]} {unit}s, {each.words} had "
-            f"{max(ratio, 0.01):.0%} of the error of the usual forecast"
-        )
-        verdict += f", which needs {each.events} odd values, steps or shocks" * (each.events > 1)
+        verdict = _verdict(each, ratio, ours.series.frequency)
         own = expect(theirs, selection, settings)
-        return Rival(theirs, selection, own, expected, verdict, ratio, each.window[-1], share)
+        periods = _SEEN_OF_A_CYCLE if each.is_cycle else each.window[-1]
+        return Rival(
+            theirs, selection, own, expected, verdict, ratio, periods, each.is_cycle, share
+        )
     return None
+
+
+def _verdict(rival: _Contender, ratio: float, frequency: Frequency) -> str:
+    span = f"over the last {rival.window[-1]} {frequency.value.removesuffix('ly')}s"
+    how = f"erred {min(1 - ratio, 0.99):.0%} less than" if ratio < 0.95 else "did as well as"
+    needs = f", which set aside {rival.events} moves" * (rival.events > 1)
+    return f"{span}, {rival.words} {how} the usual models{needs}"
 
 
 def mix_in(future: Table, rival: Rival) -> None:
@@ -121,13 +132,13 @@ def mix_in(future: Table, rival: Rival) -> None:
     count, share = len(future), rival.share
     theirs, spread = rival.expected.forecast[:count], rival.expected.spread[:count]
     # The winner's few errors are the luckiest of many, so ours still count for something.
-    wider = np.fmax(np.nan_to_num(rival.ours.spread[:count] / spread, posinf=1), 1)
+    wider = np.nan_to_num(rival.ours.spread[:count] / spread).clip(1, _MOST_WIDER)
     spread = spread * wider ** (rival.periods**-0.5)
     future["spread"] += share * (spread - future["spread"])
     if 0 < share < 1:
         future["members"] += share * (theirs[:, None] - future["members"])
         future["bounds"] += share * (spread[:, None, None] * NORMAL_BOUNDS - future["bounds"])
-    apart, doubt = rival.apart[:count], max(rival.ratio, 1 / rival.periods)
+    apart, doubt = rival.apart[:count], min(max(rival.ratio, 1 / rival.periods), 4 * rival.ratio)
     for distance in (apart * (1 - share) / NORMAL_BOUNDS[3], -apart * share * doubt):
         future["extra"] = np.maximum(future["extra"], np.column_stack([-distance, distance]))
 
@@ -170,6 +181,13 @@ def _is_explained(history: History, window: Window) -> bool:
     )
 
 
+def _is_recovering(history: History, count: int) -> bool:
+    """From a shock, within the last `count` periods. That is no trend, however steady it looks."""
+    first = len(history.past.values) - count
+    shocks = (each for each in history.anomalies if (each.until or -1) >= first)
+    return any((each.recovered or 0) > _RECOVERING for each in shocks)
+
+
 def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
     """Those of the plain rules that are worth a trial."""
     history, season = ours.history, ours.history.past.season
@@ -191,12 +209,15 @@ def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
         if _is_explained(history, rule.window) or _stands_by_chance(values, rule.window[-1]):
             continue
         is_seasonal = rule.window == HALF_YEAR and history.sample.has_strong_season
-        if is_seasonal or (rule.has_slope and errors[at] > _TOO_ROUGH):
-            continue
-        if rule.length in (1, season) or plain_rules.has_cycle(values, rule.length, season):
+        span = rule.cycles * rule.length + rule.window[-1]
+        is_false = rule.has_slope and (errors[at] > _TOO_ROUGH or _is_recovering(history, span))
+        is_cycle = rule.length not in (1, season)
+        if not (is_seasonal or is_false) and (
+            not is_cycle or plain_rules.has_cycle(values, rule.length, season)
+        ):
             fit = partial(_fitted, rule, history, ours.settings, horizon)
             words = rule.in_words(ours.series.frequency)
-            yield _Contender(words, rule.window, errors[at] * size, fit)
+            yield _Contender(words, rule.window, errors[at] * size, fit, is_cycle)
 
 
 def _stands_by_chance(values: Array, count: int) -> bool:
@@ -260,8 +281,8 @@ def _unsettled(ours: Backtester, horizon: int) -> Iterator[_Contender]:
     settings = _undetecting(ours.settings)
     raw = select(history.past, settings, horizon)
     error = _error(Backtester(ours.series, *raw, settings), window)
-    words = "the series with nothing set aside"
-    yield _Contender(words, window, error, lambda: raw, events)
+    words = "taking every value as it is"
+    yield _Contender(words, window, error, lambda: raw, events=events)
 
 
 def _undetecting(settings: Settings) -> Settings:

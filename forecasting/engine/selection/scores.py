@@ -76,17 +76,15 @@ def noise_share(sample: Sample) -> float:
     return (1 - math.sqrt(1 - 4 * undone**2)) / (2 * undone) if undone > 1e-6 else 0.0
 
 
-def growth_record(history: History, backtests: Table) -> tuple[float, float | None, float | None]:
-    """The series' size; and from its backtests, in standard deviations, how far it went beyond each
-    change that was expected, and how far above the forecasts it has lain of late."""
+def growth_record(history: History, backtests: Table) -> tuple[float, float | None]:
+    """The series' size, and by how many deviations it outran its backtests' expected changes."""
     count, season = len(history.past.values), history.past.season
     size = float(np.abs(history.sample.known[-season:]).mean())
     rows = backtests[backtests["spread"] > 0]
     if not len(rows):
-        return size, None, None
+        return size, None
     back, step, forecast = rows["back"].astype(int), rows["step"], row_medians(rows["members"])
     before = history.past.values[np.maximum(count - back - season + (step - 1) % season, 0)]
     errors = ((rows["actual"] - forecast) / rows["spread"]).clip(-1.5, 1.5)
     changes = np.nan_to_num(limited((forecast - before) / rows["spread"]))
-    recency = np.exp((step - back) / (3 * season))
-    return size, float(errors @ changes) / len(rows), float(errors @ recency / recency.sum())
+    return size, float(errors @ changes) / len(rows)

@@ -143,8 +143,11 @@ def extra_deviation(history: History, forecast: Array, settled: Array) -> Array:
     extra = np.zeros((horizon, 2))
     if history.closed_for:
         if history.closed_for < CLOSED_FOR_GOOD[season]:
+            # The longer it is shut the less likely, unless these seasons were never seen open.
+            left = min(1.4 * (1 - history.closed_for / CLOSED_FOR_GOOD[season]), 1)
+            left = left if len(history.past.values) - history.closed_for >= season else 1
             before = known(history.past.values[: -history.closed_for])[-season:]
-            extra[:, int(before[-1] > 0)] = np.abs(before).max() / NORMAL_BOUNDS[3]
+            extra[:, int(before[-1] > 0)] = np.abs(before).max() * left / NORMAL_BOUNDS[3]
         return extra
     if not history.sample.high and len(history.sample.known) < max(season, 5):
         extra[:, 1] = _LEAST_FOR_COUNTS  # a few zeros do not show that it is always zero

@@ -31,7 +31,8 @@ class Fitted:
     offset_95: float
     per_jump_80: float  # how much of a series' jump inflation each takes
     per_jump_95: float
-    global_band_odds: float  # times a global member's odds in a forecast
+    learned_band_odds: float  # times its odds in a forecast
+    global_band_factor: float
     global_calibration: float  # the power of the calibration on its band
     # The weights: see `pooling/combine.py`.
     sharpness: float  # a member's weight is its mean error to the power of minus this
@@ -46,7 +47,6 @@ class Fitted:
     shrinkage_seasonal: float
     damping: float  # of a doubtful change, where backtests have shown nothing
     per_come_true: float
-    of_bias: float
 
 
 FILE = Path(__file__).with_suffix(".json")

@@ -112,7 +112,7 @@ class Traits(NamedTuple):
     jump_inflation: float  # the share by which its own past jumps widen its bands
     noise: float  # the share of a one-step error that the next period forgets
     span: float | None = None  # from its lowest value to its highest, if it has enough to tell
-    growth: tuple[float, float | None, float | None] | None = None  # see `growth_record`
+    growth: tuple[float, float | None] | None = None  # see `growth_record`
     global_places: int = 0  # the last of `members`
     rival: tuple[str, float, str] | None = None  # its model, its share and why it has that
     doubt: tuple[str, float, str, int | None] | None = None  # the fields of a `Doubt`
