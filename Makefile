@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 INSTALL = $(BIN)/python scripts/install.py $(BYTECODE)
 
-.PHONY: demo install airflow test lint bench bench-service train test-bi constraints
+.PHONY: demo install airflow test lint bench bench-service bench-real train test-bi test-pretrained constraints
 
 # These compile only the modules that they import, and keep that bytecode for later commands.
 demo test: BYTECODE := --no-compile
@@ -25,6 +25,9 @@ test: lint
 test-bi: $(INSTALLED)-dev .venv-superset/.installed
 	$(BIN)/pytest tests/bi
 
+test-pretrained: .venv-pretrained/.installed
+	.venv-pretrained/bin/pytest tests/pretrained
+
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -40,7 +43,11 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.calendar_effects
 	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.levels
+	$(BIN)/python -m benchmarks.changes
 	$(BIN)/python -m benchmarks.engine_speed
+
+bench-real: .venv-pretrained/.installed
+	.venv-pretrained/bin/python -m benchmarks.real
 
 bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.reading
@@ -99,4 +106,12 @@ $(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing PyTorch into .venv-training" >&2
 	$(PYTHON) -m venv --clear .venv-training
 	@.venv-training/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+# Chronos-2 needs PyTorch, which the default must do without. Its pin is that of training.
+.venv-pretrained/.installed: pyproject.toml constraints.txt training/requirements.txt
+	@echo "Installing PyTorch and Chronos-2's package into .venv-pretrained" >&2
+	$(PYTHON) -m venv .venv-pretrained
+	@.venv-pretrained/bin/python -m pip install --quiet --disable-pip-version-check --requirement training/requirements.txt
+	@.venv-pretrained/bin/python scripts/install.py --editable '.[pretrained,dev]'
 	@touch $@

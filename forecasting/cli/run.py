@@ -12,7 +12,13 @@ import typer
 from forecasting.cli import terminal
 from forecasting.cli.logs import log, log_format
 from forecasting.cli.rehearsing import changes_data
-from forecasting.cli.summaries import as_facts, print_advice, print_batch, print_run
+from forecasting.cli.summaries import (
+    as_facts,
+    print_advice,
+    print_attention,
+    print_batch,
+    print_run,
+)
 from forecasting.cli.terminal import ByOption, DatasetOption, JsonOption, OptionalReason
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
 
@@ -127,7 +133,7 @@ def refresh_and_print(
     **how: Any,
 ) -> int:
     """With a list `told`, what would be printed is added to that, for JSON."""
-    from forecasting.pipeline.refresh import advice_to_give, refresh
+    from forecasting.pipeline.refresh import advice_to_give, count_flagged, refresh
 
     if told is not None:
         done = refresh(service, dataset, paths, **how)
@@ -136,6 +142,8 @@ def refresh_and_print(
     done = refresh(service, dataset, paths, on_batch=partial(print_batch, dataset.name), **how)
     if how.get("fit", True) and (done.run or not done.errors):
         print_run(dataset.name, done.run)
+        if done.run and done.run.status == "published":
+            print_attention(dataset.name, count_flagged(service, dataset))
         print_advice(dataset.name, advice_to_give(service, dataset))
     return _conclude(service, dataset, done)
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from forecasting.names import printable
 from forecasting.quality.advice import after_a_rebase, after_discarding
-from forecasting.wording import period_name, was_rejected
+from forecasting.wording import counted, period_name, was_rejected
 
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome
@@ -89,6 +89,12 @@ def print_run(name: str, run: "Run | None") -> None:
         )
     if run and run.series_unfinished:
         print(f"  {run.series_unfinished:,} series could not be fitted. The next run tries again.")
+
+
+def print_attention(name: str, count: int) -> None:
+    if count:
+        command = f"forecasting export attention --dataset {name}"
+        print(f"  {counted(count, 'forecast')} to look at: {command}")
 
 
 def print_advice(name: str, advice: str | None) -> None:

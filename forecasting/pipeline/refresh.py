@@ -16,7 +16,7 @@ from forecasting.pipeline.watching.alerting import record_failure
 from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.pipeline.watching.watch import attempting, note_success
 from forecasting.sources.reading import Reading
-from forecasting.store import runs
+from forecasting.store import answers, runs
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
 from forecasting.time_limits import time_limit
@@ -81,6 +81,11 @@ def renew_report(service: Service, dataset: Dataset) -> Refresh:
         with _step(service, dataset, "report", done):
             done.report = report_after_publishing(service, dataset)
     return done
+
+
+def count_flagged(service: Service, dataset: Dataset) -> int:
+    with service.database.transaction() as transaction:
+        return answers.count_flagged(transaction, dataset.name)
 
 
 def advice_to_give(service: Service, dataset: Dataset) -> str | None:

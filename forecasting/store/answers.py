@@ -48,3 +48,8 @@ def at_risk(transaction: Transaction, dataset: str, chance: float, within: int |
         within=within,
     )
     return list(rows)
+
+
+def count_flagged(transaction: Transaction, dataset: str) -> int:
+    sql = "SELECT count(*) FROM reporting.attention WHERE dataset = :dataset"
+    return transaction.run(sql, dataset=dataset).scalar_one()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from forecasting.engine import fitting
 from forecasting.engine.fitting import fit_series
 from forecasting.engine.selection import backtest
 from forecasting.engine.settings import Settings
@@ -115,7 +116,8 @@ def test_a_refresh_has_the_backtests_of_a_first_fit(frequency, length, settings,
 
 
 @pytest.mark.parametrize(("frequency", "most"), [(YEARLY, 0), (QUARTERLY, 7), (MONTHLY, 3)])
-def test_twenty_refreshes_repeat_few_backtests(selections, frequency, most):
+def test_twenty_refreshes_repeat_few_backtests(selections, frequency, most, monkeypatch):
+    monkeypatch.setattr(fitting, "strongest_rival", lambda *_: None)  # its trials are no backtests
     series = walk(frequency, 80)
     state = fitted(first(series, 60), Settings())
     assert len(selections) >= 3

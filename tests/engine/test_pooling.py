@@ -52,9 +52,10 @@ def test_variables_that_behave_differently_have_their_own_weights_and_bands(fram
         assert_allclose(own[["forecast", "upper_95"]], alone[["forecast", "upper_95"]], rtol=0.01)
 
 
-def test_nothing_depends_on_the_backtests_of_the_learned_member():
-    """They would flatter it on a series that it was trained on, so here they are made perfect."""
-    settings, plain, flattered = Settings(horizon=5), [], []
+@pytest.mark.parametrize(("miss", "least", "most"), [(0, 0.8, 1), (1, 0, 0.1)])
+def test_backtests_move_the_share_of_the_learned_member(miss, least, most):
+    """They are made perfect, or off by the whole size of the series."""
+    settings, plain, altered = Settings(horizon=5), [], []
     for walk in 100 + np.random.default_rng(0).normal(1, 3, (20, 20)).cumsum(axis=1):
         plain.append(
             fit_series(Task(Series("a", "x", Frequency.YEARLY, 2000, walk)), settings).state
@@ -62,14 +63,14 @@ def test_nothing_depends_on_the_backtests_of_the_learned_member():
         state = read_state(plain[-1])
         assert state.traits.members[-1] == "learned"
         rows = state.origins = state.origins.copy()
-        rows["members"][..., -1] = (rows["actual"] - rows["anchor"][:, None]) / rows["unit"][
-            :, None
-        ]
-        flattered.append(state.to_bytes())
-    assert plain != flattered
-    pd.testing.assert_frame_equal(
-        *(assemble(each, settings).forecasts for each in (plain, flattered))
+        exact = (rows["actual"] - rows["anchor"][:, None]) / rows["unit"][:, None]
+        rows["members"][..., -1] = exact + miss + 1e-3
+        altered.append(state.to_bytes())
+    usual, moved = (
+        np.mean([own.get("learned", 0) for own in assemble(each, settings).weights])
+        for each in (plain, altered)
     )
+    assert 0.25 < usual < 0.6 and least < moved < most
 
 
 def test_one_setting_leaves_the_learned_member_out(mali):

@@ -1,4 +1,4 @@
-"""What every model must do. A new name in any family's SPECS is tested without being listed."""
+"""What every model must do. A new name in any family or plug-in is tested without being listed."""
 
 import numpy as np
 import pytest
@@ -15,9 +15,12 @@ FORMS = [
     "arima(1,1,1)(0,1,1)", "arima(1,0,0)+c", "ets(M,Ad,M)", "ses(0.3)", "brown(0.4)",
     "holt_winters(multiplicative)", "theta(standard)", "theta(dynamic)", "theta(log)",
     "grey(rolling)", "grey(optimised)", "decomposition(multiplicative)", "regression(ar1)",
-    "trigonometric_trend(1,7)", "drift+s", "bagged(theta)", "grey_arima(arima(0,1,1))",
+    "trigonometric_trend(1,7)", "drift+s",
+    "recent_level(2,4)", "recent_slope(2,4)", "bagged(theta)", "grey_arima(arima(0,1,1))",
 ]  # fmt: skip
-MODELS = [NEED_ARGUMENTS.get(name, name) for name in catalogue()] + FORMS
+# One that takes many series at once has no fitted values: see tests/engine/test_extra_members.py.
+ONE_AT_A_TIME = [name for name, entry in catalogue().items() if not entry.takes_many]
+MODELS = [NEED_ARGUMENTS.get(name, name) for name in ONE_AT_A_TIME] + FORMS
 HORIZON = 7
 
 pytestmark = [pytest.mark.parametrize("name", MODELS), pytest.mark.filterwarnings("ignore")]

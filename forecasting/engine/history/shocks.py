@@ -128,6 +128,9 @@ class _Search:
         last = len(course.depth) - 1
         if until is None:
             last = max(self._end(course, self._last_disturbed(course, start, onsets)), 0)
+            left = median(course.depth[last:][: self.brief])
+            if left > course.limit and course.depth[-1] < left / 2:  # it had only paused
+                last = self._end(course, int(np.flatnonzero(course.depth > left / 2)[-1]))
         self._take(start, course, min(last, until - start) if until else last, True, True)
         if until and self.aftermath:  # the user has said when it is over
             over_in = until - len(self.filled) + 2

@@ -51,17 +51,23 @@ def catch_ups(series: Array, season: int) -> list[int]:
 
 
 def _is_catch_up(series: Array, first: int, count: int, season: int) -> bool:
-    if first < 3 or first + count > len(series):
-        return False
-    run, around = (
-        np.sort(series[first : first + count]),
-        np.append(series[first - 2 : first], series[first + count :][:2]),
-    )
-    usual = run.mean()
-    if not (run[-2] < _LOW * usual and (np.abs(around / usual - 1) < 2 * _NEAR).all()):
+    end = first + count
+    if first < 3 or end > len(series):
         return False
     # What happens at the same time in another year is the season.
-    high = first + int(series[first : first + count].argmax())
+    high = first + int(series[first:end].argmax())
     others = (series[at] for at in (high - season, high + season) if 0 <= at < len(series))
-    is_usual = season > 1 and any(run[-1] < (1 + _NEAR) * each for each in others)
-    return bool(abs(around.mean() / usual - 1) < _NEAR and not is_usual)
+    if season > 1 and any(series[high] < (1 + _NEAR) * each for each in others):
+        return False
+    stretch, earlier = series[first - 2 : end + 2], first - 2 - season
+    if season > 1 and earlier >= 0 and (last_year := series[earlier:][: len(stretch)]).min() > 0:
+        return _evens_out(stretch, count) or _evens_out(stretch / last_year, count)
+    return _evens_out(stretch, count)
+
+
+def _evens_out(stretch: Array, count: int) -> bool:
+    """The run in question follows its first two values."""
+    run = np.sort(stretch[2 : 2 + count])
+    around = np.append(stretch[:2], stretch[2 + count :]) / run.mean() - 1
+    is_calm = abs(around.mean()) < _NEAR and (np.abs(around) < 2 * _NEAR).all()
+    return bool(is_calm and run[-2] < _LOW * run.mean())

@@ -21,8 +21,14 @@ def borrowed(
     future: Future, forecast: Array, traits: Sequence[Traits], groups: PoolingGroups, season: int
 ) -> Array:
     """What to add to each forecast."""
-    facts = np.array([(*(t.growth or [None] * 2), t.floor, t.ceiling) for t in traits], dtype=float)
-    size, came_true, floor, ceiling = facts.T
+    facts = np.array(
+        [
+            (*(t.growth or [None] * 2), t.floor, t.ceiling, t.noise * (not t.is_trending))
+            for t in traits
+        ],
+        dtype=float,
+    )
+    size, came_true, floor, ceiling, noise = facts.T
     others = max(int(np.count_nonzero(size > 0)) - 1, 0)
     trust = others / (others + FITTED.half_trust)
 
@@ -39,6 +45,8 @@ def borrowed(
     pull = shrinkage * limited((common - future.change) / future.spread, 1.5)
     of_change = min(max(FITTED.per_come_true * held - FITTED.damping, -0.5), 0.5)
     pull += of_change * limited(future.change / future.spread)
-    pull = np.nan_to_num(trust * pull * future.spread)
+    # A noisy yearly series expects a change because its last value was noise: that is no growth.
+    lasting = 1 - noise[future.series] ** 2 * (season == 1)
+    pull = np.nan_to_num(trust * lasting * pull * future.spread)
     low, high = ((each[future.series] - forecast) / 4 for each in (floor, ceiling))
     return np.fmin(np.fmax(pull, np.minimum(low, 0)), np.maximum(high, 0))

@@ -13,7 +13,7 @@ from forecasting.models.arrays import Array
 
 # Where a global member's bands differ from the calibrated ones for a whole group of series, the
 # backtests know better. By judgement, so that only a large gap among many series is made up for.
-_TOLERATED, _CORRECTION, _PRIOR_SIZE = 0.15, 1.2, 15
+_TOLERATED, _CORRECTION, _PRIOR_SIZE = 0.15, 1.1, 15
 
 
 def calibrated_offsets(whole: Pool, errors: ErrorStatistics, floor: Array, ceiling: Array) -> Array:

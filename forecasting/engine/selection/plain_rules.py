@@ -18,9 +18,9 @@ Window = tuple[int, ...]  # origins, as periods before the end. Each is scored u
 
 # By season length. A long cycle adds an origin, so that all of it is scored.
 WINDOW: dict[int, Window] = {1: (1, 2, 3), 4: (1, 2, 4), 12: (3, 6, 12)}
-HALF_YEAR = (3, 6)  # for a monthly series with no season
+HALF_YEAR = (3, 6)  # for a monthly series with no season, or one of a few months
 _LEVELS = {1: (1, 3), 4: (1, 4), 12: (1, 6, 12)}
-_SLOPES = {1: (2, 3, 5), 4: (4, 8), 12: (4, 6, 12)}
+_SLOPES = {1: (2, 3, 5), 4: (4, 8), 12: (4, 6, 9, 12)}
 _CYCLES = {1: (2, 3, 4, 5, 6), 4: (2, 3, 4, 8), 12: (2, 3, 4, 5, 6, 12, 24)}
 _CLEAR_CYCLE = 0.5  # of the changes over any shorter span. Among so many, some fit by chance
 
@@ -69,6 +69,7 @@ def _rules(season: int) -> Iterator[Rule]:
     for window in (WINDOW[season], *[HALF_YEAR] * (season == 12)):
         yield from (Rule(count, 1, False, False, window) for count in _LEVELS[season])
         yield from (Rule(n, 1, True, p, window) for n, p in product(_SLOPES[season], (False, True)))
+    yield from (Rule(1, length, False, False, HALF_YEAR) for length in (2, 3) if season == 12)
     for length in _CYCLES[season]:
         window = WINDOW[season]
         window = (*window[:2], length) if length > window[-1] else window
@@ -118,14 +119,14 @@ def scored(
     return design.rules, np.where(is_sound, sizes[::2], np.nan), sizes[1::2]
 
 
-def has_cycle(values: Array, length: int, season: int) -> bool:
+def has_cycle(values: Array, length: int, season: int, scored: int) -> bool:
     """Whether the latest values repeat over this span far better than over a shorter one."""
-    count = length if length >= season > 1 else max(2 * length, 6, season)
+    count = length if length >= season > 1 else max(2 * length, 6, scored)
     if (count := min(count, len(values) - length)) < 4:
         return False
     shorter = {lag for lag in range(1, length) if lag == season or not length % lag}
     own, *others = (
         (values[-count:] - values[-count - lag : -lag]).std() for lag in (length, *shorter)
     )
-    is_multiple = any(has_cycle(values, lag, season) for lag in shorter - {1, season})
+    is_multiple = any(has_cycle(values, lag, season, scored) for lag in shorter - {1, season})
     return bool(own < _CLEAR_CYCLE * min(others)) and not is_multiple

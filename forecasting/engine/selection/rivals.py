@@ -34,6 +34,7 @@ from forecasting.periods import Frequency
 # panels chance often gives the first of these, and a rival's share pays only above the second.
 _IN_DOUBT, _BEGINS_TO_COUNT, _TAKES_OVER = 1.5, 2.2, 3.3
 _PER_EVENT = 0.9  # against a history, for each recent outlier, shift or shock after the first
+_PER_DOUBLING = 0.25  # of the values that a rule rests on, in choosing among those that count
 _WORTH_A_TRIAL = 2.5  # times a rule's error: nearer to us than that, it would change little
 _MATERIAL, _NEGLIGIBLE = 0.02, 0.003  # of the series' size
 _TOO_ROUGH = 0.08  # of that size. A slope through such values is mostly their noise
@@ -86,6 +87,7 @@ class _Contender(NamedTuple):
     error: float
     fit: Callable[[], tuple[History, Selection]]
     is_cycle: bool = False
+    rests_on: int = 1  # values for each period that it forecasts
     events: int = 1  # that our history needs, and this does not
 
 
@@ -103,7 +105,9 @@ def strongest_rival(ours: Backtester, expected: Expectation) -> Rival | None:
         evidence = _PER_EVENT * (each.events - 1) - math.sqrt(each.window[-1]) * np.log(ratio)
         if evidence > _IN_DOUBT and ratio <= 1.05:
             trials.append((round(float(evidence), 6), float(ratio), each))
-    for evidence, ratio, each in sorted(trials, key=lambda trial: -trial[0]):
+    # Of rules that did about as well, the one that rests on more values is the steadier.
+    trials.sort(key=lambda trial: -trial[0] - _PER_DOUBLING * math.log2(trial[2].rests_on))
+    for evidence, ratio, each in trials:
         try:
             theirs, selection = each.fit()
         except CannotFit:
@@ -161,7 +165,7 @@ def may_yield(past: Past, settings: Settings) -> bool:
 
 def _error(backtester: Backtester, window: Window) -> float:
     """With the width of its band. NaN if the series was too short then."""
-    values, errors = backtester.history.past.values, []
+    values, errors = _as_delivered(backtester.history.past), []
     for back in window:
         if not (expected := backtester.from_before(back)):
             return math.nan
@@ -191,7 +195,7 @@ def _is_recovering(history: History, count: int) -> bool:
 def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
     """Those of the plain rules that are worth a trial."""
     history, season = ours.history, ours.history.past.season
-    delivered = _as_delivered(history) / (size := size or history.sample.magnitude)
+    delivered = _without_calendar(history) / (size := size or history.sample.magnitude)
     values = _carried_over_gaps(delivered, season if history.sample.is_seasonal else 1)
     paths, deviations = zip(*(each.judged for each in ours.final.fitted_members), strict=True)
     forecast = history.with_aftermath(column_medians(np.array(paths))[:, None])[:, 0]
@@ -208,16 +212,18 @@ def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
         rule = rules[at]
         if _is_explained(history, rule.window) or _stands_by_chance(values, rule.window[-1]):
             continue
-        is_seasonal = rule.window == HALF_YEAR and history.sample.has_strong_season
+        is_seasonal = (
+            rule.window == HALF_YEAR and rule.length == 1 and history.sample.has_strong_season
+        )
         span = rule.cycles * rule.length + rule.window[-1]
         is_false = rule.has_slope and (errors[at] > _TOO_ROUGH or _is_recovering(history, span))
         is_cycle = rule.length not in (1, season)
         if not (is_seasonal or is_false) and (
-            not is_cycle or plain_rules.has_cycle(values, rule.length, season)
+            not is_cycle or plain_rules.has_cycle(values, rule.length, season, rule.window[-1])
         ):
             fit = partial(_fitted, rule, history, ours.settings, horizon)
             words = rule.in_words(ours.series.frequency)
-            yield _Contender(words, rule.window, errors[at] * size, fit, is_cycle)
+            yield _Contender(words, rule.window, errors[at] * size, fit, is_cycle, rule.cycles)
 
 
 def _stands_by_chance(values: Array, count: int) -> bool:
@@ -228,12 +234,16 @@ def _stands_by_chance(values: Array, count: int) -> bool:
     return bool(values[-1] == 0 or latest < 2 * max(earlier, default=0))
 
 
-def _as_delivered(history: History) -> Array:
-    """But for the calendar's effects, and for the values that the user says are wrong."""
-    past = history.past
-    values = history.calendar.remove(past.values) if history.calendar else past.values.copy()
+def _as_delivered(past: Past) -> Array:
+    """But for the values that the user says are wrong."""
+    values = past.values.copy()
     values[[each.position for each in past.declared if each.kind == OUTLIER]] = np.nan
     return values
+
+
+def _without_calendar(history: History) -> Array:
+    values = _as_delivered(history.past)
+    return history.calendar.remove(values) if history.calendar else values
 
 
 def _carried_over_gaps(values: Array, lag: int) -> Array:
@@ -247,7 +257,7 @@ def _carried_over_gaps(values: Array, lag: int) -> Array:
 def _fitted(
     rule: Rule, history: History, settings: Settings, horizon: int
 ) -> tuple[History, Selection]:
-    past, values = history.past, _as_delivered(history)
+    past, values = history.past, _without_calendar(history)
     if past.drivers and rule.length == past.season > 1:
         # The same rule on what the drivers leave, so that assumptions and scenarios still work.
         both = select(replace(past, error_model=_SEASONAL_ERRORS), _undetecting(settings), horizon)

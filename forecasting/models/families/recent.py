@@ -32,7 +32,12 @@ _EVEN = 0.1  # of the variance, which a season has however low it is
 
 
 def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
-    return Recent(spec.name, spec.number(default=3), int(spec.arguments[1] or 1), sample)
+    return Recent(
+        spec.name,
+        spec.number(default=max(3, 2 * sample.season)),
+        int(spec.arguments[1] or 1),
+        sample,
+    )
 
 
 @lru_cache(maxsize=1024)
