@@ -231,7 +231,7 @@ class _Search:
         after = len(actual) - 1 - last
         recent = min(self.brief, max(len(actual) - course.worst - 1, 1))
         # A series' own shock that is over, such as a strike, is not expected back.
-        is_over = after > self.brief and not (declared or self.past.is_common(start))
+        is_over = after >= max(self.brief, 2) and not (declared or self.past.is_common(start))
         moves = np.diff(course.depth, prepend=0)[
             -min(self.quiet, after - 1 if is_over else self.quiet) :
         ]

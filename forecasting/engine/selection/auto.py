@@ -41,7 +41,7 @@ def select_auto(
             require(
                 not (since and name in MEMBERS[2:4]), "its slope is from before the trend turned"
             )
-            name = f"recent_slope({since})+s" if since and name == MEMBERS[4] else name
+            name = _in_place_of_drift(sample, cautious, since) if name == MEMBERS[4] else name
             is_compound = name in of_global and transform is LOG and compounds(sample)
             require(not is_compound, "it expects growth to slow, and this has been steady")
             require(name != LEARNED or not is_one_year, "it would take this trend for a season")
@@ -88,6 +88,15 @@ def batch_member(name: str, history: History, horizon: int) -> Member:
     limited = quantiles.clip(history.past.floor, history.past.ceiling)
     delivered = history.sample.like(history.past.values)
     return Member(Given(name, history.sample, lambda _: limited), NONE, delivered, horizon)
+
+
+def _in_place_of_drift(sample: Sample, cautious: str, since_turn: int) -> str:
+    """It goes on from the last value at the whole history's slope, which suits few noisy series."""
+    if since_turn:
+        return f"recent_slope({since_turn})+s"
+    if cautious.startswith("recent_level") and len(sample.known) > 3 * sample.season > 3:
+        return f"recent_level({3 * sample.season})"
+    return MEMBERS[4]
 
 
 def _cautious(sample: Sample) -> str:

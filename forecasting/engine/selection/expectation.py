@@ -24,6 +24,9 @@ from forecasting.models.given import Given
 from forecasting.models.kernels.summaries import column_medians
 
 _MOST_FOR_SHIFTS = 2.5  # times the band, so that one huge shift does not make it useless
+# In our standard deviations, how far an outside member may stray, and how wide its band may be.
+# On real panels this costs it nothing.
+_FURTHEST, _WIDEST = 1.5, 1.3
 
 
 class Expectation(NamedTuple):
@@ -76,10 +79,8 @@ def expect(
         share *= history.calendar.stretch(horizon, len(history.past.values))
     rows = history.restore(np.vstack([plain, settled]).T).T
     for place, member in enumerate(selection.members[width:], width):
-        if (
-            member and history.aftermath and isinstance(member.model, Given)
-        ):  # it has seen the shock
-            rows[place] = replace(history, aftermath=None).restore(member.forecast[:, None])[:, 0]
+        if member and isinstance(member.model, Given):
+            rows[place] = _checked(history, member, rows[-1], spread * share, settled)
     others = rows[width:][np.isfinite(rows[width:, 0])]
     forecast = others.sum(axis=0) / len(others)
     return Expectation(
@@ -107,9 +108,20 @@ def future_table(history: History, selection: Selection, expected: Expectation) 
                 _learned_distances(history, member) if member.name == LEARNED else member.distances
             )
             widths = (apart[:, 3] - apart[:, 2]) / (2 * NORMAL_BOUNDS[3])
-            kept = share > 0 if isinstance(member.model, Given) else share
+            kept = share
+            if isinstance(member.model, Given):
+                ours = np.hypot(spread, rows["extra"].max(axis=1))
+                kept = (share > 0) * np.fmin(_WIDEST * ours / widths, 1)
             rows["bounds"][:, place] = apart * (kept * np.fmin(most / widths, 1))[:, None]
     return rows
+
+
+def _checked(history: History, member: Member, ours: Array, spread: Array, settled: Array) -> Array:
+    """The forecast of a member that read the series as delivered, with any shock and slip in it."""
+    calm = replace(history, aftermath=None)
+    theirs, unshaken = calm.restore(np.column_stack([member.forecast, settled])).T
+    room = _FURTHEST * spread + np.abs(ours - unshaken)
+    return theirs.clip(ours - room, ours + room)
 
 
 def _learned_distances(history: History, member: Member) -> Array:
