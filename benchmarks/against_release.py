@@ -20,12 +20,17 @@ from pathlib import Path
 
 from benchmarks.homes import new_home, write_panel
 from benchmarks.measures import print_heading, print_row
-from benchmarks.panels import PANELS
+from benchmarks.panels import PANELS, THROUGH_2020
 from benchmarks.peer import CACHE
 
-RELEASED = "614df37"
+RELEASED = "5c9c42a"
 ROOT = Path(__file__).resolve().parents[1]
-SAMPLES = {"M3 yearly": 150, "M3 monthly": 90}
+SAMPLES = {
+    "M3 yearly": 150,
+    "M3 monthly": 90,
+    "Crime by state, from 2007": 150,
+    "Hotel nights, from 2023-12": 60,
+}
 LARGE = 10_000  # series. A larger run takes so long that it is made once, with no refresh
 Figures = dict[str, float]
 
@@ -59,7 +64,7 @@ def fit() -> None:
 
 
 def _engine(workers: ExitStack, source: Path, name: str, size: int) -> Callable[[], Figures]:
-    panel = PANELS[name]().sample(size)
+    panel = (PANELS | THROUGH_2020)[name]().sample(size)
     worker = workers.enter_context(
         subprocess.Popen(
             [sys.executable, "-P", str(ROOT / "benchmarks" / "release_worker.py")],

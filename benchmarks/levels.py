@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 import forecasting
-from benchmarks.against_release import released_source
+from benchmarks.against_release import RELEASED, released_source
 from benchmarks.measures import COLUMNS, Scores, print_heading, print_row, score
 from benchmarks.panels import DATA, PUBLIC, Panel, wide
 from benchmarks.peer import CACHE
 from forecasting.periods import Frequency
 
-RELEASED, ALL, LEVELS = "5c9c42a", "All", ("Parts", "Groups", "Grand total")
+ALL, LEVELS = "All", ("Parts", "Groups", "Grand total")
 HISTORY = 144  # periods at most
 Forecaster = Callable[[str, pd.DataFrame, dict[str, Any]], pd.DataFrame]
 _WORKER = """

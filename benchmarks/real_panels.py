@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from benchmarks.against_release import released_source
+from benchmarks.against_release import RELEASED, released_source
 from benchmarks.measures import COLUMNS
 from benchmarks.panels import DATA, Panel, cut, wide
 from benchmarks.peer import CACHE
 from forecasting.periods import Frequency
 
-RELEASED = "5c9c42a"
 LONGEST = {12: 120, 4: 120, 1: 40}  # periods of history, by season length
 # Of a panel's series, since statsforecast takes over a second for a monthly one.
 MOST = {Frequency.MONTHLY: 45, Frequency.QUARTERLY: 60, Frequency.YEARLY: 150}
@@ -36,6 +35,7 @@ class Source(NamedTuple):
     horizon: int
     origins: tuple[str, ...]
     in_quarters: bool = False
+    most: int | None = None  # fewer series, where they are so short that AutoCES takes seconds
 
 
 SOURCES = {
@@ -53,9 +53,11 @@ SOURCES = {
     "Eau Claire's schools": Source("enrolment_eau_claire_schools", 3, ("2012", "2016", "2021")),
     "England's grades": Source("enrolment_england_regions", 3, ("2017", "2018", "2019")),
     "New Hampshire's grades": Source(
-        "enrolment_new_hampshire_districts", 3, ("2018", "2021", "2022")
+        "enrolment_new_hampshire_districts", 3, ("2018", "2021", "2022"), most=60
     ),
-    "New York's grades": Source("enrolment_new_york_districts", 2, ("2017", "2018", "2019")),
+    "New York's grades": Source(
+        "enrolment_new_york_districts", 2, ("2017", "2018", "2019"), most=60
+    ),
 }  # fmt: skip
 
 
@@ -102,7 +104,7 @@ def task(title: str, source: Source, origin: str, most: int | None = None) -> Ta
     first = max(known - LONGEST[lag], int((counts > 0.7 * counts[known]).argmax()))
     panel = cut(table[first:], frequency, origin, source.horizon)
     order = np.random.default_rng(0).permutation(len(panel.histories))
-    chosen = sorted(order[panel.scales()[order] > 0][: most or MOST[frequency]])
+    chosen = sorted(order[panel.scales()[order] > 0][: most or source.most or MOST[frequency]])
     sample = replace(
         panel,
         histories=[panel.histories[at] for at in chosen],

@@ -90,17 +90,14 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
 
     last = Choice.of(previous) if previous else None
     is_kept = how in ("refitted", "updated")
-    expected, backtester = (
-        expect(history, selection, settings),
-        Backtester(series, history, selection, settings),
-    )
-    rival = strongest_rival(backtester, expected)
+    expected = expect(history, selection, settings)
+    backtester = Backtester(series, history, selection, settings)
+    stored = previous.origins if previous and not task.reselect else None
+    origins = backtester.run(stored, None if is_kept else expected)
+    rival = strongest_rival(backtester, expected, origins)
     if rival and rival.share == 1:
         history, selection, expected = rival.history, rival.selection, rival.expected
         origins = origin_rows([], len(selection.members), 1)
-    else:
-        stored = previous.origins if previous and not task.reselect else None
-        origins = backtester.run(stored, None if is_kept else expected)
     future = future_table(history, selection, expected)[:horizon]
     if rival and may_yield(backtester.history.past, settings):
         mix_in(future, rival)

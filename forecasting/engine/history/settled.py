@@ -24,9 +24,9 @@ from forecasting.engine.history.shocks import without_shocks
 from forecasting.engine.history.slips import catch_ups, slips
 from forecasting.engine.history.transforms import NONE, Transform, own_scale
 from forecasting.engine.settings.records import Driver
-from forecasting.models.arrays import Array, Mask, cycle, interpolated
+from forecasting.models.arrays import Array, Mask, cycle, interpolated, known
 from forecasting.models.base import require
-from forecasting.models.kernels.summaries import known_range, median
+from forecasting.models.kernels.summaries import known_range, median, moments
 from forecasting.models.sample import Sample
 
 _UNCONFIRMED_FOR = {1: 2, 4: 2, 12: 3}  # periods, by season length
@@ -90,10 +90,20 @@ class History:
     def reaches_ceiling(self) -> bool:
         return bool((self.past.values[-max(10, 2 * self.past.season) :] >= self.past.ceiling).any())
 
-    def last_year(self, length: int) -> Array:
-        """Of the first `length` values. NaN where there is none."""
-        season = self.past.season
-        return np.append(np.full(season, np.nan), self.past.values[:length])[-season:]
+    @cached_property
+    def size(self) -> float:
+        """Of its latest values."""
+        return moments(np.abs(known(self.past.values)[-max(self.past.season, 3) :]))[0]
+
+    @property
+    def last_year(self) -> Array:
+        """NaN where there is no value."""
+        season, values = self.past.season, self.past.values
+        return (
+            values[-season:]
+            if len(values) >= season
+            else np.append([np.nan] * (season - len(values)), values)
+        )
 
     def seasonal(self, seasons: Mask, count: int, start: int | None = None) -> Mask:
         """A mask of the year's seasons, over `count` periods. By default they are the next ones."""
@@ -215,7 +225,10 @@ def _without_anomalies(
     past, observed = history.past, history.sample.values
     late = set(catch_ups(observed, past.season) if detect and not history.is_small_count else ())
     late -= {each.position for each in past.declared}
-    past = replace(past, declared=(*past.declared, *(Declared(at, OUTLIER) for at in sorted(late))))
+    if late:
+        past = replace(
+            past, declared=(*past.declared, *(Declared(at, OUTLIER) for at in sorted(late)))
+        )
     moved, baselines, shocks, aftermath = without_shocks(rest, past, detect, history.is_small_count)
     ordinary, anomalies = history.ordinary.copy(), []
 

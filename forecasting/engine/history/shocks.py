@@ -103,9 +103,9 @@ class _Search:
             noise * min(1 + 5 * noise / (level or 1), 3), 0.02 * level, 5 * small_count
         )
         self.least_noise = 1e-3 if self.in_ratio else 1e-7 * sample.magnitude
-        changes = np.sort(np.abs(np.diff(self._working(self.filled))))
-        if changes[len(changes) // 2 :][:1].sum() == 0:
+        if 2 * np.count_nonzero(self.filled[1:] != self.filled[:-1]) < len(self.filled) - 1:
             # Most changes are none, so their median says nothing. A shock's own few are left out.
+            changes = np.sort(np.abs(np.diff(self._working(self.filled))))
             self.least_noise = max(self.least_noise, root_mean_square(changes[:-3]))
         if small_count and self.in_ratio:
             self.least_noise = 0.5 * math.sqrt(level + 1) / (level + self.offset)

@@ -8,6 +8,7 @@ import numpy as np
 
 from forecasting.engine.history.life import is_small_count
 from forecasting.models.arrays import Array
+from forecasting.models.kernels.moves import largest_ratio
 from forecasting.models.kernels.summaries import known_range
 
 _TIMES = 4.0  # well below a misplaced decimal point, and above most real moves
@@ -39,11 +40,20 @@ def slips(series: Array, season: int) -> list[int]:
 def catch_ups(series: Array, season: int) -> list[int]:
     """The positions of low values and a high one beside them that together are as usual."""
     found: list[int] = []
+    if largest_ratio(series) * _LOW <= _HIGH:
+        return found
     before, after = series[:-1], series[1:]
     lesser, greater = np.minimum(before, after), np.maximum(before, after)
     for at in np.flatnonzero((lesser >= 0) & (lesser * _HIGH < greater * _LOW)).tolist():
+        # What happens at the same time in another year is the season.
+        high = at + int(before[at] < after[at])
+        others = (
+            series[each] for each in (high - season, high + season) if 0 <= each < len(series)
+        )
+        if season > 1 and any(series[high] < (1 + _NEAR) * each for each in others):
+            continue
         for missed in range(1, _MOST_MISSED + 1):
-            first = at + 1 - missed if before[at] < after[at] else at
+            first = high - missed if high > at else high
             if _is_catch_up(series, first, missed + 1, season):
                 found += range(first, first + missed + 1)
                 break
@@ -51,23 +61,20 @@ def catch_ups(series: Array, season: int) -> list[int]:
 
 
 def _is_catch_up(series: Array, first: int, count: int, season: int) -> bool:
-    end = first + count
-    if first < 3 or end > len(series):
+    if first < 3 or first + count > len(series):
         return False
-    # What happens at the same time in another year is the season.
-    high = first + int(series[first:end].argmax())
-    others = (series[at] for at in (high - season, high + season) if 0 <= at < len(series))
-    if season > 1 and any(series[high] < (1 + _NEAR) * each for each in others):
-        return False
-    stretch, earlier = series[first - 2 : end + 2], first - 2 - season
+    stretch, earlier = series[first - 2 : first + count + 2], first - 2 - season
     if season > 1 and earlier >= 0 and (last_year := series[earlier:][: len(stretch)]).min() > 0:
-        return _evens_out(stretch, count) or _evens_out(stretch / last_year, count)
-    return _evens_out(stretch, count)
+        return _evens_out(stretch.tolist(), count) or _evens_out(
+            (stretch / last_year).tolist(), count
+        )
+    return _evens_out(stretch.tolist(), count)
 
 
-def _evens_out(stretch: Array, count: int) -> bool:
+def _evens_out(stretch: list[float], count: int) -> bool:
     """The run in question follows its first two values."""
-    run = np.sort(stretch[2 : 2 + count])
-    around = np.append(stretch[:2], stretch[2 + count :]) / run.mean() - 1
-    is_calm = abs(around.mean()) < _NEAR and (np.abs(around) < 2 * _NEAR).all()
-    return bool(is_calm and run[-2] < _LOW * run.mean())
+    run = sorted(stretch[2 : 2 + count])
+    if not (usual := sum(run) / count) > 0 or not run[-2] < _LOW * usual:
+        return False
+    around = [each / usual - 1 for each in (*stretch[:2], *stretch[2 + count :])]
+    return abs(sum(around)) < _NEAR * len(around) and max(map(abs, around)) < 2 * _NEAR

@@ -18,6 +18,7 @@ from forecasting.models.sample import Sample
 # A cautious one follows, then any extra ones. The global members come last.
 # The order is that of the members' columns in `State`.
 MEMBERS = ("arima", "ets", "theta", "theta(log)", "median_drift+s")
+_THETAS, _DRIFT = ("theta", "theta(log)"), "median_drift+s"
 _YEARS_OF_EVENTS = 8
 _NOISE = 0.75  # the values' variance over that of their changes, which is 0.5 for noise alone
 _ONE_WAY = 0.7  # the net change over all movement
@@ -32,19 +33,14 @@ def select_auto(
     failures, of_global = [], settings.global_members
     # A search cannot afford a season's parameters from two or three years, however clear it is.
     too_short = sample.has_strong_season and len(sample.known) < 3 * sample.season
+    own, left_out = _own_members(sample, transform)
     extra = [name for name in settings.extra_members if name not in of_global]
-    cautious = _cautious(sample)
-    is_one_year = cautious == "damped_drift" and len(sample.known) // sample.season == 1
-    since = since_turn(transform.apply(sample) if transform else sample)
-    for name in (*MEMBERS, cautious, *extra, *of_global):
+    if transform is LOG and compounds(sample):
+        left_out |= dict.fromkeys(of_global, "it expects growth to slow, and this has been steady")
+    for name in (*own, *extra, *of_global):
         try:
-            require(
-                not (since and name in MEMBERS[2:4]), "its slope is from before the trend turned"
-            )
-            name = _in_place_of_drift(sample, cautious, since) if name == MEMBERS[4] else name
-            is_compound = name in of_global and transform is LOG and compounds(sample)
-            require(not is_compound, "it expects growth to slow, and this has been steady")
-            require(name != LEARNED or not is_one_year, "it would take this trend for a season")
+            if name in left_out:
+                raise CannotFit(left_out[name])
             chosen = choose_transform(transform, name, sample)
             if transform is None and chosen is LOG:
                 chosen = SQRT  # two other members are multiplicative already
@@ -53,9 +49,9 @@ def select_auto(
                 member = batch_member(name, history, horizon)
             else:
                 member = fit_member(form, chosen, sample, horizon)
-            require(
-                all(member.name != each.name for each in members if each), "it is a member already"
-            )
+            if len(members) >= len(own) and name in extra:
+                others = {each.name for each in members if each}
+                require(member.name not in others, "it is a member already")
             members.append(member)
         except CannotFit as error:
             members.append(None)
@@ -90,22 +86,29 @@ def batch_member(name: str, history: History, horizon: int) -> Member:
     return Member(Given(name, history.sample, lambda _: limited), NONE, delivered, horizon)
 
 
-def _in_place_of_drift(sample: Sample, cautious: str, since_turn: int) -> str:
-    """It goes on from the last value at the whole history's slope, which suits few noisy series."""
-    if since_turn:
-        return f"recent_slope({since_turn})+s"
-    if cautious.startswith("recent_level") and len(sample.known) > 3 * sample.season > 3:
-        return f"recent_level({3 * sample.season})"
-    return MEMBERS[4]
+def _own_members(sample: Sample, transform: Transform | None) -> tuple[list[str], dict[str, str]]:
+    """Their names, with the plain rules that suit the series; and why any is left out."""
+    names, left_out, season = [*MEMBERS, _cautious(sample)], {}, sample.season
+    drift = names.index(_DRIFT)
+    if count := since_turn(transform.apply(sample) if transform else sample):
+        names[drift] = f"recent_slope({count})+s"
+        left_out = dict.fromkeys(_THETAS, "its slope is from before the trend turned")
+    elif names[-1].startswith("recent_level") and len(sample.known) > 3 * season > 3:
+        names[drift] = f"recent_level({3 * season})"  # a drift would start from the last noise
+    if names[-1] == "damped_drift" and len(sample.known) // season == 1:
+        left_out[LEARNED] = "it would take one year's trend for a season"
+    return names, left_out
 
 
 def _cautious(sample: Sample) -> str:
     """The plain rule that suits the series."""
+    if sample.is_seasonal:
+        return "seasonal_naive"
     values = sample.known[-max(10, 3 * sample.season) :] / sample.magnitude
     changes = values[1:] - values[:-1]
     # Under two years cannot show a season, but a steady rise or fall speaks against one.
     is_short = sample.season > 1 and not sample.has_two_years
-    if sample.is_seasonal or (is_short and abs(changes.sum()) < _ONE_WAY * np.abs(changes).sum()):
+    if is_short and abs(changes.sum()) < _ONE_WAY * np.abs(changes).sum():
         return "seasonal_naive"
     if moments(values)[1] < _NOISE * changes.dot(changes) / len(changes):
         return f"recent_level({min(len(values) - 1, max(5, 2 * sample.season))})"
@@ -123,11 +126,12 @@ def select_special(history: History, settings: Settings, horizon: int) -> Select
         return Selection([fit_member("naive", NONE, sample, horizon)], "The series is constant.")
     mostly_zero = sample.low == 0 and len(recent) >= max(5, 2 * int(np.count_nonzero(recent)) + 1)
     own_choice = settings.model == "auto" and not history.past.drivers
-    years = min((len(sample.known) - 1) // sample.season, _YEARS_OF_EVENTS)
     if own_choice and mostly_zero and not sample.has_strong_season:
-        if years > 1 and comes_in_season(
-            sample.values[-_YEARS_OF_EVENTS * sample.season :], sample.season
-        ):
+        years, latest = (
+            (len(sample.known) - 1) // sample.season,
+            slice(-_YEARS_OF_EVENTS * sample.season, None),
+        )
+        if years > 1 and comes_in_season(sample.values[latest], sample.season):
             reason = "It is zero but for one time of year, so each season has its recent mean."
             name = f"recent_level({min(years, 4)},{sample.season})"
             return Selection([fit_member(name, NONE, sample, horizon)], reason)

@@ -120,7 +120,9 @@ class Backtester:
         then, selection = select(earlier, self.settings, len(drivers[0]) if drivers else steps)
         expected = expect(then, selection, self.settings, drivers)
         if len(expected.members) != self.width:
-            expected = expected._replace(members=expected.forecast[None].repeat(self.width, 0))
+            expected = expected._replace(
+                members=expected.forecast[None].repeat(self.width, 0), width=1
+            )
         return expected, selection.fallback and not self.final.fallback
 
     def _scored(self, length: int) -> Array:
@@ -140,8 +142,9 @@ def _packed(past: Past, expected: Expectation, kept: int, steps: int) -> tuple[A
     _, low, high = known_range(np.array(past.values))
     anchor, unit = past.values[-1], max(-low, high) or 1.0
     table = np.zeros((len(expected.members) + 2, steps))
-    rows = np.vstack([expected.members - anchor, expected.scale, expected.spread])[:, :steps]
-    table[:, : rows.shape[1]] = rows  # drivers may not reach as far as the steps
+    known = table[:, : len(expected.spread)]  # drivers may not reach as far as the steps
+    known[:-2] = expected.members[:, :steps] - anchor
+    known[-2], known[-1] = expected.scale[:steps], expected.spread[:steps]
     table[:, kept:] = 0
     table /= unit
     return anchor, unit, table[:-2].T, table[-2], table[-1]

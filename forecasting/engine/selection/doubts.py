@@ -26,7 +26,7 @@ def weightiest_doubt(
     series: Series, history: History, expected: Expectation, backtests: Table, rival: Rival | None
 ) -> Doubt | None:
     past, change = history.past, mean_change(history.sample)
-    size = float(np.abs(known(past.values)[-max(past.season, 3) :]).mean())
+    size = history.size
     found = [
         *(
             each
@@ -41,7 +41,7 @@ def weightiest_doubt(
         action = "Check that the change is real" if rival.share else "Look at its chart"
         if stake > _IN_CHANGES * change or (rival.share == 1 and stake > _GROSS * size):
             found.append(Doubt(LOST, stake, f"{rival.sentence} {action}, or set an override."))
-    if not found and abs(miss := _latest_miss(history, backtests)) > _SURPRISE_IN_CHANGES * change:
+    if not found and (miss := _latest_miss(history, backtests, _SURPRISE_IN_CHANGES * change)):
         what = f"Its values up to {{}} came in far {_side(miss)} their forecast, and are believed."
         action = "Check them, and declare an outlier or a shock if they will not last."
         found.append(_doubtful(series, history, len(past.values) - 1, miss, f"{what} {action}"))
@@ -59,18 +59,22 @@ def _side(effect: float) -> str:
     return "above" if effect > 0 else "below"
 
 
-def _latest_miss(history: History, backtests: Table) -> float:
+def _latest_miss(history: History, backtests: Table, least: float) -> float:
     """Of the last quarter's values, or the last one, from the latest origin before them."""
     values, season = history.past.values, history.past.season
     brief = max(season // 4, 1)
+    # What came last year too is no surprise, whatever a backtest of a shorter series expected.
+    if len(values) < brief + season:
+        return 0.0
+    moved = (values[-brief:] - values[-brief - season : -season]).sum() / brief
+    if not abs(moved) > least / 4:
+        return 0.0
     rows = backtests[(backtests["back"] - backtests["step"] < brief) & (backtests["back"] >= brief)]
     if not len(rows) or rows["back"].min() > season:
         return 0.0
     rows = rows[rows["back"] == rows["back"].min()]
     miss = float((rows["actual"] - row_medians(rows["members"])).mean())
-    # What came last year too is no surprise, whatever a backtest of a shorter series expected.
-    moved = values[-brief:].mean() - values[-brief - season : -season].mean()
-    return 0.0 if abs(moved) < abs(miss) / 4 else miss
+    return miss if abs(miss) > least else 0.0
 
 
 def _of_closing(series: Series, history: History) -> Iterator[Doubt]:
@@ -109,7 +113,7 @@ def _of_readings(series: Series, history: History, expected: Expectation) -> Ite
 
 
 def _of_limits(history: History, expected: Expectation) -> Iterator[Doubt]:
-    past, free = history.past, expected.settled + expected.held_back
+    past, free = history.past, expected.free
     beyond = (free - free.clip(past.floor, past.ceiling))[: max(2 * past.season, 5)]
     if not beyond.any() or history.reaches_floor:
         return

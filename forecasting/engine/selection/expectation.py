@@ -1,5 +1,6 @@
 """What a series' models say of its future, with all that was taken out of its history put back."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from forecasting.engine.selection.uncertainty import (
 )
 from forecasting.engine.settings import LEARNED, Settings
 from forecasting.engine.settings.state import Table, future_rows
-from forecasting.models.arrays import NORMAL_BOUNDS, Array
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, cycle
 from forecasting.models.base import CannotFit
 from forecasting.models.drivers import DriverRegression
 from forecasting.models.families.recent import Recent
@@ -38,8 +39,15 @@ class Expectation(NamedTuple):
     settled: Array  # the statistical members' median, before anything is put back
     share: Array  # of an error in the settled history, how much shows in the series
     most: Array | float  # the limit to `spread` before that
-    held_back: Array  # what `settled` lacks, because it was bent away from a limit
-    forecast: Array  # about what the members will come to, once the dataset has weighed them
+    free: Array  # `settled`, before it was bent away from a limit
+    width: int  # the statistical members, which come first
+
+    @property
+    def forecast(self) -> Array:
+        """About what the members will come to, once the dataset has weighed them."""
+        ours = column_medians(np.array(self.members[: self.width], order="C"))
+        others = [row for row in self.members[self.width :] if not math.isnan(row[0])]
+        return sum(others, ours) / (len(others) + 1)
 
 
 def expect(
@@ -60,9 +68,8 @@ def expect(
         free = column_medians(plain[:width])
         eased = plain if settings.names_one_model else history.ease(plain)
         plain, settled = eased, free if eased is plain else column_medians(eased[:width])
-        if (
-            isinstance(model, Recent) and width == 1
-        ):  # older errors say nothing of a series that has changed
+        if width == 1 and isinstance(model, Recent):
+            # Older errors say nothing of a series that has changed.
             spread = members[0].deviation
         else:
             spread = expected_error(history, selection.statistical_members, settled)
@@ -77,15 +84,11 @@ def expect(
         share *= np.where(settled > 0, shaken / settled, 1.0)
     if history.calendar:
         share *= history.calendar.stretch(horizon, len(history.past.values))
-    rows = history.restore(np.vstack([plain, settled]).T).T
+    rows, spread = history.restore(plain.T).T, spread * share
     for place, member in enumerate(selection.members[width:], width):
         if member and isinstance(member.model, Given):
-            rows[place] = _checked(history, member, rows[-1], spread * share, settled)
-    others = rows[width:][np.isfinite(rows[width:, 0])]
-    forecast = others.sum(axis=0) / len(others)
-    return Expectation(
-        rows[:-1], scale, spread * share, settled, share, most, free - settled, forecast
-    )
+            rows[place] = _checked(history, member, spread, settled)
+    return Expectation(rows, scale, spread, settled, share, most, free, width)
 
 
 def future_table(history: History, selection: Selection, expected: Expectation) -> Table:
@@ -95,8 +98,8 @@ def future_table(history: History, selection: Selection, expected: Expectation) 
     rows = future_rows(horizon, len(forecasts), selection.global_places)
     rows["members"], rows["scale"], rows["spread"] = forecasts.T, scale, spread
     rows["extra"] = extra_deviation(history, history.restore(settled[:, None])[:, 0], settled)
-    last_year = np.resize(history.last_year(len(history.past.values)), horizon)
-    rows["change"] = np.nan_to_num(expected.forecast - last_year)
+    last_year = history.last_year[cycle(history.past.season, horizon)]
+    rows["change"] = expected.forecast - last_year
     rows["is_due"] = ~history.seasonal(history.unseen_seasons, horizon)
     own = np.array([each.distances for each in members])
     own = own[np.isfinite(own).all(axis=(1, 2))]
@@ -116,10 +119,11 @@ def future_table(history: History, selection: Selection, expected: Expectation) 
     return rows
 
 
-def _checked(history: History, member: Member, ours: Array, spread: Array, settled: Array) -> Array:
+def _checked(history: History, member: Member, spread: Array, settled: Array) -> Array:
     """The forecast of a member that read the series as delivered, with any shock and slip in it."""
     calm = replace(history, aftermath=None)
     theirs, unshaken = calm.restore(np.column_stack([member.forecast, settled])).T
+    ours = history.restore(settled[:, None])[:, 0]
     room = _FURTHEST * spread + np.abs(ours - unshaken)
     return theirs.clip(ours - room, ours + room)
 

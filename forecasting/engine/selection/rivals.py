@@ -25,7 +25,7 @@ from forecasting.engine.selection.plain_rules import HALF_YEAR, WINDOW, Rule, Wi
 from forecasting.engine.selection.select import select
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.state import Table
-from forecasting.models.arrays import NORMAL_BOUNDS, Array
+from forecasting.models.arrays import NORMAL_BOUNDS, Array, row_medians
 from forecasting.models.base import CannotFit
 from forecasting.models.kernels.summaries import column_medians, root_mean_square
 from forecasting.periods import Frequency
@@ -35,7 +35,10 @@ from forecasting.periods import Frequency
 _IN_DOUBT, _BEGINS_TO_COUNT, _TAKES_OVER = 1.5, 2.2, 3.3
 _PER_EVENT = 0.9  # against a history, for each recent outlier, shift or shock after the first
 _PER_DOUBLING = 0.25  # of the values that a rule rests on, in choosing among those that count
-_WORTH_A_TRIAL = 2.5  # times a rule's error: nearer to us than that, it would change little
+# A rule is tried if it is so many times its own error away from us, over a year or more of months,
+# or over fewer periods. A nearer one seldom wins, and would change little.
+_WORTH_A_TRIAL, _WORTH_A_SHORT_TRIAL = 2.8, 3.4
+_LEAST_LEAD = 2.0  # times its error, that ours must have from the earliest origin
 _MATERIAL, _NEGLIGIBLE = 0.02, 0.003  # of the series' size
 _TOO_ROUGH = 0.08  # of that size. A slope through such values is mostly their noise
 _RECOVERING = 0.3  # of a shock has passed
@@ -91,16 +94,18 @@ class _Contender(NamedTuple):
     events: int = 1  # that our history needs, and this does not
 
 
-def strongest_rival(ours: Backtester, expected: Expectation) -> Rival | None:
+def strongest_rival(ours: Backtester, expected: Expectation, origins: Table) -> Rival | None:
     """None if no rival casts doubt on the forecast."""
-    history, settings, horizon = ours.history, ours.settings, len(expected.forecast)
+    history, settings, horizon = ours.history, ours.settings, len(expected.spread)
     if history.closed_for or ours.final.fallback or history.sample.low == history.sample.high:
         return None
-    size = float(np.nanmean(np.abs(history.past.values[-max(history.past.season, 3) :])))
+    size = history.size
     # Smaller errors than these are luck, whoever makes them.
     luck = _NEGLIGIBLE * size + _OF_A_COUNT * math.sqrt(size) * (history.past.values[-1] % 1 == 0)
     trials = []
     for each in (*_plain(ours, size, horizon), *_unsettled(ours, horizon)):
+        if each.events == 1 and not _has_lead(each, ours, origins):
+            continue
         ratio = math.hypot(each.error, luck) / np.hypot(_error(ours, each.window), luck)
         evidence = _PER_EVENT * (each.events - 1) - math.sqrt(each.window[-1]) * np.log(ratio)
         if evidence > _IN_DOUBT and ratio <= 1.05:
@@ -163,6 +168,20 @@ def may_yield(past: Past, settings: Settings) -> bool:
     return settings.model == "auto" and past.error_model in ("", "arima")
 
 
+def _has_lead(rival: _Contender, ours: Backtester, origins: Table) -> bool:
+    """Spares fits. Most errors are from the earliest origin, and a backtest's is earlier still."""
+    count, least = rival.window[-1], _LEAST_LEAD * rival.error
+    rows = origins[(origins["back"] >= count) & (origins["back"] <= origins["scale"].shape[1])]
+    if len(rows):
+        row = rows[rows["back"].argmin()]
+        steps, unit = slice(row["back"] - count, row["back"]), row["unit"]
+        forecast = row["anchor"] + unit * row_medians(row["members"][steps].astype(float))
+        errors = forecast - _as_delivered(ours.history.past)[-count:]
+        if root_mean_square(np.hypot(errors, _OF_THE_BAND * unit * row["spread"][steps])) < least:
+            return False
+    return _error(ours, (count,)) >= least
+
+
 def _error(backtester: Backtester, window: Window) -> float:
     """With the width of its band. NaN if the series was too short then."""
     values, errors = _as_delivered(backtester.history.past), []
@@ -197,7 +216,7 @@ def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
     history, season = ours.history, ours.history.past.season
     delivered = _without_calendar(history) / (size := size or history.sample.magnitude)
     values = _carried_over_gaps(delivered, season if history.sample.is_seasonal else 1)
-    paths, deviations = zip(*(each.judged for each in ours.final.fitted_members), strict=True)
+    paths, deviations = zip(*(each.judged for each in ours.final.statistical_members), strict=True)
     forecast = history.with_aftermath(column_medians(np.array(paths))[:, None])[:, 0]
     forecast = np.where(history.seasonal(history.zero_seasons, len(forecast)), 0.0, forecast)
     rules, errors, distances = plain_rules.scored(values, delivered, forecast / size, season)
@@ -210,6 +229,8 @@ def _plain(ours: Backtester, size: float, horizon: int) -> Iterator[_Contender]:
         distances = np.hypot(distances, _OF_THE_BAND * deviation / size)
     for at in np.flatnonzero(distances > np.maximum(_WORTH_A_TRIAL * errors, _MATERIAL)).tolist():
         rule = rules[at]
+        if rule.window[-1] < 12 and distances[at] < _WORTH_A_SHORT_TRIAL * errors[at]:
+            continue
         if _is_explained(history, rule.window) or _stands_by_chance(values, rule.window[-1]):
             continue
         is_seasonal = (
@@ -248,8 +269,10 @@ def _without_calendar(history: History) -> Array:
 
 def _carried_over_gaps(values: Array, lag: int) -> Array:
     """From earlier values only, so that no rule sees what scores it."""
+    if not np.count_nonzero(gaps := np.isnan(values)):
+        return values
     filled = values.copy()
-    for at in np.flatnonzero(np.isnan(values)).tolist():
+    for at in np.flatnonzero(gaps).tolist():
         filled[at] = filled[at - lag if at >= lag else at - 1] if at else np.nanmean(values[:2])
     return np.nan_to_num(filled)
 

@@ -51,6 +51,15 @@ def weights(cycles: int, length: int, has_slope: bool, season: int, horizon: int
     return fixed((design[count:] @ np.linalg.pinv(design[:count])).round(14))
 
 
+@lru_cache(maxsize=1024)
+def _growth_of_variance(
+    cycles: int, length: int, has_slope: bool, season: int, horizon: int
+) -> Array:
+    """From the weights, and from a level that wanders."""
+    leverage = 1 + (weights(cycles, length, has_slope, season, horizon) ** 2).sum(axis=1)
+    return fixed(leverage / leverage[0] * (1 + (steps(horizon) - 1) / season))
+
+
 class Recent(Model):
     def __init__(self, kind: str, cycles: int, length: int, sample: Sample) -> None:
         require_length(sample, cycles * length + 1)
@@ -61,7 +70,7 @@ class Recent(Model):
     @cached_property
     def fitted(self) -> Array:  # type: ignore[override]
         later = np.correlate(self.sample.filled[:-1], weights(*self.form, 1)[0])
-        return np.append(np.full(self.count, np.nan), later)
+        return np.concatenate([np.full(self.count, np.nan), later])
 
     def forecast(self, horizon: int) -> Array:
         return weights(*self.form, horizon) @ self.sample.filled[-self.count :]
@@ -70,15 +79,17 @@ class Recent(Model):
     def sigma(self) -> float:
         """Of the latest errors, since the rule is for a series that has changed."""
         errors = known(self.residuals)[-max(3, self.sample.season, self.length) :]
-        least = _LEAST_ERROR * root_mean_square(np.diff(self.sample.known))
+        least = _LEAST_ERROR * root_mean_square(self.sample.known[1:] - self.sample.known[:-1])
         return math.hypot(root_mean_square(errors) * (1 + 3 / max(len(errors), 1)), least)
 
     def spread(self, horizon: int) -> Array:
-        leverage = 1 + (weights(*self.form, horizon) ** 2).sum(axis=1)
-        variance = leverage / leverage[0] * (1 + (steps(horizon) - 1) / self.sample.season)
+        variance = _growth_of_variance(*self.form, horizon)
+        if self.length == 1:
+            return self.sigma * np.sqrt(variance)
         sizes = self.sample.filled[-self.count :].reshape(-1, self.length).mean(axis=0)
         if self.sample.ratio_scale and sizes.min() >= 0 and sizes.any():
-            variance *= _EVEN + (1 - _EVEN) * (sizes / sizes.mean())[cycle(self.length, horizon)]
+            shares = (sizes / sizes.mean())[cycle(self.length, horizon)]
+            variance = variance * (_EVEN + (1 - _EVEN) * shares)
         return self.sigma * np.sqrt(variance)
 
     def equation(self) -> str:

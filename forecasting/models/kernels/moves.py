@@ -106,3 +106,35 @@ def departures(
             distances[k] += weight / total * (abs(move - trend * lag) - distances[k])
             means[k] += weight / total * (move - means[k])
     return distances, means
+
+
+@kernel
+def sharpest_turn(values: Array, fewest: int) -> tuple[int, float]:
+    """How many of the last changes differ most in their mean from those before, and the t of it."""
+    count, best, gap, score = len(values) - 1, 0, 0.0, 0.0
+    for after in range(fewest, count - fewest):
+        knot = values[count - after]
+        apart = (values[count] - knot) / after - (knot - values[0]) / (count - after)
+        own = abs(apart) * np.sqrt(after * (count - after) / count)
+        if own > score + 1e-12:
+            best, gap, score = after, apart, own
+    if not best:
+        return 0, 0.0
+    slope = (values[count - best] - values[0]) / (count - best)
+    variance = covariance = last = 0.0
+    for t in range(count):
+        error = values[t + 1] - values[t] - slope - (gap if t >= count - best else 0.0)
+        variance, covariance, last = variance + error * error, covariance + error * last, error
+    # Noise undoes itself, but never provably all.
+    return best, score / np.sqrt(max(variance + 2 * covariance, variance / 4) / count + 1e-12)
+
+
+@kernel
+def largest_ratio(values: Array) -> float:
+    """Between neighbours that are not negative."""
+    largest = 1.0
+    for t in range(1, len(values)):
+        low, high = min(values[t], values[t - 1]), max(values[t], values[t - 1])
+        if low >= 0 and high > largest * low:
+            largest = high / low if low > 0 else np.inf
+    return largest

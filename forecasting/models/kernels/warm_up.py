@@ -72,6 +72,8 @@ def warm_up(notify: Callable[[str], None]) -> None:
         summaries.median(series)
         summaries.moments(series)
         moves.typical(series)
+        moves.sharpest_turn(series, 1)
+        moves.largest_ratio(series)
         moves.deviation(series)
         arima.from_partials(one / 2, orders[0])
         arima.has_unit_root(one / 2, orders[0])
