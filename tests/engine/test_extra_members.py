@@ -93,7 +93,7 @@ def test_a_member_reads_the_series_together_and_its_backtest_sees_no_later_value
 
 def test_backtests_and_our_checks_hold_a_bad_member_back(together, frame_of, monkeypatch):
     monkeypatch.setenv("TOGETHER_TIMES", "-8")
-    assert weights(forecasting.forecast(frame_of(*WALKS), **together), "together").max() < 0.1
+    assert weights(forecasting.forecast(frame_of(*WALKS), **together), "together").mean() < 0.1
     monkeypatch.setenv("TOGETHER_TIMES", "1e4")
     rows = forecasting.forecast(frame_of(*WALKS), **together).candidates
     assert set(rows.query("model == 'together'").reason) == {

@@ -102,3 +102,10 @@ def test_a_few_zeros_are_not_certain(frame_of):
         counts = np.append(np.random.default_rng(mean).poisson(mean, 40) + 0.0, [2, 0, 0])
         rows = forecasting.forecast(frame_of(counts, frequency="monthly"), 6).forecasts
         assert_allclose(rows.forecast, mean, rtol=0.55)
+
+
+def test_a_lull_between_spikes_wins_nothing(frame_of):
+    random = np.random.default_rng(1)
+    spiky = random.normal(100, 8, (40, 60)) + 600 * (random.random((40, 60)) < 0.12)
+    reasons = forecasting.forecast(frame_of(*spiky, frequency="monthly"), 6, jobs=1).models.reason
+    assert reasons.str.contains("(?:level|slope|percent) of the last").sum() <= 2

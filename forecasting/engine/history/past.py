@@ -69,6 +69,13 @@ class Past:
             series.values, season, declared, moves, *limits, drivers, errors, calendar, outside
         )
 
+    @property
+    def undisputed(self) -> Array:
+        """The values, but for those that the user says are wrong."""
+        values = self.values.copy()
+        values[[each.position for each in self.declared if each.kind == OUTLIER]] = math.nan
+        return values
+
     def is_common(self, position: int) -> bool:
         """Whether many series jumped then. One may feel it a little sooner or later than most."""
         reach = {1: 0, 4: 1, 12: 2}[self.season]

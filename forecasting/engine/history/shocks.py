@@ -26,6 +26,7 @@ _ONSET_ALONE, _ONSET_TOGETHER = 5.0, 2.5
 # A disturbed period lies this far out: in deviations of a year's change, and of the shock's depth.
 _DISTURBED_ALONE, _DISTURBED_TOGETHER, _DISTURBED_OF_PEAK = 2.5, 1.75, 0.05
 _FADED, _FADED_CLEARLY = 0.4, 0.12  # of its depth, or it is a shift; less if far beyond chance
+_LEAST_DISTURBED = 0.4  # of its periods, or it is only a few spikes with calm between them
 _LONGEST_YEARS = 4  # after that, the baseline is too uncertain to measure against
 _MOST_FOUND = 4  # a series with more is rough by nature, which its band should show
 
@@ -166,7 +167,10 @@ class _Search:
             vouched and self.season == len(depth) == 1
         ):
             return False
-        self._take(start, course, self._end(course, last), has_faded, False)
+        end = self._end(course, last)
+        if not together and (np.abs(depth[: end + 1]) > course.limit).mean() < _LEAST_DISTURBED:
+            return False
+        self._take(start, course, end, has_faded, False)
         return True
 
     def _course(self, start: int, sign: float | None, early: int) -> _Course:

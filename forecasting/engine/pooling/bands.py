@@ -14,6 +14,7 @@ from forecasting.engine.settings.kinds import Kinds
 from forecasting.models.arrays import NORMAL_BOUNDS, Array, Mask
 
 MODEL, COHORT = "model", "cohort"
+_TIMES_THE_FIRST = 1.5  # step's band, which a spiky series needs at every step
 
 
 class Forecasts(NamedTuple):
@@ -47,7 +48,7 @@ def bands(whole: Pool, limits: Limits, calibrates: bool) -> tuple[Forecasts, Dis
     offsets = calibrated_offsets(
         whole, whole.errors, np.where(down, floor, -np.inf), np.where(up, ceiling, np.inf)
     )
-    offsets[:, 1::2] *= np.fmin(_reach(whole) / offsets[:, 3], 1)[:, None]
+    offsets[:, 1::2] *= np.fmin(_reach(whole, offsets[:, 3]) / offsets[:, 3], 1)[:, None]
     methods = interval_methods(whole.errors, future)
     offsets[is_own], methods[is_own] = np.abs(future.own[is_own]), MODEL
     np.hypot(offsets, np.tile(future.extra, 2) * NORMAL_BOUNDS, out=offsets)
@@ -59,10 +60,11 @@ def bands(whole: Pool, limits: Limits, calibrates: bool) -> tuple[Forecasts, Dis
     )
 
 
-def _reach(whole: Pool) -> Array:
+def _reach(whole: Pool, upper: Array) -> Array:
     """How far a band may rise, since errors in percent compound one wild stretch without end."""
     future = whole.future
     span = np.array([traits.span for traits in whole.traits], dtype=float)[future.series]
+    span = np.maximum(span, _TIMES_THE_FIRST * upper[future.step == 1][future.series])
     years = np.maximum(future.step / whole.season, 1)
     return np.maximum(span, np.abs(whole.forecast)) * np.sqrt(years)
 

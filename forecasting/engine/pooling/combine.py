@@ -42,15 +42,18 @@ def member_errors(block: Stack) -> Array:
 
 
 def global_errors(block: Stack) -> Array:
-    """Per series, the logarithm of each global member's mean error over that of the median."""
+    """Per series, the logarithm of each global member's error over that of the others' median.
+
+    Errors are squared, or a member would gain by forecasting low where the values are skewed.
+    """
     past, count = block.past, block.count
-    ours = np.abs(row_medians(block.past_members) - past.actual) / past.scale
+    ours = ((row_medians(block.past_members) - past.actual) / past.scale) ** 2
     found = np.empty((count, past.global_forecasts.shape[1]))
     for column, forecasts in zip(found.T, past.global_forecasts.T, strict=True):
-        theirs = np.abs(forecasts - past.actual) / past.scale
+        theirs = ((forecasts - past.actual) / past.scale) ** 2
         usable = np.isfinite(theirs + ours)
         own, others = (np.bincount(past.series[usable], e[usable], count) for e in (theirs, ours))
-        column[:] = np.log(own / others).clip(-_MOST_APART, _MOST_APART)
+        column[:] = (np.log(own / others) / 2).clip(-_MOST_APART, _MOST_APART)
     return found
 
 

@@ -8,6 +8,8 @@ them while that key holds.
 """
 
 import hashlib
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -25,7 +27,9 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.state import Table, origin_rows
 from forecasting.models.arrays import Array
-from forecasting.models.kernels.summaries import known_range
+from forecasting.models.kernels.summaries import known_range, root_mean_square
+
+OF_THE_BAND = 0.4  # of its deviation. As in the CRPS, a needlessly wide band counts as an error
 
 
 def steps_to_fit(series: Series, horizon: int) -> int:
@@ -55,14 +59,18 @@ class Backtester:
         count = len(past.values) + self.spacing.steps
         return replace(past, calendar=calendar_offer(self.series, self.settings, count))
 
-    def from_before(self, back: int) -> tuple[Array, Array] | None:
-        """The forecast of the last `back` periods, and its standard deviation."""
-        length = len(self._past.values) - back
-        if length < 3 or not len((earlier := self._past.cut(length)).values):
-            return None
-        steps = len(self._past.values) - len(earlier.values)
-        expected = self._forecast(earlier, steps)[0]
-        return expected.forecast[steps - back : steps], expected.spread[steps - back : steps]
+    def error(self, origins: Sequence[int]) -> float:
+        """From so many periods back, on the values as delivered. NaN if there were too few."""
+        past, errors = self._past, []
+        for back in origins:
+            length = len(past.values) - back
+            if length < 3 or not len((earlier := past.cut(length)).values):
+                return math.nan
+            steps = len(past.values) - len(earlier.values)
+            expected, scored = self._forecast(earlier, steps)[0], slice(steps - back, steps)
+            misses = expected.forecast[scored] - past.undisputed[-back:]
+            errors.append(np.hypot(misses, OF_THE_BAND * expected.spread[scored]))
+        return root_mean_square(np.concatenate(errors))
 
     def run(self, stored: Table | None, fresh: Expectation | None) -> Table:
         """`stored` are the last fit's origins. `fresh` is this fit's forecast, if chosen anew."""

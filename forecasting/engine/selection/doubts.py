@@ -36,7 +36,7 @@ def weightiest_doubt(
         *_of_closing(series, history),
         *_of_limits(history, expected),
     ]
-    if rival and not (rival.is_cycle and rival.share == 1):
+    if rival and not (rival.contender.is_cycle and rival.share == 1):
         stake = float(np.abs(rival.apart[: max(past.season, 3)]).mean())
         action = "Check that the change is real" if rival.share else "Look at its chart"
         if stake > _IN_CHANGES * change or (rival.share == 1 and stake > _GROSS * size):

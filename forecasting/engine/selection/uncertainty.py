@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecasting.engine.history.life import CLOSED_FOR_GOOD
-from forecasting.engine.history.past import SHIFT, SHOCK, UNCONFIRMED
+from forecasting.engine.history.past import OUTLIER, SHIFT, SHOCK, UNCONFIRMED
 from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import LOG, NONE
 from forecasting.engine.selection.member import Member
@@ -28,6 +28,7 @@ _FAR = 16.0  # the logarithm of more steps than any horizon has
 # and one that faded least, and each half as much after five years or so.
 _JUMP_INFLATION, _JUMP_MEMORY = {SHIFT: 0.2, SHOCK: 0.1, UNCONFIRMED: 0.4}, 0.88
 _ODD_LAST_SCORE = 1.3  # the 95% band then holds both the expected level and the observed one
+_RECURRING = 4  # outliers on one side
 _GROSS = 1.0  # times the forecast. A last value that lies further above is nearly always a slip
 _OF_A_FIXED_LEVEL = 0.02  # a year, as prices rise: a value that has stood still can be changed
 
@@ -144,7 +145,7 @@ def extra_deviation(history: History, forecast: Array, settled: Array) -> Array:
     if history.closed_for:
         if history.closed_for < CLOSED_FOR_GOOD[season]:
             # The longer it is shut the less likely, unless these seasons were never seen open.
-            left = min(1.4 * (1 - history.closed_for / CLOSED_FOR_GOOD[season]), 1)
+            left = min((CLOSED_FOR_GOOD[season] - history.closed_for) / max(0.75 * season, 1), 1)
             left = left if len(history.past.values) - history.closed_for >= season else 1
             before = known(history.past.values[: -history.closed_for])[-season:]
             extra[:, int(before[-1] > 0)] = np.abs(before).max() * left / NORMAL_BOUNDS[3]
@@ -159,6 +160,13 @@ def extra_deviation(history: History, forecast: Array, settled: Array) -> Array:
         extra += (
             np.array([-min(observed, expected, 0), max(observed, expected, 0)]) / _ODD_LAST_SCORE
         )
+    # Outliers that keep coming are part of the series, and the band gets their variance back.
+    count = min(len(history.past.values), max(5 * season, 20))
+    first = len(history.past.values) - count
+    odd = [a.effect for a in history.own_anomalies if a.kind == OUTLIER and a.position >= first]
+    for side, effects in enumerate(([e for e in odd if e < 0], [e for e in odd if e > 0])):
+        if len(effects) >= _RECURRING:
+            extra[:, side] = np.hypot(extra[:, side], math.hypot(*effects) / math.sqrt(count))
     latest = history.sample.known[-max(12, 3 * season) :]
     is_still = np.abs(latest[1:] - latest[:-1]) <= 1e-5 * history.sample.magnitude
     if np.count_nonzero(is_still) >= 0.75 * len(is_still) > 0 and not history.is_small_count:
