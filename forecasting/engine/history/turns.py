@@ -4,7 +4,7 @@ from forecasting.models.kernels.moves import sharpest_turn
 from forecasting.models.sample import Sample
 
 _LOOKED_AT, _FEWEST = {1: 24, 4: 40, 12: 60}, {1: 4, 4: 6, 12: 8}  # changes, by season length
-_CLEAR = 4.5  # standard errors, as the best of many dates is taken
+_CLEAR = 6.0  # standard errors, as the best of many dates is taken
 
 
 def since_turn(sample: Sample) -> int:

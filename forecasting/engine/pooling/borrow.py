@@ -43,7 +43,7 @@ def borrowed(
 
     shrinkage = FITTED.shrinkage if season == 1 else FITTED.shrinkage_seasonal
     pull = shrinkage * limited((common - future.change) / future.spread, 1.5)
-    of_change = min(max(FITTED.per_come_true * held - FITTED.damping, -0.5), 0.5)
+    of_change = min(max(FITTED.per_come_true * held, -0.5), 0.5)
     pull += of_change * limited(future.change / future.spread)
     # A noisy yearly series expects a change because its last value was noise: that is no growth.
     lasting = 1 - noise[future.series] ** 2 * (season == 1)

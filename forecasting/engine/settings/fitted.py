@@ -45,7 +45,6 @@ class Fitted:
     # Growth that is borrowed from the dataset: see `pooling/borrow.py`.
     shrinkage: float
     shrinkage_seasonal: float
-    damping: float  # of a doubtful change, where backtests have shown nothing
     per_come_true: float
 
 

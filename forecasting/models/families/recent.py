@@ -40,13 +40,18 @@ def fit(spec: Spec, sample: Sample, frozen: Array | None) -> Model:
     )
 
 
+def _kept(count: int, season: int) -> float:
+    """Of a slope, each year. One from a part of a year fades much sooner."""
+    return float(_SLOPE_KEPT ** max(season / count, 1) ** 2)
+
+
 @lru_cache(maxsize=1024)
 def weights(cycles: int, length: int, has_slope: bool, season: int, horizon: int) -> Array:
     """Step x value, for the last `cycles` times `length` values."""
     count = cycles * length
     design = np.eye(length)[cycle(length, count + horizon)]
     if has_slope:
-        ahead = (_SLOPE_KEPT ** (np.arange(horizon) / season)).cumsum()
+        ahead = (_kept(count, season) ** (np.arange(horizon) / season)).cumsum()
         design = np.column_stack([design, np.append(np.arange(1 - count, 1), ahead)])
     return fixed((design[count:] @ np.linalg.pinv(design[:count])).round(14))
 
@@ -95,5 +100,6 @@ class Recent(Model):
     def equation(self) -> str:
         fitted = "the line through" if self.form[2] else "the mean of"
         each = f", with a level for each of {self.length} periods" * (self.length > 1)
-        fading = f"; its slope fades by {1 - _SLOPE_KEPT:.0%} a year" * self.form[2]
+        lost = 1 - _kept(self.count, self.sample.season)
+        fading = f"; its slope fades by {lost:.0%} a year" * self.form[2]
         return f"y(t) = {fitted} the last {self.count} values{each} + e(t){fading}"
