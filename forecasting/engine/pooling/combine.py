@@ -57,7 +57,7 @@ def global_errors(block: Stack) -> Array:
     return found
 
 
-def usual_odds(names: Sequence[str], season: int) -> Array:
+def _usual_odds(names: Sequence[str], season: int) -> Array:
     """Of each global member against the statistical ones together."""
     # The network has its own for monthly series, of which it saw few.
     learned = FITTED.learned_share_monthly if season == 12 else FITTED.learned_share
@@ -67,14 +67,19 @@ def usual_odds(names: Sequence[str], season: int) -> Array:
     return np.array([odds if name == LEARNED else outside for name in names])
 
 
-def learn_weights(own: Array, of_global: Array, odds: Array, groups: PoolingGroups) -> Weights:
+def learn_weights(
+    own: Array, of_global: Array, names: Sequence[str], season: int, groups: PoolingGroups
+) -> Weights:
     """From the `member_errors` and `global_errors` of each series's pooling group."""
     compared = groups.pooled(np.log(own / own.mean(axis=1, keepdims=True)), FITTED.half_trust, 0.0)
     weights = np.exp(-FITTED.sharpness * (compared - compared.min(axis=1, keepdims=True)))
-    if len(odds):
-        odds = odds * np.exp(
-            -FITTED.global_sharpness * groups.pooled(of_global, FITTED.half_trust, 0.0)
-        )
+    odds = _usual_odds(names, season)
+    if names:
+        sharpness = [
+            FITTED.learned_sharpness if name == LEARNED else FITTED.outside_sharpness
+            for name in names
+        ]
+        odds = odds * np.exp(-groups.pooled(of_global, FITTED.half_trust, 0.0) * sharpness)
     least = np.nan_to_num(own.min(axis=1, keepdims=True), nan=np.inf)
     odds = odds / (1 + (FITTED.nearly_exact / least) ** 2)
     return Weights(weights / weights.sum(axis=1, keepdims=True), odds)

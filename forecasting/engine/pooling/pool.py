@@ -61,8 +61,8 @@ def pool(
         kept.pop(number, None)
         errors[number] = combine.member_errors(stack(read_again(number), global_members, width))
     groups, season = PoolingGroups.of(traits), Frequency(traits[0].frequency).season
-    odds, farthest = combine.usual_odds(global_members, season), steps_kept(traits)
-    weights = combine.learn_weights(np.concatenate(errors), np.concatenate(of_global), odds, groups)
+    compared, farthest = (np.concatenate(errors), np.concatenate(of_global)), steps_kept(traits)
+    weights = combine.learn_weights(*compared, global_members, season, groups)
 
     futures, pasts, combined, backtests, parts, statistics, first = [], [], [], [], [], [], 0
     for number in range(len(errors)):

@@ -40,7 +40,8 @@ class Fitted:
     learned_share: float  # before any backtest
     learned_share_monthly: float
     outside_share: float  # of the extra members that take many series at once, together
-    global_sharpness: float
+    learned_sharpness: float
+    outside_sharpness: float  # greater, since nothing else is known of such a member
     nearly_exact: float  # where a statistical member errs so little, half of their odds are left
     # Growth that is borrowed from the dataset: see `pooling/borrow.py`.
     shrinkage: float
