@@ -5,6 +5,7 @@ import sys
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import orjson
 import pandas as pd
 from pydantic import ValidationError
@@ -14,17 +15,22 @@ from forecasting.engine.answers.vintage import Vintage
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.pooling.distribution import DRAWS
+from forecasting.engine.relations.delivered_totals import with_totals
 from forecasting.engine.relations.prepare import Connected, prepare
 from forecasting.engine.settings import Settings
+from forecasting.engine.settings.catalogue import Catalogue
 from forecasting.engine.settings.records import (
     FIT_COLUMNS,
     PROGRESSION_COLUMNS,
     Fit,
     Row,
+    Series,
     Task,
 )
 from forecasting.errors import UsageError
 from forecasting.frames import series_of
+from forecasting.keyed_frames import keyed_frame
+from forecasting.keys import SIDES, Keyed, Keys
 
 _NAMED = 3
 _TYPES = {
@@ -32,7 +38,7 @@ _TYPES = {
     "boolean": ("passed", "is_estimate", "declared", "is_forecast", "is_shock"),
     "datetime64[s]": ("period", "until"),
     "str": (
-        "area", "variable", "model", "transform", "equation", "reason", "strategy", "selection",
+        "model", "transform", "equation", "reason", "strategy", "selection",
         "previous_model", "status", "term", "test", "note", "subject", "form", "kind",
         "from_area", "from_variable",
     ),
@@ -50,21 +56,39 @@ def forecast(
     frequency: str | None = None,
     **settings: Any,
 ) -> "Result":
-    """Forecasts every series in `frame`, which has the columns area, variable, period and value.
+    """Forecasts every series in `frame`, which has the columns period and value, or ds and y.
 
+    Its other columns are keys, such as area and variable, and come back in the result.
     `jobs` is the number of cores, by default all. `frequency` is yearly, quarterly or monthly, by
     default what the periods show. `settings` are the other fields of `Settings`.
     """
     chosen = _settings(horizon=horizon, model=model, transform=transform, **settings)
     if jobs is not None and not (pd.api.types.is_integer(jobs) and jobs >= 1):
         raise UsageError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    dataset = prepare(series_of(frame, frequency), chosen)
+    keyed = keyed_frame(frame, chosen)
+    series = series_of(keyed.rows, frequency)
+    catalogue = Catalogue(chosen, _keys_with_totals(series, keyed.keys))
+    for problem in catalogue.problems:
+        _say(f"hierarchy.by: {problem}")
+    chosen = catalogue.settings
+    dataset = prepare(series, chosen)
     if unknown := list(dict.fromkeys(dataset.relations.unknown)):
         more = f" and {len(unknown) - _NAMED} more" * (len(unknown) > _NAMED)
         _say(f"The settings name what has no series: {', '.join(unknown[:_NAMED])}{more}.")
     fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
     vintage = assemble([fit.state for fit in fits], chosen, dataset)
-    return Result(dataset, fits, vintage, Answers(dataset, vintage, chosen, {}))
+    answers = Answers(dataset, vintage, chosen, {})
+    return Result(dataset, fits, vintage, answers, catalogue, keyed.given)
+
+
+def _keys_with_totals(series: list[Series], keyed: Keyed) -> Keyed:
+    counts = [len(one.values) for one in series]
+    rows = pd.DataFrame([one.name for one in series], columns=list(SIDES), dtype="category")
+    rows = rows.take(np.arange(len(series)).repeat(counts)).assign(
+        period=np.concatenate([one.start + np.arange(len(one.values)) for one in series]),
+        value=np.concatenate([one.values for one in series]),
+    )
+    return {one.name: keyed.get(one.name, Keys()) for one in series} | with_totals(rows, keyed)
 
 
 def _say(message: str) -> None:
@@ -87,10 +111,22 @@ class Result:
     """Frames with the columns of the reporting views. Each is built when it is first read."""
 
     def __init__(
-        self, dataset: Connected, fits: list[Fit], vintage: Vintage, answers: Answers
+        self,
+        dataset: Connected,
+        fits: list[Fit],
+        vintage: Vintage,
+        answers: Answers,
+        catalogue: Catalogue[Settings],
+        given: dict[str, pd.Series],
     ) -> None:
+        self._catalogue, self._given = catalogue, given
         self._series, self._kinds = dataset.series, dataset.relations.kinds
         self._fits, self._vintage, self._answers = fits, vintage, answers
+
+    @property
+    def advice(self) -> str | None:
+        """Settings that did better in the backtests, such as another way to reconcile."""
+        return self._vintage.advice
 
     def __repr__(self) -> str:
         frames = ", ".join(
@@ -139,31 +175,26 @@ class Result:
 
     @cached_property
     def series(self) -> pd.DataFrame:
-        rows = [(*one.name, self._kinds[one.variable]) for one in self._series]
-        return pd.DataFrame(rows, columns=["area", "variable", "kind"])
+        frame = self._described.assign(kind=[self._kinds[one.variable] for one in self._series])
+        columns = ["kind", "series_id", "keys", "label", "unit", "is_total", "level"]
+        return self._named(frame[columns].reset_index(names="series"))
 
     @cached_property
     def series_status(self) -> pd.DataFrame:
         rows = []
-        for series, fit in zip(self._series, self._fits, strict=True):
+        for at, (series, fit) in enumerate(zip(self._series, self._fits, strict=True)):
             end = series.start + len(series.values) - 1
             last = series.frequency.first_day(end) if len(series.values) else None
-            rows.append((series.area, series.variable, fit.status, fit.reason, last))
-        frame = pd.DataFrame(
-            rows, columns=["area", "variable", "status", "reason", "last_observed"]
-        )
-        return frame.astype({"reason": "str", "last_observed": "datetime64[s]"})
+            rows.append((at, fit.status, fit.reason, last))
+        frame = pd.DataFrame(rows, columns=["series", "status", "reason", "last_observed"])
+        return self._named(frame.astype({"reason": "str", "last_observed": "datetime64[s]"}))
 
     @cached_property
     def models(self) -> pd.DataFrame:
         anomalies = {at: orjson.loads(fit.tables["anomalies"]) for at, fit in enumerate(self._fits)}
-        said = {
-            self._series[at].name: own.summary
-            for at, own in self._answers.summaries(anomalies).items()
-        }
-        frame = self._table("models")
-        names = zip(frame["area"], frame["variable"], strict=True)
-        return frame.assign(summary=pd.array([said.get(name) for name in names], "str"))
+        said = {at: own.summary for at, own in self._answers.summaries(anomalies).items()}
+        frame = self._rows("models")
+        return self._named(frame.assign(summary=frame["series"].map(said).astype("str")))
 
     @cached_property
     def candidates(self) -> pd.DataFrame:
@@ -195,30 +226,50 @@ class Result:
 
     @cached_property
     def progression(self) -> pd.DataFrame:
-        rows = [
-            {"area": series.area, "variable": series.variable, **row}
-            for at, series in enumerate(self._series)
-            for row in self._vintage.progression.get(at, ())
-        ]
-        return _frame(rows, PROGRESSION_COLUMNS)
+        found = sorted(self._vintage.progression.items())
+        rows = [{"series": at, **row} for at, own in found for row in own]
+        return self._named(_frame(rows, PROGRESSION_COLUMNS))
+
+    @cached_property
+    def _described(self) -> pd.DataFrame:
+        names = [one.name for one in self._series]
+        frame = pd.DataFrame(self._catalogue.describe(names)).astype({"unit": "str"})
+        frame[list(SIDES)] = names
+        return frame.assign(series_id=frame.index + 1)
+
+    @cached_property
+    def _keys(self) -> pd.DataFrame:
+        """As they were given. A total has none for the keys that it sums."""
+        found = self._described[list(SIDES)].copy()
+        for key, given in self._given.items():
+            labels = pd.Index([own.get(key, "") for own in self._described["keys"]])
+            given = given if labels.isin(given.index).all() else given.convert_dtypes()
+            found[key] = given.reindex(labels).array
+        return found
 
     def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
-        names = self.series_status[["area", "variable"]].take(frame["series"])
-        return pd.concat([names.reset_index(drop=True), frame.drop(columns="series")], axis=1)
+        """A key that has the name of one of our columns gives way, as `model_key`."""
+        joining = [name for name in ("series_id", "is_total") if name not in frame]
+        keys, last = (
+            own.take(frame["series"]).reset_index(drop=True)
+            for own in (self._keys, self._described[joining])
+        )
+        frame = pd.concat([frame.drop(columns="series").reset_index(drop=True), last], axis=1)
+        return pd.concat([keys.rename(columns={own: f"{own}_key" for own in frame}), frame], axis=1)
 
     def _table(self, name: str) -> pd.DataFrame:
+        return self._named(self._rows(name))
+
+    def _rows(self, name: str) -> pd.DataFrame:
         rows = []
-        for series, fit, weights in zip(
-            self._series, self._fits, self._vintage.weights, strict=True
-        ):
+        for at, (fit, weights) in enumerate(zip(self._fits, self._vintage.weights, strict=True)):
             for row in orjson.loads(fit.tables[name]):
                 if name == "candidates" and row["model"] in weights:
                     row["weight"] = weights[row["model"]]
-                rows.append({"area": series.area, "variable": series.variable, **row})
+                rows.append({**row, "series": at})
         return _frame(rows, FIT_COLUMNS[name])
 
 
-def _frame(rows: list[Row], own_columns: tuple[str, ...]) -> pd.DataFrame:
-    columns = ["area", "variable", *own_columns]
-    types = {column: _TYPE_OF.get(column, "float64") for column in columns}
-    return pd.DataFrame(rows, columns=columns).astype(types)
+def _frame(rows: list[Row], columns: tuple[str, ...]) -> pd.DataFrame:
+    types = {"series": "int64"} | {column: _TYPE_OF.get(column, "float64") for column in columns}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)

@@ -1,5 +1,7 @@
 """Errors whose message is meant for the user, each with the exit code it gives."""
 
+from collections.abc import Sequence
+
 from forecasting.names import printable
 
 
@@ -19,6 +21,14 @@ class UnreadableError(ForecastingError):
     """A file or query result that cannot be read without guessing."""
 
     exit_code = 3
+    # The readings that were tried and found sound: each one's options, and what it gives.
+    offers: Sequence[tuple[tuple[str, ...], str]] = ()
+    is_misfit = False  # it may be sound, but not in the layout that was remembered
+
+    def reworded(self, message: str) -> "UnreadableError":
+        error = UnreadableError(message)
+        error.offers, error.is_misfit = self.offers, self.is_misfit
+        return error
 
 
 class DatabaseUnreachableError(ForecastingError):

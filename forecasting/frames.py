@@ -50,16 +50,17 @@ def _check_shape(frame: pd.DataFrame) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise UsageError(f"expected a pandas DataFrame, not {type(frame).__name__}")
     names = list(frame.columns)
-    if missing := [name for name in COLUMNS if name not in names]:
+    if missing := [name for name in COLUMNS[2:] if name not in names]:
         raise UsageError(
-            f"the frame has no column {', '.join(missing)}: it needs {', '.join(COLUMNS)}, "
-            f"and has {', '.join(map(str, names)) or 'none'}"
+            f"the frame has no column {', '.join(missing)}: it needs period and value, "
+            f"or ds and y, and has {', '.join(map(str, names)) or 'none'}"
         )
     if frame.empty:
         raise UsageError("the frame has no rows")
-    for name in COLUMNS:
+    for name in COLUMNS if set(COLUMNS) <= set(names) else names:
         if names.count(name) > 1:
             raise UsageError(f"the frame has more than one column named {name}")
+    for name in COLUMNS:
         if name != "value" and (absent := frame[name].isna()).any():
             raise UsageError(f"{name} is missing in row {frame.index[absent.argmax()]}")
 

@@ -26,10 +26,9 @@ def export(
     draws: Annotated[
         int | None, typer.Option(min=1, help="For paths: how many to draw. 999 by default.")
     ] = None,
-    area: Annotated[list[str] | None, typer.Option(help="For paths: only these areas.")] = None,
-    variable: Annotated[
-        list[str] | None, typer.Option(help="For paths: only these variables.")
-    ] = None,
+    area: Annotated[list[str] | None, typer.Option(help="Only these areas.")] = None,
+    variable: Annotated[list[str] | None, typer.Option(help="Only these variables.")] = None,
+    key: terminal.KeyOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a reporting view as CSV on standard output, or to a file.
@@ -40,24 +39,27 @@ def export(
     Example:
       forecasting export forecasts --dataset gaza --to forecasts.xlsx
     """
+    from forecasting.pipeline.operators.change import Choice, chosen_ids
     from forecasting.report.export import export, write_csv
     from forecasting.store.reporting import read_view
 
     if as_json and to:
         raise UsageError("--json prints. Leave out --to, and send the output to a file.")
-    if view != "paths" and (draws or area or variable):
-        raise UsageError("--draws, --area and --variable are only for `export paths`.")
+    if view != "paths" and draws:
+        raise UsageError("--draws is only for `export paths`.")
     with terminal.service() as service:
+        choice = Choice(area or [], variable or [], key or [])
+        name = service.existing(dataset) if dataset or view == "paths" or str(choice) else ""
+        with service.database.snapshot() as transaction:
+            ids = chosen_ids(transaction, name, choice) if str(choice) else None
         if view == "paths":
             from forecasting.pipeline.vintages.paths import published_paths
 
             is_held = as_json or bool(to and to.suffix.lower() == ".xlsx")
-            choice = service.existing(dataset), area or [], variable or []
-            table, count = published_paths(service, *choice, draws, in_memory=is_held)
+            table, count = published_paths(service, name, ids, draws, in_memory=is_held)
         else:
-            name = dataset and service.existing(dataset)
             with service.database.snapshot() as transaction:
-                table = read_view(transaction, view, name)
+                table = read_view(transaction, view, name, ids)
             count = len(table)
     if as_json:
         terminal.print_json(table.to_pylist())

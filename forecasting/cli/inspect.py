@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from forecasting.cli import terminal
 from forecasting.cli.terminal import JsonOption, print_json
-from forecasting.errors import UnreadableError
+from forecasting.errors import DatabaseUnreachableError, UnreadableError
 from forecasting.wording import counted, plain_number
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def inspect(
     ] = None,
     dataset: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Start from this dataset's read: block."),
+        typer.Option(metavar="NAME", help="Read it as this dataset would."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -42,15 +43,7 @@ def inspect(
 
     Example: forecasting inspect pupils.xlsx --read sheet=Data --read decimal=comma
     """
-    from forecasting.sources.files import read_file
-    from forecasting.sources.reading import overlay, parse_read_options
-
-    options = parse_read_options(read or [])
-    if dataset:
-        from forecasting.config import load_config
-
-        options = overlay(load_config().dataset(dataset).read, options)
-    delivery = read_file(file, options)
+    delivery = _read(file, read or [], dataset)
     if csv and delivery.rows.empty:
         raise UnreadableError(f"{delivery.name}: It has a header, but no rows.")
     faults = _faults(delivery)
@@ -68,6 +61,29 @@ def inspect(
     if (faults != "").any():
         print(_harmless(_fault_list(delivery, faults[faults != ""])), file=sys.stderr)
         raise typer.Exit(UnreadableError.exit_code)
+
+
+def _read(file: Path, pairs: list[str], dataset: str | None) -> "Delivery":
+    from forecasting.sources.files import read_file
+    from forecasting.sources.reading import overlay, parse_read_options
+
+    options = typed = parse_read_options(pairs)
+    if dataset:
+        from forecasting.config import load_config
+        from forecasting.pipeline.intake.layouts import preview
+        from forecasting.pipeline.service import has_database
+
+        config = load_config()
+        options = overlay(config.dataset(dataset).reading, typed)
+        try:
+            if has_database(config.home):
+                with terminal.service() as service:
+                    return preview(service, dataset, file, options, typed)
+        except DatabaseUnreachableError as error:
+            print(
+                f"Note: The layouts that {dataset} remembers are unused. {error}", file=sys.stderr
+            )
+    return read_file(file, options, None, typed.model_dump(exclude_defaults=True))
 
 
 def _harmless(text: str) -> str:
@@ -120,6 +136,10 @@ def _facts(delivery: "Delivery", good: "pd.DataFrame", faults: "pd.Series") -> d
         "notes": delivery.notes,
         "faults": delivery.rows.loc[faults.index, ["line"]].assign(fault=faults).to_dict("records"),
         "rows": rows.to_dict("records"),
+        "series": [
+            {"area": area, "variable": variable, "keys": keys.values}
+            for (area, variable), keys in delivery.keys.items()
+        ],
     }
 
 
@@ -128,6 +148,7 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
 
     from forecasting.config.file import dataset_name_for
     from forecasting.sources.context import listed
+    from forecasting.sources.summary import key_lines
 
     series = len(good.drop_duplicates(["area", "variable"]))
     lines = [f"{delivery.name}: {len(good):,} values in {series:,} series"]
@@ -140,6 +161,7 @@ def _description(delivery: "Delivery", good: "pd.DataFrame", dataset: str | None
             f"  Areas      {listed(good['area'].unique())}",
             f"  Variables  {listed(good['variable'].unique())}",
         ]
+        lines += [f"  Key        {line}" for line in key_lines(delivery)]
         if flags := [flag for flag in good["flag"].unique() if flag]:
             lines.append(f"  Flags      {listed(flags)}")
         lines += ["", "First values:"]

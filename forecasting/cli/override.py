@@ -34,6 +34,7 @@ def set_override(
     dataset: DatasetOption = None,
     area: Area = None,
     variable: Variable = None,
+    key: terminal.KeyOption = None,
     by: ByOption = None,
     later: LaterOption = False,
 ) -> None:
@@ -49,7 +50,9 @@ def set_override(
     with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))
         author = terminal.author(by)
-        overrides.set_override(service, chosen, (area, variable), period, value, author, reason)
+        overrides.set_override(
+            service, chosen, (area, variable, key or []), period, value, author, reason
+        )
         print("The override is set.")
         _publish(service, chosen, later)
 
@@ -60,6 +63,7 @@ def clear(
     dataset: DatasetOption = None,
     area: Area = None,
     variable: Variable = None,
+    key: terminal.KeyOption = None,
     period: Annotated[str | None, typer.Option(help="Default: every period.")] = None,
     by: ByOption = None,
     later: LaterOption = False,
@@ -74,7 +78,9 @@ def clear(
 
     with terminal.alerting_service(dataset) as service:
         chosen = service.dataset(service.existing(dataset))
-        count = clear_overrides(service, chosen, (area, variable), period, terminal.author(by))
+        count = clear_overrides(
+            service, chosen, (area, variable, key or []), period, terminal.author(by)
+        )
         print(f"Cleared {counted(count, 'override')}.")
         _publish(service, chosen, later)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from forecasting.cli import terminal
+from forecasting.cli import asking, terminal
 from forecasting.cli.logs import log, log_format
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.summaries import (
@@ -35,6 +35,9 @@ ReadOption = Annotated[
 ReplaceOption = Annotated[
     bool, typer.Option("--replace", help="The file is the whole truth: withdraw what it lacks.")
 ]
+ConfirmOption = Annotated[
+    bool, typer.Option("--confirm", help="Show how each file reads, and ask before loading it.")
+]
 JobsOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores. Default: all.")]
 
 
@@ -57,6 +60,7 @@ def run(
     reselect: Annotated[bool, typer.Option("--reselect", help="Choose every model anew.")] = False,
     jobs: JobsOption = None,
     read: ReadOption = None,
+    confirm: ConfirmOption = False,
     replace: ReplaceOption = False,
     reason: OptionalReason = None,
     by: ByOption = None,
@@ -76,7 +80,15 @@ def run(
     given = {key: value for key, value in options.items() if value is not None}
     replacing = terminal.decision(by, reason) if replace else None
     _refresh_all(
-        files or [], dataset, given, read or [], replacing, as_json, reselect=reselect, jobs=jobs
+        files or [],
+        dataset,
+        given,
+        read or [],
+        replacing,
+        as_json,
+        confirm,
+        reselect=reselect,
+        jobs=jobs,
     )
 
 
@@ -85,6 +97,7 @@ def ingest(
     files: Files = None,
     dataset: DatasetOption = None,
     read: ReadOption = None,
+    confirm: ConfirmOption = False,
     replace: ReplaceOption = False,
     reason: OptionalReason = None,
     by: ByOption = None,
@@ -97,7 +110,7 @@ def ingest(
       forecasting ingest pupils-2025.xlsx --dataset schools
     """
     replacing = terminal.decision(by, reason) if replace else None
-    _refresh_all(files or [], dataset, {}, read or [], replacing, as_json, fit=False)
+    _refresh_all(files or [], dataset, {}, read or [], replacing, as_json, confirm, fit=False)
 
 
 @changes_data
@@ -169,6 +182,7 @@ def _refresh_all(
     read: list[str],
     replacing: "Decision | None",
     as_json: bool,
+    confirm: bool,
     **how: Any,
 ) -> None:
     from forecasting.config.file import check_options
@@ -181,6 +195,8 @@ def _refresh_all(
         "replacing": replacing,
         "told": [] if as_json else None,
     }
+    if confirm or (asking.can_ask() and not as_json):
+        how["review"] = partial(asking.review, confirms=confirm)
     work = _files_by_dataset(files, name)
     if replacing and {len(paths) for paths in work.values()} != {1}:
         raise UsageError("--replace takes one file for a dataset: that file is its whole truth.")

@@ -9,7 +9,7 @@ import typer
 from forecasting.cli import terminal
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.run import refresh_and_print, renew_and_print
-from forecasting.cli.terminal import ByOption, DatasetOption, LaterOption, ReasonOption
+from forecasting.cli.terminal import ByOption, DatasetOption, KeyOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
 from forecasting.names import printable
 from forecasting.wording import counted
@@ -30,7 +30,9 @@ Variables = Annotated[
 Period = Annotated[str | None, typer.Option(help="One value only, such as 2019 or 2019-03.")]
 To = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="The new name: of the area, if --area is given."),
+    typer.Option(
+        metavar="NAME", help="The new name: of the variable, if only --variable names it."
+    ),
 ]
 ToVariable = Annotated[
     str | None, typer.Option(metavar="NAME", help="The new variable, where --area is given too.")
@@ -44,6 +46,7 @@ def retire(
     dataset: DatasetOption = None,
     area: Areas = None,
     variable: Variables = None,
+    key: KeyOption = None,
     by: ByOption = None,
     later: LaterOption = False,
 ) -> None:
@@ -56,7 +59,7 @@ def retire(
     from forecasting.pipeline.operators import series
 
     with _deciding(dataset, by, reason, later) as (change, said):
-        said.append(f"Retired {series.retire(change, _choice(area, variable)):,} series.")
+        said.append(f"Retired {series.retire(change, _choice(area, variable, key)):,} series.")
 
 
 @app.command()
@@ -66,6 +69,7 @@ def restore(
     dataset: DatasetOption = None,
     area: Areas = None,
     variable: Variables = None,
+    key: KeyOption = None,
     period: Period = None,
     by: ByOption = None,
     later: LaterOption = False,
@@ -79,7 +83,7 @@ def restore(
     from forecasting.pipeline.operators import series
 
     with _deciding(dataset, by, reason, later) as (change, said):
-        undone = series.restore(change, _choice(area, variable), period)
+        undone = series.restore(change, _choice(area, variable, key), period)
         what = f"the value for {period} of " if period else ""
         said += [
             f"Restored {what}{n:,} {'' if period else how + ' '}series."
@@ -94,6 +98,7 @@ def rename(
     dataset: DatasetOption = None,
     area: Areas = None,
     variable: Variables = None,
+    key: KeyOption = None,
     to: To = None,
     to_variable: ToVariable = None,
     forget: Annotated[
@@ -112,14 +117,45 @@ def rename(
     """
     from forecasting.pipeline.operators import renaming
 
-    target = _target(area, to, to_variable)
+    target = _target(area or (None if variable else key), to, to_variable)
     with _deciding(dataset, by, reason, later) as (change, said):
-        done = renaming.rename(change, _choice(area, variable), target, remember=not forget)
+        done = renaming.rename(change, _choice(area, variable, key), target, remember=not forget)
         name = printable(", ".join(filter(None, target)))
         if done["renamed"]:
             said.append(f"Renamed {done['renamed']:,} series to {name}.")
         if done["joined"]:
             said.append(f"Joined {done['joined']:,} series to those of {name}, as the same ones.")
+
+
+@app.command("name-by")
+@changes_data
+def name_by(
+    reason: ReasonOption,
+    dataset: DatasetOption = None,
+    area: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Names the area. May be repeated.")
+    ] = None,
+    variable: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Names the variable. May be repeated.")
+    ] = None,
+    by: ByOption = None,
+    later: LaterOption = False,
+) -> None:
+    """Choose the keys that areas and variables are named by, now and in later deliveries.
+
+    Each series keeps its history, overrides and track record.
+
+    \b
+    Example:
+      forecasting series name-by -d fuel --area state --area sector --variable product \\
+        --reason "Sectors are planned apart"
+    """
+    from forecasting.keys import Naming
+    from forecasting.pipeline.operators.naming import name_by
+
+    with _deciding(dataset, by, reason, later) as (change, said):
+        renamed = name_by(change, Naming(tuple(area or ()), tuple(variable or ())))
+        said.append(f"Renamed {renamed:,} series.")
 
 
 @app.command()
@@ -129,6 +165,7 @@ def merge(
     dataset: DatasetOption = None,
     area: Areas = None,
     variable: Variables = None,
+    key: KeyOption = None,
     to: To = None,
     to_variable: ToVariable = None,
     by: ByOption = None,
@@ -143,7 +180,10 @@ def merge(
     """
     from forecasting.pipeline.operators import renaming
 
-    target, choice = _target(area, to, to_variable), _choice(area, variable)
+    target, choice = (
+        _target(area or (None if variable else key), to, to_variable),
+        _choice(area, variable, key),
+    )
     with _deciding(dataset, by, reason, later) as (change, said):
         rates = renaming.merge(change, choice, target)
         name = ", ".join(filter(None, target))
@@ -161,6 +201,7 @@ def drop(
     dataset: DatasetOption = None,
     area: Areas = None,
     variable: Variables = None,
+    key: KeyOption = None,
     period: Period = None,
     by: ByOption = None,
     later: LaterOption = False,
@@ -175,7 +216,7 @@ def drop(
     from forecasting.pipeline.operators import series
 
     with _deciding(dataset, by, reason, later) as (change, said):
-        dropped = series.drop(change, _choice(area, variable), period)
+        dropped = series.drop(change, _choice(area, variable, key), period)
         said.append(f"Dropped {counted(dropped, 'value')}.")
 
 
@@ -203,12 +244,14 @@ def _deciding(
         raise typer.Exit(renew_and_print(service, chosen) or code)
 
 
-def _choice(areas: list[str] | None, variables: list[str] | None) -> "Choice":
+def _choice(
+    areas: list[str] | None, variables: list[str] | None, keys: list[str] | None
+) -> "Choice":
     from forecasting.pipeline.operators.change import Choice
 
     if "" in [*(areas or []), *(variables or [])]:
         raise UsageError("--area and --variable each need a name.")
-    return Choice(areas or [], variables or [])
+    return Choice(areas or [], variables or [], keys or [])
 
 
 def _target(

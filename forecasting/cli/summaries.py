@@ -32,6 +32,8 @@ def print_batch(name: str, outcome: "Outcome") -> None:
         }
         listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
         print(f"{title}: {listed or 'no values'} (batch {batch.id})")
+        for at, line in enumerate((batch.first_reading or "").splitlines()):
+            print(f"  {'  ' if at else 'new layout: '}{printable(line)}")
         for note in (batch.notes or "").splitlines():
             print(f"  note: {printable(note)}")
         for check, count, rows, detail in outcome.warnings:
@@ -115,7 +117,7 @@ def as_facts(name: str, done: "Refresh") -> dict[str, Any]:
         "exit_code": done.exit_code,
         "errors": list(map(str, done.errors)),
         "batches": [
-            shown(one.batch, "name", "notes", "rows_")
+            shown(one.batch, "name", "notes", "first_reading", "rows_")
             | {"is_repeat": one.is_repeat, "held": one.held}
             for one in done.batches
         ],

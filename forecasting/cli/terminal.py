@@ -31,10 +31,17 @@ ByOption = Annotated[
 ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the record.")]
 OptionalReason = Annotated[str | None, typer.Option("--reason", help="Why, for the record.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for a program.")]
+KeyOption = Annotated[
+    list[str] | None,
+    typer.Option("--key", metavar="KEY=VALUE", help="Series with this label. May be repeated."),
+]
 LaterOption = Annotated[bool, typer.Option("--later", help="Leave publishing to the next run.")]
 
 
 class Terminal:
+    def is_attended(self) -> bool:
+        return is_attended()
+
     def say(self, text: str) -> None:
         log(text)
 
@@ -137,7 +144,7 @@ def print_view(
     with service() as opened:
         name = dataset and opened.existing(dataset)
         with opened.database.snapshot() as transaction:
-            table = read_view(transaction, view, name, **equal)
+            table = read_view(transaction, view, name, None, **equal)
             if as_json:
                 print_json(table.to_pylist())
                 return

@@ -12,7 +12,7 @@ from forecasting.alerts.routes import Route
 from forecasting.declaring import Block
 from forecasting.engine.settings import Settings
 from forecasting.quality.settings import QualitySettings
-from forecasting.sources.reading import Reading
+from forecasting.sources.reading import Reading, overlay
 from forecasting.time_limits import DEFAULT_MINUTES
 
 _VARIABLE = r"^[A-Za-z_]\w*$"
@@ -113,6 +113,10 @@ class DatasetConfig(Settings):
     schedule: Schedule = Schedule()
     retention: Retention = Retention()
     report: bool = False
+
+    @property
+    def reading(self) -> Reading:
+        return overlay(Reading(keys=self.keys), self.read)
 
     def forecast_settings(self) -> dict[str, Any]:
         return self.model_dump(mode="json", include=set(Settings.model_fields))

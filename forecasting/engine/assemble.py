@@ -23,6 +23,7 @@ from forecasting.periods import Frequency
 
 _NO_INPUTS = PlannerInputs()
 _FEW = 10  # a month. Rounding each of fewer by itself could move their year by over 5%
+_STEPS_COMPARED, _MOST_COMPARED = 3, 20_000  # the backtests of more would take much memory
 _MANY_SERIES = 5000  # below this, little memory is left to hand back
 
 
@@ -65,9 +66,12 @@ def assemble(
     solver, points = None, own.forecast
     if dataset and (settings.relates_series or inputs.overrides or is_few.any()):
         # Imported here so that a dataset of unrelated series never loads SciPy.
+        from forecasting.engine.relations.comparing import recommend
         from forecasting.engine.relations.solver import Solver
 
         solver = Solver(dataset, positions, reader.regressions, whole, limits, settings)
+        if _compares_methods(whole.traits, settings) and not advice:
+            advice = recommend(whole, solver.network.sums, settings.hierarchy)
     if solver or whole.season > 1:
         skew = skew_of(whole, margins, kinds)
         shares = solver.shares_of_skew(skew) if solver else 0.0
@@ -109,7 +113,15 @@ def _steps_kept(traits: list[Traits], settings: Settings) -> int:
         return max(lag for cohort in settings.cohorts for *_, lag in cohort.moves)
     if _grades(traits, settings):
         return AGES_AT_ENTRY[-1] if births({own.variable for own in traits}) else 1
-    return 0
+    return _STEPS_COMPARED * _compares_methods(traits, settings)
+
+
+def _compares_methods(traits: list[Traits], settings: Settings) -> bool:
+    """A cohort's grades and a driven series do not go by the forecasts of their backtests."""
+    has_totals = settings.hierarchy.areas or settings.hierarchy.variables
+    return bool(
+        has_totals and not (settings.cohorts or settings.drivers) and len(traits) <= _MOST_COMPARED
+    )
 
 
 def _tidy(count: int) -> None:

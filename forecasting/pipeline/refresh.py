@@ -7,6 +7,7 @@ from pathlib import Path
 
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, explain
 from forecasting.pipeline.intake.ingest import ingest_files, ingest_sources
+from forecasting.pipeline.intake.layouts import Review
 from forecasting.pipeline.intake.stuck import stuck_errors
 from forecasting.pipeline.intake.validate import Outcome, file_away, outcomes, validate_staged
 from forecasting.pipeline.service import Dataset, Service
@@ -47,6 +48,7 @@ def refresh(
     reading: Reading | None = None,
     *,
     replacing: Decision | None = None,
+    review: Review | None = None,
     ingest: bool = True,
     fit: bool = True,
     report: bool = True,
@@ -61,7 +63,7 @@ def refresh(
         attempting(service, dataset) if fit else nullcontext(),
     ):
         if ingest:
-            _take_in(service, dataset, paths, reading, replacing, done)
+            _take_in(service, dataset, paths, reading, replacing, review, done)
         for outcome in done.batches:
             on_batch(outcome)
         if fit:
@@ -99,14 +101,15 @@ def _take_in(
     paths: Sequence[Path],
     reading: Reading | None,
     replacing: Decision | None,
+    review: Review | None,
     done: Refresh,
 ) -> None:
     delivered: list[int] = []
     with _step(service, dataset, "ingest", done):
         if paths:
-            delivered = ingest_files(service, dataset, paths, reading, replacing)
+            delivered = ingest_files(service, dataset, paths, reading, replacing, review)
         else:
-            delivered = ingest_sources(service, dataset, reading)
+            delivered = ingest_sources(service, dataset, reading, review)
     with _step(service, dataset, "validate", done):
         done.batches = outcomes(service, delivered, validate_staged(service, dataset))
         check_overdue(service, dataset)

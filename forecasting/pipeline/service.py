@@ -22,7 +22,7 @@ from forecasting.config import Config, DatasetConfig, load_config
 from forecasting.config.file import check_dataset_name
 from forecasting.dry_run import is_dry_run
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.pipeline.successors import current_settings
+from forecasting.pipeline.catalogue import current_settings
 from forecasting.store import alerts, datasets, known_databases, migrations
 from forecasting.store.backup import back_up_before
 from forecasting.store.database import Database, Lock, Transaction, parse_url
@@ -43,12 +43,17 @@ _RESTARTED = make_alert(
 
 
 class Reporter(Protocol):
+    def is_attended(self) -> bool: ...
+
     def say(self, text: str) -> None: ...
 
     def progress(self, title: str, total: int) -> AbstractContextManager[Callable[[int], None]]: ...
 
 
 class LogReporter:
+    def is_attended(self) -> bool:
+        return False
+
     def say(self, text: str) -> None:
         logging.getLogger("forecasting").info(text)
 
@@ -151,6 +156,10 @@ def connect(
             database = Database(server.url(), is_embedded=True, had_died=had_died)
         with closing(database), database.rehearsing() if is_dry_run() else nullcontext():
             yield database
+
+
+def has_database(home: Path) -> bool:
+    return bool(os.environ.get(URL_VARIABLE)) or EmbeddedServer(home).exists()
 
 
 def _start(server: EmbeddedServer, meanwhile: Meanwhile) -> bool:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from forecasting.periods import Frequency
 from forecasting.sources.context import Context
+from forecasting.sources.reading import option
 from forecasting.wording import counted
 
 _KEY = ["area", "variable", "start"]
@@ -13,6 +14,8 @@ _KEY = ["area", "variable", "start"]
 def aggregate(rows: pd.DataFrame, frequency: Frequency, context: Context) -> pd.DataFrame:
     """One row for each series and period, on its first line. Faulty rows stay as they are."""
     how = context.reading.aggregate
+    if how == "sum":
+        rows = _weeks_as_days(rows, context)
     months = rows["period"].to_numpy().astype("datetime64[M]")
     start = months - (months.astype(np.int64) % frequency.months).astype("timedelta64[M]")
     rows = rows.assign(start=start.astype("datetime64[s]"), place=np.arange(len(rows)))
@@ -61,6 +64,31 @@ def aggregate(rows: pd.DataFrame, frequency: Frequency, context: Context) -> pd.
     columns = rows.columns.drop(["start", "place"])
     texts = ["area", "variable", "period_text", "frequency", "value_text", "flag"]
     return both[columns].astype(dict.fromkeys(texts, "str")).reset_index(drop=True)
+
+
+def _weeks_as_days(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Or a month with five Sundays would seem a quarter larger than one with four."""
+    days = pd.DatetimeIndex(rows["period"].dropna().unique()).sort_values()
+    how = context.reading.weeks or ("whole" if context.remembered.aggregate else None)
+    is_weekly = days.day_of_week.nunique() == 1 and (
+        how or 7 in np.diff(days) / np.timedelta64(1, "D")
+    )
+    if how == "whole" or not is_weekly or (rows["frequency"] != "daily").all():
+        return rows
+    how = how or ["starting", *["centred"] * 3, *["ending"] * 3][days[0].day_of_week]
+    context.pin(weeks=how)
+    context.note(
+        f"Shared each week out by its days, as the week {how} on its date "
+        f"({option('weeks', 'starting')}, centred, ending or whole if not)."
+    )
+    copies = np.where(rows["period"].notna() & np.isfinite(rows["value"]), 7, 1)
+    rows = rows.take(np.arange(len(rows)).repeat(copies)).reset_index(drop=True)
+    offsets = np.arange(len(rows)) - (copies.cumsum() - copies).repeat(copies)
+    offsets -= (copies.repeat(copies) > 1) * {"starting": 0, "centred": 3, "ending": 6}[how]
+    return rows.assign(
+        period=rows["period"] + offsets.astype("timedelta64[D]"),
+        value=rows["value"] / copies.repeat(copies),
+    )
 
 
 def _partly_covered(

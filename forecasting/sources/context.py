@@ -52,12 +52,14 @@ class NoTableError(Doubt):
 
 def misfit(difference: str, *choices: Choice | str) -> Doubt:
     """The error for a delivery that differs from the earlier ones of its dataset."""
-    return Doubt(
+    doubt = Doubt(
         f"It does not fit this dataset's earlier deliveries: {difference}. If these are other "
         "series, load it into another dataset.",
         *choices,
         "afresh=true",
     )
+    doubt.is_misfit = True
+    return doubt
 
 
 def quoted(text: str, most: int = 60) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from forecasting.keys import Keyed
 from forecasting.periods import Frequency
 from forecasting.sources.choice.judging import Sign
 from forecasting.sources.reading import Reading
@@ -36,3 +37,4 @@ class Delivery:
     raw_text: Callable[[Sequence[int]], list[str]]  # the source's text at these lines
     signs: tuple[Sign, ...] = ()  # that it was misread
     totals: dict[str, list[str]] = field(default_factory=dict)  # the areas within each area
+    keys: Keyed = field(default_factory=dict)  # none for a file of areas and variables

@@ -36,6 +36,8 @@ class Grid:
     named: bool = False  # the first row is the header for certain, as in Parquet
     separator: str | None = None
     ends_mid_line: bool = False
+    left: int = 0  # the empty columns before the first
+    styled_indents: Callable[[], dict[int, int]] = dict  # of the first column, by line
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -81,7 +83,7 @@ class Grid:
             text_kinds=np.r_[self.text_kinds, classify(new)],
             bare=np.r_[self.bare, matches(new, BARE)],
             typed=np.pad(self.typed, (0, len(new))),
-            indents=np.pad(self.indents, (0, len(new))),
+            indents=np.r_[self.indents, self.indents[self.cells.flat[list(changes)]]],
         )
 
 
@@ -186,4 +188,5 @@ def _finish(
         after_blank[rows],
         None if widths is None else widths[rows] - margin,
         raw_text,
+        left=margin,
     )

@@ -1,6 +1,7 @@
 """From a grid of cells to a delivery: find the table, the periods and the roles, then parse."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
 from forecasting.sources.layout.blocks import refuse_other_header
 from forecasting.sources.layout.columns import Column, describe_columns
+from forecasting.sources.layout.footnotes import without_marks
 from forecasting.sources.layout.geography import Geography
 from forecasting.sources.layout.header_names import header_levels
 from forecasting.sources.layout.keys import (
@@ -29,9 +31,11 @@ from forecasting.sources.layout.keys import (
     subtotal_rows,
 )
 from forecasting.sources.layout.naming import Namer
+from forecasting.sources.layout.outline import unfolded
 from forecasting.sources.layout.ragged import drop_overflow, mark_ragged
 from forecasting.sources.layout.roles import Roles, assign_roles
 from forecasting.sources.layout.rows import Rows, sort_rows
+from forecasting.sources.layout.series_keys import series_keys
 from forecasting.sources.layout.shape import Shape, find_shape
 from forecasting.sources.layout.table import find_table
 from forecasting.sources.layout.timeline import cell_periods, years_in
@@ -42,7 +46,7 @@ from forecasting.sources.periods.axis import Axis
 from forecasting.sources.periods.calendars import CALENDARS, in_gregorian
 from forecasting.sources.periods.frequency import Periods, settle_periods
 from forecasting.sources.reading import option
-from forecasting.sources.words import Role
+from forecasting.sources.words import Role, header_key, header_keys, names_counter
 
 
 def interpret(grid: Grid, name: str, context: Context) -> Delivery:
@@ -60,8 +64,10 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     if calendar := context.reading.calendar:
         grid = in_gregorian(grid, calendar, context.reading)
         context.note(f"Read its years by the {CALENDARS[calendar]}.")
+    grid = unfolded(grid) if context.reading.outline else grid
     table, plain = find_table(grid, context), is_plain(grid)
     if not plain:
+        grid = without_marks(grid, table, context)
         refuse_other_header(grid, table)
     columns = drop_overflow(grid, table, describe_columns(grid, table), context)
     shape = find_shape(grid, table, columns, context)
@@ -84,11 +90,12 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     has_years = shape.across.whole or shape.down.whole or context.said.period
     years = None if has_years else years_in(headings)
     axis = cell_periods(shape, labels, values, years, len(rows.data), context)
-    keys = geography.merged(_keys(grid, sorted_columns, labels, rows, context))
+    keys = _keys(grid, sorted_columns, labels, rows, context)
+    keys += [headings] if headings and not years else []
     namer = Namer(grid, table, len(rows.data), len(values), context)
     time = _row_times(shape, axis, labels, years, len(values), len(rows.data))
     roles = assign_roles(
-        keys + ([headings] if headings and not years else []),
+        geography.merged(keys),
         time,
         lambda key: parents(grid, key, rows, unindented=not time.any()),
         context,
@@ -105,8 +112,10 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     mark_ragged(frame, grid, table, columns, values, rows.data, context)
     if periods.skipped.any():
         frame = frame[~periods.skipped[axis.codes]].reset_index(drop=True)
-    signs: list[Sign] = []
+    signs, keyed = list[Sign](), {}
     if not plain:
+        kept = _labels_kept(grid, keys, sorted_columns, rows, context)
+        keyed = series_keys(area, variable, periods.days[axis.codes], kept, namer, geography)
         _refuse_if_nothing_read(frame)
         signs += signs_in_layout(grid, table, shape, sorted_columns, rows, roles)
     if periods.aggregated and periods.frequency:
@@ -119,10 +128,13 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
     reading = pinned_reading(grid, context, original, empty=frame.empty)
     if not plain and not context.bound:
         certain = bool(shape.across.indexes) or shape.down.certain
-        signs += signs_in(frame, periods.frequency, geography.remedies, certain=certain)
+        held_in: dict[str, Sequence[Key | Column]]
+        held_in = {**namer.naming, "period": shape.down.columns, "number": values}
+        names = {what: [each.name for each in own] for what, own in held_in.items()}
+        signs += signs_in(frame, periods.frequency, geography.remedies, names, certain=certain)
     notes, totals = tuple(context.notes), geography.totals
     return Delivery(
-        name, frame, periods.frequency, reading, notes, grid.raw_text, tuple(signs), totals
+        name, frame, periods.frequency, reading, notes, grid.raw_text, tuple(signs), totals, keyed
     )
 
 
@@ -157,6 +169,23 @@ def _keys(
             f"({option('value_columns', 'NAME')} for each column of values)."
         )
     return keys
+
+
+def _labels_kept(
+    grid: Grid, keys: list[Key], columns: SortedColumns, rows: Rows, context: Context
+) -> list[Key]:
+    """Codes too, but no remarks, and nothing that may be ignored for being private."""
+    codes = [
+        Key(one.name, one.role, Labels.of_cells(grid, grid.cells[rows.data, one.index]), one)
+        for one in columns.extras
+        if one.header and one.role is not Role.PERIOD and not names_counter(one.header)
+    ]
+    ignored = header_keys(context.reading.ignore_columns)
+    return [
+        key
+        for key in (*keys, *codes)
+        if key.role not in (Role.REMARK, Role.FLAG) and header_key(key.name) not in ignored
+    ]
 
 
 def _row_times(

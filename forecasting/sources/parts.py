@@ -8,6 +8,7 @@ from functools import reduce
 import pandas as pd
 
 from forecasting.errors import UnreadableError
+from forecasting.keys import SIDES, Keys, Name
 from forecasting.sources import words
 from forecasting.sources.choice.judging import Weight, signs_in
 from forecasting.sources.context import Context, Doubt, listed, misfit
@@ -34,7 +35,8 @@ def read_part(read: Callable[[Reading], Delivery], said: Reading, label: str) ->
         found = read(said)
     except UnreadableError:
         return read(dated)
-    if ((found.rows["period"].dt.year - (year_of(period) or 0)).abs() <= 1).any():
+    is_near = (found.rows["period"].dt.year - (year_of(period) or 0)).abs() <= 1
+    if is_near.any() and all(sign.weight < Weight.POOR for sign in found.signs):
         return found
     try:
         return read(dated)
@@ -68,11 +70,23 @@ def combine(
     role = context.reading.parts_are or _role(frames, names, reading)
     if context.bound and role != "more" and len(parts) == 1 and is_numbered(labels[0]):
         raise misfit(f"their {kind} named each {role}, and this has only {listed(labels)}")
-    if role != "more":
-        is_unnamed = getattr(reading, role) is not None
-        for frame, name, label in zip(frames, names, labels, strict=True):
-            own, name = frame[role], name or label
-            frame[role] = own.mask(own != "", name if is_unnamed else own + f", {name}")
+    keyed: dict[Name, Keys] = {}
+    for part, frame, name, label in zip(parts, frames, names, labels, strict=True):
+        if role == "more":
+            keyed |= part.keys
+            continue
+        is_unnamed, name = getattr(reading, role) is not None, name or label
+        own, key = frame[role], {"sheets": "sheet", "blocks": "table"}[kind]
+        frame[role] = own.mask(own != "", name if is_unnamed else own + f", {name}")
+        for old, keys in part.keys.items():
+            new = dict(zip(SIDES, old, strict=True))
+            new[role] = name if is_unnamed else f"{new[role]}, {name}"
+            dropped = getattr(keys, role) * is_unnamed
+            values = {k: v for k, v in keys.values.items() if k not in dropped} | {key: name}
+            area, variable = (reading.aliases.get(each, each) for each in new.values())
+            keyed[area, variable] = keys._replace(
+                values=values, **{role: (*getattr(keys, role)[len(dropped) :], key)}
+            )
     rows = pd.concat(frames, ignore_index=True)
     for column in _TEXTS:
         codes, texts = pd.factorize(rows[column])
@@ -84,6 +98,7 @@ def combine(
     return replace(
         parts[0],
         rows=rows,
+        keys=keyed,
         reading=reading.model_copy(update={"parts": kind, "parts_are": role, "period": None}),
         notes=(f"Read the {kind} {listed(labels, most=4)} {how}.", *notes),
         signs=(*signs, *signs_in(rows, parts[0].frequency)),

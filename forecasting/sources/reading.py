@@ -61,10 +61,16 @@ class Reading(BaseModel):
     parts: Literal["blocks", "sheets"] | None = None  # several tables that are read as one
     parts_are: Literal["area", "variable", "more"] | None = None  # what their labels name
 
+    outline: bool | None = None  # the first column holds every level, as in a compact pivot table
+    cells: Texts = ()  # with these two, nothing is guessed of the layout: see `declared.py`
+    labels: dict[Text, Text] = {}
+
     # What its columns hold
+    keys: Texts = ()  # those that name a series, whether its area or its variable
     layout: Literal["down", "across", "grid"] | None = None  # which way the periods run
     period_columns: Texts = ()
     area_columns: Texts = ()
+    area_code: Text | None = None  # it is added to the names of areas that share one
     area_levels: Texts = ()  # widest first; the last one filled names a row's area
     area_paths: bool | None = None  # all the filled levels do, as places share names
     variable_columns: Texts = ()
@@ -81,6 +87,7 @@ class Reading(BaseModel):
     # Names
     area: Text | None = None
     variable: Text | None = None
+    footnote_marks: Literal["drop", "keep"] | None = None
     aliases: dict[Text, Text] = {}
 
     # Periods
@@ -95,6 +102,7 @@ class Reading(BaseModel):
     year_starts: Month | None = None
     year_ends: Month | None = None
     aggregate: Literal["sum", "mean", "first", "last", "min", "max"] | None = None
+    weeks: Literal["starting", "centred", "ending", "whole"] | None = None  # on their dates
 
     # Values
     decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_as_mark, _Decimal | None)] = None
@@ -102,6 +110,10 @@ class Reading(BaseModel):
     parentheses: Literal["negative", "flag"] | None = None
 
     afresh: bool | None = None  # set aside the layout that the dataset remembers
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        return *self.area_columns, *self.variable_columns, *self.keys, self.area_code or ""
 
     @field_validator("encoding")
     @classmethod
@@ -140,7 +152,7 @@ LAYOUT = (
     *COLUMNS,
     *("layout", "flag_columns", "ignore_columns", "unused_columns", "area_levels", "fixed"),
     *("headers_are", "header_levels", "fill_down", "split", "area", "variable", "calendar"),
-    "area_paths",
+    *("area_paths", "area_code", "keys", "outline", "cells", "labels", "footnote_marks"),
 )
 SPELLING = ("decimal", "date_order", "date_month", "language", "year_starts", "year_ends")
 

@@ -72,7 +72,7 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
             *(f"sheet={sheet}" for sheet in rivals[:6]),
         )
     if isinstance(chosen, UnreadableError):
-        raise UnreadableError(f"Sheet {quoted(best)}: {chosen}" if len(found) > 1 else str(chosen))
+        raise chosen.reworded(f"Sheet {quoted(best)}: " * (len(found) > 1) + str(chosen))
     if len(alike) > 1 or as_one:
         chosen = _as_one({labels[sheet]: one for sheet, one in alike.items()}, context)
     return _noting_others(chosen, book, list(alike))
@@ -159,6 +159,6 @@ def _read_sheet(book: Workbook, sheet: str, label: str, name: str, context: Cont
         )
 
     def read(options: Reading) -> Delivery:
-        return read_grid(book.grid(sheet), name, Context(options, before), is_sheet=True)
+        return read_grid(book.grid(sheet), name, Context(options, before), sheets=len(book.sheets))
 
     return read_part(read, said, label)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from forecasting.errors import UnreadableError
@@ -14,13 +15,14 @@ from forecasting.sources.interpret import interpret
 from forecasting.sources.layout.blocks import block_labels, split_blocks
 from forecasting.sources.memory import is_plain
 from forecasting.sources.parts import combine, read_part
-from forecasting.sources.reading import Reading
+from forecasting.sources.reading import Reading, overlay
+from forecasting.sources.words import Role, role_of, words_of
 
-_CELLS_READ_AGAIN = 10_000_000
+_CELLS_READ_AGAIN, _READINGS_OF_SHEETS = 10_000_000, 160
 
 
-def read_grid(grid: Grid, name: str, context: Context, *, is_sheet: bool = False) -> Delivery:
-    """`context` has what decoding found out."""
+def read_grid(grid: Grid, name: str, context: Context, *, sheets: int = 0) -> Delivery:
+    """`context` has what decoding found out. `sheets` is their number, in a workbook."""
 
     def as_table(table: Grid, said: Reading) -> Delivery:
         return interpret(table, name, context.with_options(said))
@@ -28,7 +30,7 @@ def read_grid(grid: Grid, name: str, context: Context, *, is_sheet: bool = False
     def read(said: Reading) -> Delivery:
         own = context.with_options(said)
         role = own.reading.parts_are
-        if own.reading.parts == "sheets" and role != "more" and not is_sheet and not is_plain(grid):
+        if own.reading.parts == "sheets" and role != "more" and not sheets and not is_plain(grid):
             raise misfit(f"their sheets named each {role}, and this is no workbook")
         if own.reading.parts == "blocks" and not is_plain(grid):
             blocks = split_blocks(grid)
@@ -39,13 +41,25 @@ def read_grid(grid: Grid, name: str, context: Context, *, is_sheet: bool = False
                 read_part(partial(as_table, block), said, label)
                 for block, label in zip(blocks, labels, strict=True)
             ]
+            first, is_free = parts[0].reading, not (role or said.label_columns[0] or said.area)
+            if is_free and first.variable and all(map(_names_a_place, labels)):
+                # Each table is one place's, so its rows are not places.
+                whole = read(overlay(said, Reading(variable_columns=("#1",), parts_are="area")))
+                return replace(
+                    whole, reading=overlay(whole.reading, Reading(variable_columns=("#1",)))
+                )
             return combine(parts, labels, "blocks", own)
         return as_table(grid, said)
 
     is_settled = is_plain(grid) or context.with_options(context.said).reading.layout
     budget = min(40, max(8, _CELLS_READ_AGAIN // (grid.cells.size + 1)))
+    budget = min(budget, max(3, _READINGS_OF_SHEETS // (sheets or 1)))
     others = tuple if is_settled else partial(proposals, grid)
     return choose(read, context.said, others, budget, partial(stated_periods, grid, name))
+
+
+def _names_a_place(title: str) -> bool:
+    return role_of(title) is Role.AREA and len(words_of(title)) > 1
 
 
 @contextmanager
@@ -54,7 +68,7 @@ def errors_naming(name: str) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:
-        raise UnreadableError(f"{name}: {error}") from None
+        raise error.reworded(f"{name}: {error}") from None
     except MemoryError:
         raise UnreadableError(f"{name}: It does not fit in memory. Deliver it in parts.") from None
     except Exception as error:

@@ -193,6 +193,10 @@ def names_measure(header: str) -> bool:
     return mentions(header, _MEASURE)
 
 
+def states_unit(label: str) -> bool:
+    return bool(re.search(r"\((%|[£$€]\w{0,3}|'?000s?|[kMGT]Wh|Ml|m[3³]|km|kg|tonnes)\)", label))
+
+
 def header_keys(entries: Iterable[str]) -> set[str]:
     """For an option's entries. On the command line, one entry may list several names."""
     return {header_key(name) for entry in entries for name in (entry, *entry.split(","))} - {""}

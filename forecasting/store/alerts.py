@@ -31,13 +31,15 @@ def raise_alert(transaction: Transaction, dataset_id: int | None, alert: Alert) 
     )
 
 
-def give_notice(transaction: Transaction, alert: Alert) -> None:
+def give_notice(transaction: Transaction, alert: Alert, dataset_id: int | None = None) -> None:
     """Of something that is over already."""
     transaction.run(
         """
-        INSERT INTO forecasting.alerts (kind, key, severity, summary, detail, cleared_at, ending)
-        VALUES (:kind, :key, :severity, :summary, :detail, clock_timestamp(), 'notice')
+        INSERT INTO forecasting.alerts (dataset_id, kind, key, severity, summary, detail,
+                                        cleared_at, ending)
+        VALUES (:dataset_id, :kind, :key, :severity, :summary, :detail, clock_timestamp(), 'notice')
         """,
+        dataset_id=dataset_id,
         **vars(alert),
     )
 

@@ -35,6 +35,12 @@ class Batch:
     replaces: bool
     follows: list[int]
     decided_by: str | None
+    first_reading: str | None  # what was understood of a new layout
+    reading: dict[str, Any] | None
+
+    @property
+    def area_code(self) -> str | None:
+        return (self.reading or {}).get("area_code")
 
     @property
     def is_fetched(self) -> bool:
@@ -59,6 +65,7 @@ def create_batch(
     reason: str | None = None,
     decided_by: str | None = None,
     read_seconds: float | None = None,
+    first_reading: str | None = None,
     replaces: bool = False,
     follows: Collection[int] = (),
 ) -> int:
@@ -66,12 +73,13 @@ def create_batch(
         """
         INSERT INTO forecasting.batches (dataset_id, kind, name, content_hash, settings_hash,
                                          frequency, reading, notes, reason, decided_by,
-                                         read_seconds, replaces, follows)
+                                         read_seconds, replaces, follows, first_reading)
         VALUES (:dataset_id, :kind, :name, :content_hash, :settings_hash,
                 coalesce(:frequency, (
                     SELECT frequency FROM forecasting.datasets WHERE id = :dataset_id
                 )),
-                :reading, :notes, :reason, :decided_by, :read_seconds, :replaces, :follows)
+                :reading, :notes, :reason, :decided_by, :read_seconds, :replaces, :follows,
+                :first_reading)
         RETURNING id
         """,
         dataset_id=dataset_id,
@@ -87,6 +95,7 @@ def create_batch(
         read_seconds=read_seconds,
         replaces=replaces,
         follows=list(follows),
+        first_reading=first_reading,
     ).scalar_one()
 
 
@@ -277,18 +286,31 @@ def has_computed(transaction: Transaction, dataset_id: int) -> bool:
     ).scalar_one()
 
 
-def remembered_reading(transaction: Transaction, dataset_id: int, kind: str) -> Any:
-    """How the last file, or query result, that stands and gave a value was read."""
-    return transaction.run(
+def remembered_readings(
+    transaction: Transaction, dataset_id: int, kind: str, told_by: Collection[str]
+) -> list[Any]:
+    """The `name` and `reading` of the last delivery of each layout and name, the latest first.
+
+    Only one that stands and gave a value counts. Digits in a name, as of its date, do not.
+    """
+    rows = transaction.run(
         """
-        SELECT reading FROM forecasting.batches
-        WHERE dataset_id = :id AND kind = :kind AND status IN ('accepted', 'partial')
-          AND rows_accepted + rows_unchanged > rows_passed_over
-        ORDER BY id DESC LIMIT 1
+        SELECT name, reading FROM (
+            SELECT DISTINCT ON (1, 2) regexp_replace(name, '[0-9]+', '', 'g'),
+                   ARRAY(SELECT reading ->> key FROM unnest(CAST(:keys AS text[])) key),
+                   id, name, reading
+            FROM forecasting.batches
+            WHERE dataset_id = :id AND kind = :kind AND status IN ('accepted', 'partial')
+              AND rows_accepted + rows_unchanged > rows_passed_over AND reading IS NOT NULL
+            ORDER BY 1, 2, id DESC
+        ) latest
+        ORDER BY id DESC
         """,
         id=dataset_id,
         kind=kind,
-    ).scalar()
+        keys=list(told_by),
+    )
+    return list(rows)
 
 
 def save_frame(transaction: Transaction, batch_id: int, part: str, parquet: bytes) -> None:

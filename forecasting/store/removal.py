@@ -15,7 +15,7 @@ CONTENTS = {
     ), _OF("series", "series")),
     **dict.fromkeys((
         "former_names", "series", "check_results", "quarantine", "warnings", "alerts", "rollbacks",
-        "runs", "batches", "fit_templates",
+        "runs", "batches", "fit_templates", "series_keys",
     ), _OWN),
 }  # fmt: skip
 

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 
 def read_view(
-    transaction: Transaction, view: str, dataset: str | None = None, **equal: str
+    transaction: Transaction,
+    view: str,
+    dataset: str | None = None,
+    ids: list[int] | None = None,
+    **equal: str,
 ) -> "pa.Table":
     """The view's rows in its natural order, where each column named in `equal` has that value."""
     from forecasting.store.bulk import read_table
@@ -26,8 +30,12 @@ def read_view(
         raise UsageError(f"There is no view called {view}. {fix}")
     filters = {"dataset": dataset, **equal} if dataset else equal
     where = " AND ".join(f"{column} = %({column})s" for column in filters) or "true"
+    if ids is not None:
+        if (view, "series_id") not in {(row[0], row[2]) for row in column_comments(transaction)}:
+            raise UsageError(f"The rows of {view} belong to no series, so none can be chosen.")
+        where += " AND series_id = ANY(%(ids)s)"
     sql = f"SELECT * FROM reporting.{view} WHERE {where} ORDER BY {', '.join(orders[view])}"
-    return read_table(transaction, sql, filters)
+    return read_table(transaction, sql, {**filters, "ids": ids})
 
 
 def dataset_summaries(transaction: Transaction) -> list[dict[str, Any]]:

@@ -24,7 +24,7 @@ def all_series(transaction: Transaction, dataset_id: int) -> list[Any]:
     return list(
         transaction.run(
             f"""
-            SELECT s.id, s.area, s.variable, s.merged_into, s.retirement,
+            SELECT s.id, s.area, s.variable, s.merged_into, s.retirement, s.keys, s.level,
                    {HAS_DELIVERED} OR {_IS_TARGET} AS has_data,
                    EXISTS (SELECT FROM forecasting.current_observations WHERE series_id = s.id)
                        AS is_shown
@@ -87,6 +87,10 @@ def rename(
             UPDATE forecasting.quarantine q SET area = to_area, variable = to_variable
             FROM changed c
             WHERE q.dataset_id = :dataset AND q.area = c.area AND q.variable = c.variable
+        ), keyed AS (
+            UPDATE forecasting.series_keys k SET area = to_area, variable = to_variable
+            FROM changed c
+            WHERE k.dataset_id = :dataset AND k.area = c.area AND k.variable = c.variable
         )
         UPDATE forecasting.series s SET area = to_area, variable = to_variable
         FROM changed c WHERE s.id = c.id

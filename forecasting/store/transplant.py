@@ -17,7 +17,7 @@ REFERENCES = {
     "runs": r"\w*run_id",
     "series": "series_id|merged_into|parts",
 }
-_STATE = "frequency, options, version, hides_lines, was_advised"
+_STATE = "frequency, options, version, hides_lines, was_advised, naming"
 _DECISION = "action, subject, decided_by, reason, decided_at, os_user, host, database_login"
 
 

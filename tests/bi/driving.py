@@ -99,7 +99,7 @@ def logged_in(chromium, address, password):
             executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
         )
         # Tall enough for every chart: Superset draws only those in view.
-        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 4400})
+        context = browser.new_context(base_url=address, viewport={"width": 1500, "height": 5000})
         context.add_init_script(NOTE_PAINTED_TEXT)
         context.set_default_timeout(PATIENCE_MS)
         form = context.request.get("/login/").text()
@@ -163,10 +163,10 @@ class Dashboard:
         self.page.get_by_role("combobox", name=label).click(force=True)
         self.page.locator(".ant-select-item-option:visible").get_by_text(value, exact=True).click()
 
-    def apply(self, series, charts=FORECAST_CHARTS):
+    def apply(self, series, charts=FORECAST_CHARTS, sums=("variable", "area")):
         """Once the filters show the series. Returns the new responses of the charts."""
         chosen = self.page.locator(".ant-select-selection-item")
-        expect(chosen).to_have_text(list(series), timeout=PATIENCE_MS)
+        expect(chosen).to_have_text([*series, *sums], timeout=PATIENCE_MS)
         seen = {name: len(self.responses(name)) for name in charts}
         self.page.get_by_role("button", name="Apply filters").click()
         return {name: self.response(name, after=count) for name, count in seen.items()}

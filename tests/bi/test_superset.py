@@ -4,10 +4,12 @@ Superset builds a chart's query in the browser, so the data checked here is what
 """
 
 import os
+from collections import Counter
 from datetime import UTC, date, datetime
 from itertools import cycle, islice
 from urllib.parse import unquote, urlsplit
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -56,8 +58,14 @@ EXPECTED = {
             SELECT period, value, NULL, NULL, NULL, NULL, NULL FROM observations WHERE {SERIES}""",
     ),
     "forecast_values": (
-        "area, variable, period, forecast, lower_80, upper_80, lower_95, upper_95, model",
-        f"SELECT {{fields}} FROM forecasts WHERE {SERIES}",
+        "area, label, unit, period, forecast, lower_80, upper_80, lower_95, upper_95, model",
+        f"""SELECT {{fields}} FROM forecasts JOIN series USING (dataset, area, variable)
+            WHERE {SERIES}""",
+    ),
+    "sums_by_key": (
+        "label, period, sum of forecasts",
+        """SELECT label, period, sum(forecast) FROM forecasts f JOIN series s USING (series_id)
+           WHERE s.dataset = %s AND NOT f.is_total AND kind <> 'rate' GROUP BY 1, 2""",
     ),
     "years": (
         "period, forecast, lower_80, upper_80, lower_95, upper_95, over_year, periods_observed",
@@ -224,7 +232,8 @@ def test_a_chart_is_drawn(dashboard, name):
     (result,) = dashboard.response(name).json()["result"]
     chart = dashboard.chart(name)
     if CHARTS[name]["viz_type"] == "table":
-        expect(chart.locator("tbody tr")).to_have_count(len(result["data"]), timeout=PATIENCE_MS)
+        rows = min(len(result["data"]), CHARTS[name]["params"].get("page_length") or 1000)
+        expect(chart.locator("tbody tr")).to_have_count(rows, timeout=PATIENCE_MS)
     else:
         canvas = chart.locator("canvas").first.element_handle()
         dashboard.page.wait_for_function(HAS_DATA_DRAWN, arg=canvas, polling=500)
@@ -317,3 +326,39 @@ def test_bands_are_drawn_for_a_series_far_from_zero(browser):
     dashboard.apply(("pupils", MARKUP, "pupils"))
     canvas = dashboard.chart("history_and_forecast").locator("canvas").element_handle()
     dashboard.page.wait_for_function(HAS_BANDS_DRAWN, arg=canvas, polling=500)
+
+
+def test_a_sum_by_product_over_chosen_states_is_the_sum_of_those_parts(browser, site, shared):
+    site.configure(datasets={"sales": {"hierarchy": {"by": "state * product * sector"}}})
+    file = shared("data/panels/fuel_sales_brazil.csv.gz")
+    site.run("run", file, "--dataset", "sales", "--model", "naive", "--horizon", 1, code=None)
+    sold, states = pd.read_csv(file), ("ACRE", "BAHIA", "CEARÁ")
+    dashboard = opened(browser)
+    dashboard.choose("Dataset", "sales")
+    for label, value in (("Sum by", "product"), ("Choose by", "state")):
+        dashboard.choose(label, value)
+    for state in states:
+        dashboard.choose("Only these", state)
+        dashboard.page.keyboard.press("Escape")
+    seen = len(dashboard.responses("sums_by_key"))
+    dashboard.page.get_by_role("button", name="Apply filters").click()
+    (result,) = dashboard.response("sums_by_key", after=seen).json()["result"]
+    month = pd.Period(sold["period"].max()) + 1
+    shown = {
+        row["label"]: row["sum of forecasts"]
+        for row in result["data"]
+        if row["period"] == as_superset_sends(month.start_time.date())
+    }
+    # The parts are found by the file's own labels, and not by the keys that were stored.
+    rows = site.query(
+        "SELECT area, variable, forecast FROM reporting.forecasts "
+        "WHERE dataset = 'sales' AND period = %s",
+        month.start_time.date(),
+    )
+    published, expected = {row[:2]: row[2] for row in rows}, Counter()
+    parts = sold.loc[sold["state"].isin(states), ["state", "product", "sector"]].drop_duplicates()
+    for state, product, sector in parts.itertuples(index=False):
+        expected[product] += published.get((state, f"{product}, {sector}"), 0)
+    assert len(shown) > 1
+    assert shown == pytest.approx({product: expected[product] for product in shown})
+    assert sum(shown.values()) == pytest.approx(expected.total())

@@ -111,7 +111,8 @@ def test_poor_reading_is_not_stored_and_no_option_is_made_up(read):
     content = "bill,litres,staff\n" + "".join(f"kz{y}x,{y * 31},{y}\n" for y in years)
     with pytest.raises(UnreadableError, match="scattered from 1710 to 1902") as refusal:
         read(content)
-    assert "--read" not in str(refusal.value)
+    assert not refusal.value.offers
+    assert str(refusal.value).endswith("--read 'labels.period=?'")
 
 
 def workbook(path, sheets):

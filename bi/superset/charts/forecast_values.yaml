@@ -4,7 +4,7 @@ viz_type: table
 params:
   viz_type: table
   query_mode: raw
-  all_columns: [area, variable, period, forecast, lower_80, upper_80, lower_95, upper_95, model]
+  all_columns: [area, label, unit, period, forecast, lower_80, upper_80, lower_95, upper_95, model]
   order_by_cols: ['["period", true]']
   row_limit: 1000
   allow_render_html: false

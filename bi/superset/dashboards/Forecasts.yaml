@@ -45,7 +45,7 @@ metadata:
       filterType: filter_select
       targets: [{column: {name: area}, datasetUuid: 8087a956-98ae-51a3-a2f0-782294611dea}]
       cascadeParentIds: [NATIVE_FILTER-dataset]
-      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14]}
+      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14, 15]}
       defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
       requiredFirst: true
       sortMetric: series_order
@@ -56,11 +56,42 @@ metadata:
       filterType: filter_select
       targets: [{column: {name: variable}, datasetUuid: 8087a956-98ae-51a3-a2f0-782294611dea}]
       cascadeParentIds: [NATIVE_FILTER-dataset, NATIVE_FILTER-area]
-      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14]}
+      scope: {rootPath: [ROOT_ID], excluded: [3, 4, 6, 7, 8, 9, 11, 14, 15]}
       defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
       requiredFirst: true
       sortMetric: series_order
       controlValues: *exactly_one
+    - id: NATIVE_FILTER-sum_by
+      name: Sum by
+      type: NATIVE_FILTER
+      filterType: filter_select
+      targets: [{column: {name: sum_by}, datasetUuid: 59cea23a-b3f9-5dc1-abfa-685ca3c162b0}]
+      cascadeParentIds: [NATIVE_FILTER-dataset]
+      scope: {rootPath: [ROOT_ID], excluded: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]}
+      defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
+      requiredFirst: true
+      sortMetric: variable_first
+      controlValues: *exactly_one
+    - id: NATIVE_FILTER-choose_by
+      name: Choose by
+      type: NATIVE_FILTER
+      filterType: filter_select
+      targets: [{column: {name: choose_by}, datasetUuid: 59cea23a-b3f9-5dc1-abfa-685ca3c162b0}]
+      cascadeParentIds: [NATIVE_FILTER-dataset]
+      scope: {rootPath: [ROOT_ID], excluded: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]}
+      defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
+      requiredFirst: true
+      sortMetric: area_first
+      controlValues: *exactly_one
+    - id: NATIVE_FILTER-chosen
+      name: Only these
+      type: NATIVE_FILTER
+      filterType: filter_select
+      targets: [{column: {name: chosen}, datasetUuid: 59cea23a-b3f9-5dc1-abfa-685ca3c162b0}]
+      cascadeParentIds: [NATIVE_FILTER-dataset, NATIVE_FILTER-choose_by]
+      scope: {rootPath: [ROOT_ID], excluded: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]}
+      defaultDataMask: {extraFormData: {}, filterState: {}, ownState: {}}
+      controlValues: {multiSelect: true, searchAllOptions: true, creatable: false, sortAscending: true}
 
 position:
   DASHBOARD_VERSION_KEY: v2
@@ -74,6 +105,8 @@ position:
       - ROW-values
       - HEADER-years
       - ROW-years
+      - HEADER-sums
+      - ROW-sums
       - HEADER-risks
       - ROW-risks
       - HEADER-accuracy
@@ -127,6 +160,22 @@ position:
     type: CHART
     children: []
     meta: {chartId: 10, width: 12, height: 36, uuid: 1509a1d6-67fe-5725-af1b-3049a331cfe1}
+
+  HEADER-sums:
+    id: HEADER-sums
+    type: HEADER
+    children: []
+    meta: {text: "Sums", headerSize: MEDIUM_HEADER, background: BACKGROUND_TRANSPARENT}
+  ROW-sums:
+    id: ROW-sums
+    type: ROW
+    children: [CHART-sums_by_key]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-sums_by_key:
+    id: CHART-sums_by_key
+    type: CHART
+    children: []
+    meta: {chartId: 15, width: 12, height: 52, uuid: 8f61f44d-bc0f-5341-93d7-e6a60dcccf7f}
 
   HEADER-risks:
     id: HEADER-risks

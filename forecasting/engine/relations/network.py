@@ -17,6 +17,7 @@ from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.relations.reconcile import Sums
 from forecasting.engine.relations.rules import Sum
 from forecasting.engine.settings.records import Series
+from forecasting.engine.settings.relations import Hierarchy
 from forecasting.models.arrays import Array, Integers, Mask
 
 
@@ -24,8 +25,9 @@ class Network:
     """Series are known by their place in `positions`. One that could not be fitted is not there."""
 
     def __init__(
-        self, dataset: Connected, positions: Sequence[int], origins: Integers, method: str
+        self, dataset: Connected, positions: Sequence[int], origins: Integers, hierarchy: Hierarchy
     ) -> None:
+        method, self._middle = hierarchy.method, hierarchy.middle
         series = [dataset.series[at] for at in positions]
         place = {one.name: at for at, one in enumerate(series)}
         ended = {one.name for one in dataset.series if one.has_ended}
@@ -97,12 +99,9 @@ class Network:
             # A part with no value in this season leaves its total to its own forecast.
             period[at] = np.where(cases.is_due[rows], values[rows], np.nan)
             sums = self.sums.among(~np.isnan(period))
-            if self._method == "min_trace":
-                deviation = np.zeros(len(period))
-                deviation[at] = cases.scale[rows]
-                period = sums.min_trace(period, deviation)
-            else:
-                period = sums.add_up(period)
+            deviation = np.zeros(len(period))
+            deviation[at] = cases.scale[rows]
+            period = sums.reconciled(period, deviation, self._method, self._middle)
             if fed:
                 fed.carry(ordinal, period, result)
             fixed[at] = overrides[rows]

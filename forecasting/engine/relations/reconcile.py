@@ -55,6 +55,40 @@ class Sums:
         below.eliminate_zeros()
         return below
 
+    def reconciled(self, values: Array, deviation: Array, method: str, middle: int) -> Array:
+        if method == "min_trace":
+            return self.min_trace(values, deviation)
+        if method in ("top_down", "middle_out"):
+            return self.top_down(values, deviation > 0, middle * (method == "middle_out"))
+        return self.add_up(values)
+
+    def top_down(self, values: Array, is_free: Mask, depth: int) -> Array:
+        """The totals that lie `depth` below the top are shared out, a level at a time.
+
+        Parts share by their own forecasts (Athanasopoulos, Ahmed and Hyndman 2009).
+        """
+        values, totals = values.copy(), self._tops()
+        while len(totals):
+            rows = self.parts[totals]
+            if depth <= 0:
+                sizes = np.where(is_free, np.abs(values), 0)
+                room = rows @ sizes
+                gaps = np.divide(values[totals] - rows @ values, room, where=room > 0, out=0 * room)
+                values += sizes * (rows.T @ gaps)
+            totals, depth = rows.indices[self.is_total[rows.indices]], depth - 1
+        return self.add_up(values)
+
+    def _tops(self) -> Integers:
+        """The largest totals that have no series in common."""
+        below, covered, tops = self.leaves(), np.zeros(len(self.is_total), bool), []
+        roots = np.flatnonzero(self.is_total & (self.parts.sum(axis=0) == 0))
+        for root in roots[np.argsort(-np.diff(below.indptr)[roots], kind="stable")]:
+            leaves = below.indices[below.indptr[root] : below.indptr[root + 1]]
+            if not covered[leaves].any():
+                covered[leaves] = True
+                tops.append(root)
+        return np.array(tops, dtype=np.int64)
+
     def min_trace(self, values: Array, deviation: Array) -> Array:
         """Each forecast moves in proportion to its variance. One with none stays where it is."""
         totals = np.flatnonzero(self.is_total)

@@ -52,7 +52,7 @@ class Solver:
         self._whole, self._limits, self._calibrates = whole, limits, settings.calibrates
         self._positions, series = positions, [dataset.series[at] for at in positions]
         self._ends = np.array([traits.end for traits in whole.traits])
-        self.network = Network(dataset, positions, self._ends, settings.hierarchy.method)
+        self.network = Network(dataset, positions, self._ends, settings.hierarchy)
         self._position = {one.name: at for at, one in enumerate(series)}
         self._first_rows = np.searchsorted(whole.future.series, np.arange(len(series) + 1))
         self._passes = len(settings.drivers)  # enough for the longest chain of drivers

@@ -38,6 +38,7 @@ _DEFAULT_HORIZONS = {
 }  # as released
 _COMPARED = ("naive", "drift", "linear_trend", "moving_average", "grey", "ets", "theta", "arima")
 _key = lru_cache(maxsize=4096)(name_key)
+Label = Annotated[str, Field(max_length=250, pattern=r"^[^\x00]+$", coerce_numbers_to_str=True)]
 
 
 class VariableSettings(Block):
@@ -46,6 +47,8 @@ class VariableSettings(Block):
     whole_numbers: bool = False
     allow_negative: bool = False
     kind: Kind | None = None  # None: inferred
+    label: Label | None = None
+    unit: Label | None = None
     over_year: Literal["sum", "mean", "last"] | None = None  # None: as its kind has it
 
     @model_validator(mode="after")
@@ -128,6 +131,7 @@ class Settings(Block):
     learned: bool = True  # whether `auto` has the learned member
     extra_members: tuple[str, ...] = Field(default=(), max_length=10)  # of `auto`
     ended_after: int | None = Field(default=None, ge=1)  # periods with no value
+    keys: tuple[Label, ...] = ()  # the columns that name a series
     variables: dict[str, VariableSettings] = Field(default_factory=dict)
     hierarchy: Hierarchy = Hierarchy()
     derived: dict[str, Derived] = Field(default_factory=dict)
@@ -187,6 +191,12 @@ class Settings(Block):
     def relates_series(self) -> bool:
         totals = self.hierarchy.areas or self.hierarchy.variables
         return bool(totals or self.derived or self.drivers or self.cohorts)
+
+    @property
+    def selects_by_key(self) -> bool:
+        """Whether a name in them may be `KEY=VALUE`."""
+        others = {"read", "source", "assumptions", "scenarios"}  # of the service
+        return "=" in self.model_dump_json(exclude=others, exclude_defaults=True)
 
     @property
     def global_members(self) -> tuple[str, ...]:

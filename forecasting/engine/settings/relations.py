@@ -13,6 +13,7 @@ from forecasting.models.spec import ERROR_MODEL
 from forecasting.names import name_key
 
 Dependencies = dict[str, list[str]]
+_MOST_KEYS = 8  # each further one that is crossed doubles the levels
 
 
 class Levels:
@@ -34,10 +35,31 @@ class Levels:
 
 
 class Hierarchy(Block):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # a label may be a code
+
+    by: str | None = None  # keys: `/` nests them and `*` crosses them
+    totals: dict[str, list[str]] = Field(
+        default_factory=dict
+    )  # per key, the labels of delivered ones
     areas: Dependencies = Field(default_factory=dict)
     variables: Dependencies = Field(default_factory=dict)
     rates: list[str] | None = None  # None: told by their names
-    method: Literal["min_trace", "bottom_up", "none"] = "bottom_up"
+    method: Literal["min_trace", "bottom_up", "top_down", "middle_out", "none"] = "bottom_up"
+    middle: int = Field(default=1, ge=1)  # for `middle_out`: levels below the top
+
+    @field_validator("by")
+    @classmethod
+    def _check_keys(cls, text: str | None) -> str | None:
+        keys = [name_key(key) for chain in _chains(text) for key in chain]
+        if "" in keys or len(set(keys)) < len(keys) or len(keys) > _MOST_KEYS:
+            raise ValueError(
+                f"should name up to {_MOST_KEYS} keys, each once, as in region/state * product"
+            )
+        return text
+
+    @property
+    def chains(self) -> list[list[str]]:
+        return _chains(self.by)
 
     @field_validator("areas", "variables")
     @classmethod
@@ -60,6 +82,13 @@ class Hierarchy(Block):
     @cached_property
     def variable_levels(self) -> Levels:
         return Levels(self.variables)
+
+
+def _chains(text: str | None) -> list[list[str]]:
+    """A chain may stand in brackets, as fable needs it to."""
+    chains = [] if text is None else [own.strip() for own in text.split("*")]
+    chains = [own[1:-1] if own[:1] + own[-1:] == "()" else own for own in chains]
+    return [[key.strip() for key in own.split("/")] for own in chains]
 
 
 class Last(Block):

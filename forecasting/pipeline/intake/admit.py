@@ -1,5 +1,6 @@
 """One staged batch becomes observations, quarantine entries and alerts, all or nothing."""
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -7,11 +8,14 @@ import pandas as pd
 
 from forecasting.alerts.messages import LISTED, gist, make_alert
 from forecasting.heap import hand_back
+from forecasting.keys import Keys, folded
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
+from forecasting.pipeline.catalogue import current_settings, describe_series
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.intake import rejections
-from forecasting.pipeline.intake.screening import follow_renames, passed_over
+from forecasting.pipeline.intake.identifying import arriving_keys, staged_rows
+from forecasting.pipeline.intake.screening import passed_over
 from forecasting.pipeline.observed.asserted import KEY, is_among
 from forecasting.pipeline.observed.computed import merger_of, store_computed
 from forecasting.pipeline.service import Dataset, Service
@@ -21,7 +25,16 @@ from forecasting.quality.corrections import corrected_entries
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge
 from forecasting.quality.suites import Result, describe, load_library
-from forecasting.store import alerts, batches, datasets, decisions, findings, observations, series
+from forecasting.store import (
+    alerts,
+    batches,
+    datasets,
+    decisions,
+    findings,
+    observations,
+    series,
+    series_keys,
+)
 from forecasting.store.batches import Batch
 from forecasting.store.bulk import pack, unpack
 from forecasting.store.database import Lock, Transaction
@@ -54,11 +67,24 @@ def admit_in(
     if staged is None:
         _reject(transaction, batch, str(batch.reason), pd.DataFrame(), {})
         return []
+    rows, keyed = staged_rows(transaction, batch, staged)
+    known = series_keys.load_keys(transaction, dataset.id)
+    names = observations.load_series_names(transaction, dataset.id)
+    spelled = {
+        (folded(a), folded(v)): (a, v)
+        for a, v in zip(names["area"], names["variable"], strict=True)
+    }
+    was_interpreted = bool(keyed)  # a file of areas and variables leaves nothing to check
+    keyed = arriving_keys(rows, keyed, known, spelled)
+    dataset = replace(
+        dataset, config=current_settings(transaction, dataset.id, dataset.written, keyed)
+    )
+    keyed = {name: keys for name, keys in keyed.items() if keys != known.get(name, Keys())}
+    del known, spelled
     entries = findings.load_entries(transaction, dataset.id, "open", "discarded")
     history = observations.load_history(transaction, dataset.id)
     history = history[~history["is_computed"]]
     context = _context(transaction, service, dataset, batch, history, entries)
-    rows = follow_renames(transaction, dataset.id, unpack(staged))
     hand_back()
     discarded = entries[entries["status"] == "discarded"]
     screen = partial(passed_over, transaction, batch, history=history)
@@ -73,8 +99,14 @@ def admit_in(
         batches.add_notes(transaction, batch.id, verdict.notes)
         _accept(transaction, batch, verdict, context, history, entries)
         _alert_of_quarantine(transaction, batch, newly_held)
+        if was_interpreted and not service.reporter.is_attended():
+            _tell_of_layout(transaction, dataset, batch)
+        series_keys.save_keys(transaction, dataset.id, batch.id, keyed)
         if series.mergers(transaction, dataset.id):
-            store_computed(transaction, dataset.id, context.frequency, dataset.config)
+            settings = dataset.renewed(transaction).config
+            store_computed(transaction, dataset.id, context.frequency, settings)
+        if keyed or dataset.config.relates_series:
+            describe_series(transaction, dataset.id, dataset.written)
     rejections.clear_settled(transaction, dataset.id)
     return verdict.results
 
@@ -165,6 +197,20 @@ def _accept(
     status = "partial" if counts["quarantined"] else "accepted"
     batches.finish_batch(transaction, batch.id, status, counts)
     rejections.clear_answered(transaction, batch, rows, context.frequency.value)
+
+
+def _tell_of_layout(transaction: Transaction, dataset: Dataset, batch: Batch) -> None:
+    if batch.first_reading:
+        series, *names = batch.first_reading.splitlines()
+        notice = make_alert(
+            "new_layout",
+            str(batch.id),
+            "warning",
+            f"{batch.name} has a layout that is new to {dataset.name}, and was read as {series}.",
+            "If that is right, do nothing. `forecasting series name-by` names them by other keys.",
+            names,
+        )
+        alerts.give_notice(transaction, notice, dataset.id)
 
 
 def _reject(

@@ -24,6 +24,7 @@ from forecasting.errors import (
 )
 from forecasting.names import printable
 from forecasting.pipeline.intake.inbox import Inbox, open_inbox
+from forecasting.pipeline.intake.layouts import Review
 from forecasting.pipeline.intake.staging import Stager
 from forecasting.pipeline.intake.stuck import StuckFiles
 from forecasting.pipeline.service import Dataset, Service
@@ -51,6 +52,7 @@ def ingest_files(
     paths: Sequence[Path],
     options: Reading | None = None,
     replacing: Decision | None = None,
+    review: Review | None = None,
 ) -> list[int]:
     """The id of each file's batch: an earlier one if the file brings nothing new.
 
@@ -61,10 +63,12 @@ def ingest_files(
         _make_local_inbox(service, dataset)
     with service.lock(Lock.INTAKE, dataset.id, dataset.name):
         files = [Received(path.name, file_hash(path), path) for path in paths]
-        return _stage_files(Stager(service, dataset, "file", options, replacing), files)
+        return _stage_files(Stager(service, dataset, "file", options, replacing, review), files)
 
 
-def ingest_sources(service: Service, dataset: Dataset, options: Reading | None = None) -> list[int]:
+def ingest_sources(
+    service: Service, dataset: Dataset, options: Reading | None = None, review: Review | None = None
+) -> list[int]:
     """The same for the dataset's inbox, address and query. One that fails stops no other."""
     source, ids, errors = dataset.config.source, list[int](), list[Exception]()
     takers = {"file": _from_inbox, "url": _from_address, "query": _from_query}
@@ -72,7 +76,7 @@ def ingest_sources(service: Service, dataset: Dataset, options: Reading | None =
     with service.lock(Lock.INTAKE, dataset.id, dataset.name):
         for kind in filter(present.get, takers):
             try:
-                ids += takers[kind](Stager(service, dataset, kind, options))
+                ids += takers[kind](Stager(service, dataset, kind, options, review=review))
             except DatabaseUnreachableError:
                 raise
             except (ForecastingError, OSError) as error:
@@ -172,7 +176,7 @@ def _from_query(stager: Stager) -> list[int]:
     sql, shown = source.query.sql, f"query of {name}"
     try:
         delivery, content_hash = read_query(
-            url, sql, name, stager.options, stager.remembered, source.timeout_seconds
+            url, sql, name, stager.options, stager.layouts.latest, source.timeout_seconds
         )
     except UnreadableError as error:
         return [stager.stage(shown, _hash(sql), partial(_fail, error))]
@@ -200,11 +204,9 @@ def _stage_files(stager: Stager, files: Sequence[Received]) -> list[int]:
 
 
 def _read_file(file: Received, stager: Stager) -> "Delivery":
-    from forecasting.sources.files import read_file
-
     if file.path is None:
         raise UnreadableError("It is larger than source.max_megabytes allows.")
-    return read_file(file.path, stager.options, stager.remembered)
+    return stager.read_file(file.path, file.name)
 
 
 def _fail(error: UnreadableError) -> "Delivery":

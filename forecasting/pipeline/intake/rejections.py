@@ -6,10 +6,9 @@ import pandas as pd
 
 from forecasting.config.file import dataset_name_for
 from forecasting.names import name_key
-from forecasting.pipeline.intake.screening import follow_renames
+from forecasting.pipeline.intake.identifying import staged_rows
 from forecasting.store import alerts, batches
 from forecasting.store.batches import Batch
-from forecasting.store.bulk import unpack
 from forecasting.store.database import Transaction
 
 
@@ -61,7 +60,7 @@ def _answers(
     staged = batches.load_frame(transaction, bad.id, "rows")
     wanted = set()
     if staged:
-        earlier = follow_renames(transaction, bad.dataset_id, unpack(staged))
+        earlier = staged_rows(transaction, bad, staged)[0]
         wanted = _cells(earlier[~earlier["missing"] & (earlier["frequency"] == frequency)])
     covered = wanted and wanted & _cells(rows)
     if dataset_name_for(Path(bad.name)) == dataset_name_for(Path(good.name)):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
 from forecasting.names import name_key
@@ -15,19 +14,6 @@ from forecasting.store.database import Transaction
 
 Name = tuple[str, str]
 _VALUE = [*KEY, "value"]
-
-
-def follow_renames(transaction: Transaction, dataset_id: int, rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows that come under a series' former name get its present one."""
-    present = present_names(transaction, dataset_id)
-    if present is None or rows.empty:
-        return rows
-    codes = rows.groupby(["area", "variable"], sort=False).ngroup().to_numpy()
-    names = rows[["area", "variable"]].take(np.unique(codes, return_index=True)[1])
-    areas, variables = zip(*(present(*name) for name in names.itertuples(index=False)), strict=True)
-    return rows.assign(
-        area=pd.Categorical(areas).take(codes), variable=pd.Categorical(variables).take(codes)
-    )
 
 
 def present_names(transaction: Transaction, dataset_id: int) -> Callable[[str, str], Name] | None:

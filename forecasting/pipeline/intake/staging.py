@@ -5,13 +5,15 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from forecasting.errors import UnreadableError
 from forecasting.heap import hand_back
+from forecasting.pipeline.intake.layouts import Layouts, Review
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.reading import Reading, overlay
-from forecasting.store import batches, datasets
+from forecasting.store import batches, datasets, series_keys
 from forecasting.store.decisions import Decision
 from forecasting.version import __version__
 
@@ -31,19 +33,23 @@ class Stager:
         kind: str,
         options: Reading | None,
         replacing: Decision | None = None,
+        review: Review | None = None,
     ) -> None:
-        self.service, self.dataset = service, dataset
-        self.options = overlay(dataset.config.read, options or Reading())
-        self._kind, self._replacing = kind, replacing
+        self.service, self.dataset, self._typed = service, dataset, options or Reading()
+        self.options = overlay(dataset.config.reading, self._typed)
+        self._kind, self._replacing, self._review = kind, replacing, review
 
     @cached_property
-    def remembered(self) -> Reading | None:
+    def layouts(self) -> Layouts:
         with self.service.database.transaction() as transaction:
-            frequency = datasets.ensure_dataset(transaction, self.dataset.name).frequency
-            saved = batches.remembered_reading(transaction, self.dataset.id, self._kind)
-        if saved is None:
-            return None
-        return Reading.model_validate({**saved, "frequency": frequency or saved.get("frequency")})
+            return Layouts(transaction, self.dataset.name, self._kind)
+
+    def read_file(self, path: Path, name: str) -> "Delivery":
+        def read(answers: Reading) -> "Delivery":
+            options, typed = (overlay(own, answers) for own in (self.options, self._typed))
+            return self.layouts.read(path, name, options, typed)
+
+        return self._review(read) if self._review else read(Reading())
 
     def repeat_of(self, content_hash: str, following: Sequence[str]) -> int | None:
         """The same content again changes nothing, unless it now takes back a later delivery."""
@@ -61,12 +67,14 @@ class Stager:
         return earlier.id
 
     def stage(self, name: str, content_hash: str, read: Callable[[], "Delivery"]) -> int:
+        from forecasting.sources.summary import summary
+
         self.service.reporter.say(f"{self.dataset.name}: reading {name}")
         started = time.perf_counter()
         details: dict[str, Any] = {}
         if self._replacing:
             details = {"decided_by": self._replacing.by, "reason": self._replacing.reason}
-        frames, private = {}, False
+        frames, private = {}, tuple[str, ...]()
         try:
             delivery = read()
         except UnreadableError as error:
@@ -74,18 +82,21 @@ class Stager:
             details["reason"] = str(error)
         else:
             # A column may be ignored because it is private, and then the line is not kept.
-            private = bool(delivery.reading.ignore_columns or self.options.ignore_columns)
+            private = (*delivery.reading.ignore_columns, *self.options.ignore_columns)
             frames = _frames(delivery, keep_lines=not private)
             details |= {
                 "frequency": delivery.frequency,
                 "reading": delivery.reading.model_dump(mode="json", exclude_defaults=True),
                 "notes": "\n".join(delivery.notes) or None,
             }
+            if self.layouts.is_new(delivery.reading):
+                details["first_reading"] = "\n".join(summary(delivery)) or None
             del delivery
             hand_back()
         with self.service.database.transaction() as transaction:
             if private:
                 datasets.hide_lines(transaction, self.dataset.id)
+                series_keys.forget_keys(transaction, self.dataset.id, private)
             batch_id = batches.create_batch(
                 transaction,
                 self.dataset.id,
@@ -104,7 +115,12 @@ class Stager:
     def _settings_hash(self) -> str:
         """Under other settings, or another release, the same content may give other rows."""
         keys = {"quality", "variables", "hierarchy"}
-        checks = self.dataset.config.model_dump(mode="json", include=keys)
+        # What follows from keys changes with the series, and so with this very delivery.
+        written = self.dataset.written
+        settings = (
+            written if written.hierarchy.by or written.selects_by_key else self.dataset.config
+        )
+        checks = settings.model_dump(mode="json", include=keys)
         judged_by = [self.options.model_dump(mode="json"), checks, __version__]
         return hashlib.sha256(json.dumps(judged_by, sort_keys=True).encode()).hexdigest()
 
@@ -123,4 +139,5 @@ def _frames(delivery: "Delivery", keep_lines: bool) -> dict[str, bytes]:
         ).astype({"raw_text": "str"})
         for own in blocks
     )
-    return {"rows": pack(delivery.rows), "lines": pack_blocks(raw)}
+    keys = {"keys": series_keys.encoded(delivery.keys)} if delivery.keys else {}
+    return {"rows": pack(delivery.rows), "lines": pack_blocks(raw), **keys}

@@ -3,6 +3,7 @@
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.periods import Frequency
+from forecasting.pipeline.catalogue import describe_series
 from forecasting.pipeline.observed.computed import store_computed
 from forecasting.pipeline.service import Service
 from forecasting.store import alerts, datasets, observations, runs, series
@@ -18,8 +19,9 @@ def follow_change(
         empty_dataset(transaction, state)
         return False
     if state.frequency and (always or series.mergers(transaction, state.id)):
-        settings = service.dataset_in(transaction, name).config
-        store_computed(transaction, state.id, state.frequency, settings)
+        dataset = service.dataset_in(transaction, name)
+        store_computed(transaction, state.id, state.frequency, dataset.config)
+        describe_series(transaction, state.id, dataset.written)
     return True
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from forecasting.errors import UsageError
+from forecasting.keys import folded
 from forecasting.pipeline.observed.aftermath import follow_change
-from forecasting.pipeline.operators.finding import find_series
+from forecasting.pipeline.operators.finding import find_series, with_keys
 from forecasting.pipeline.service import Service
 from forecasting.store import datasets, decisions, runs, series
 from forecasting.store.database import Lock, Transaction
@@ -16,13 +17,31 @@ from forecasting.store.decisions import Decision
 
 @dataclass(frozen=True)
 class Choice:
-    """Every series of these areas, of these variables, or of both."""
+    """Every series of these areas, of these variables, with these keys, or all three."""
 
     areas: Sequence[str] = ()
     variables: Sequence[str] = ()
+    keys: Sequence[str] = ()  # each as KEY=VALUE
 
     def __str__(self) -> str:
-        return ", ".join(" + ".join(names) for names in (self.areas, self.variables) if names)
+        return ", ".join(
+            " + ".join(names) for names in (self.areas, self.variables, self.keys) if names
+        )
+
+
+def chosen_ids(transaction: Transaction, name: str, choice: Choice) -> list[int]:
+    every = series.all_series(transaction, datasets.ensure_dataset(transaction, name).id)
+    for side, wanted in (("area", choice.areas), ("variable", choice.variables)):
+        known = {folded(getattr(one, side)) for one in every}
+        for unknown in (each for each in wanted if folded(each) not in known):
+            raise UsageError(f'{name} has no {side} "{unknown}".')
+    areas, variables = set(map(folded, choice.areas)), set(map(folded, choice.variables))
+    return [
+        one.id
+        for one in with_keys(every, name, choice.keys)
+        if (folded(one.area) in areas or not areas)
+        and (folded(one.variable) in variables or not variables)
+    ]
 
 
 @dataclass(frozen=True)
@@ -34,13 +53,15 @@ class Change:
     series: list[Any]
 
     def find(self, choice: Choice) -> list[Any]:
-        if not (choice.areas or choice.variables):
-            raise UsageError("Name the series with --area, --variable or both.")
+        if not (choice.areas or choice.variables or choice.keys):
+            raise UsageError("Name the series with --area, --variable or both, or with --key.")
         found = (
             one
             for area in [*choice.areas] or [""]
             for variable in [*choice.variables] or [""]
-            for one in find_series(self.series, self.dataset.name, area or None, variable or None)
+            for one in find_series(
+                self.series, self.dataset.name, area or None, variable or None, choice.keys
+            )
         )
         return list({one.id: one for one in found}.values())
 

@@ -1,6 +1,7 @@
 """Checks and records overrides."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -13,11 +14,13 @@ from forecasting.store import datasets, decisions, overrides, series
 from forecasting.store.database import Transaction
 from forecasting.store.decisions import Decision
 
+Wanted = tuple[str | None, str | None, Sequence[str]]  # an area, a variable and keys
+
 
 def set_override(
     service: Service,
     dataset: Dataset,
-    name: tuple[str | None, str | None],
+    name: Wanted,
     period: str,
     value: float,
     by: str,
@@ -36,7 +39,7 @@ def set_override(
 def clear_overrides(
     service: Service,
     dataset: Dataset,
-    name: tuple[str | None, str | None],
+    name: Wanted,
     period: str | None,
     by: str,
 ) -> int:
@@ -50,9 +53,7 @@ def clear_overrides(
     raise UsageError("There is no such override. See `forecasting override list`.")
 
 
-def _find_series(
-    transaction: Transaction, dataset: Dataset, name: tuple[str | None, str | None]
-) -> Any:
+def _find_series(transaction: Transaction, dataset: Dataset, name: Wanted) -> Any:
     """An area or variable may be left out where there is only one."""
     among = [one for one in series.all_series(transaction, dataset.id) if not one.merged_into]
     (found,) = find_series(among, dataset.name, *name, only_one=True)

@@ -50,7 +50,7 @@ def rename(
     _check_rates(change, [one for one in found if one.has_data], targets)
     transaction, dataset_id = change.transaction, change.dataset.id
     series.rename(transaction, dataset_id, renamed, remember)
-    _free(change, list(targets.values()))
+    free_names(change, list(targets.values()))
     series.set_mergers(transaction, dataset_id, joined, "same")
     overrides.hand_over(transaction, joined)
     change.record("series rename", f"{choice} to {', '.join(filter(None, to))}")
@@ -91,7 +91,7 @@ def merge(change: Change, choice: Choice, to: tuple[str | None, str | None]) -> 
             f"{change.named(overridden[0])} has an override, which would not fit the merged "
             "series. Clear it first, with `forecasting override clear`."
         )
-    _free(change, list(targets.values()))
+    free_names(change, list(targets.values()))
     _check_rates(change, found, targets)
     successors = _successors(change, into)
     for how, chosen in (("predecessor", True), ("part", False)):
@@ -189,7 +189,7 @@ def _check_alike(change: Change, joined: dict[int, int | None]) -> None:
         )
 
 
-def _free(change: Change, names: list[Name]) -> None:
+def free_names(change: Change, names: list[Name]) -> None:
     """A name that a series has means that series, whichever had it before."""
     keys = {_key(*name) for name in names}
     former = series.former_names(change.transaction, change.dataset.id)

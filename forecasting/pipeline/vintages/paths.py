@@ -1,6 +1,6 @@
 """Draws the published vintage's paths again from its fits. They are never stored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from forecasting.engine.assemble import assemble
 from forecasting.engine.pooling.distribution import DRAWS
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.names import name_key
 from forecasting.pipeline.service import Service
 from forecasting.pipeline.vintages.planner_inputs import to_inputs
 from forecasting.pipeline.vintages.snapshot import load_snapshot
@@ -27,12 +26,11 @@ _MOST_IN_MEMORY = 1_000_000  # rows, which is also about what a sheet holds
 def published_paths(
     service: Service,
     name: str,
-    areas: Sequence[str],
-    variables: Sequence[str],
+    only: Collection[int] | None,
     draws: int | None,
     in_memory: bool,
 ) -> tuple[pa.Table | pa.RecordBatchReader, int]:
-    """The rows and their number. With no `areas` or `variables`, all are taken."""
+    """The rows and their number. `only` has the ids of the series wanted, if not all are."""
     if (draws := draws or DRAWS) > MOST_DRAWS:
         raise UsageError(f"--draws can be at most {MOST_DRAWS}.")
     with service.database.snapshot() as transaction:
@@ -57,18 +55,13 @@ def published_paths(
             f"Run {run_id} cannot be drawn again, as it is from another release or its series have "
             f"been renamed. Publish anew with `forecasting run -d {name}`."
         )
-    chosen = set(range(len(ids)))
-    for column, wanted in (("area", areas), ("variable", variables)):
-        keys = [name_key(getattr(one, column)) for one in dataset.series]
-        for unknown in (each for each in wanted if name_key(each) not in keys):
-            raise UsageError(f'{name} has no {column} "{unknown}".')
-        named = set(map(name_key, wanted))
-        chosen = {at for at in chosen if keys[at] in named or not named}
+    wanted = set(ids if only is None else only)
+    chosen = {at for at, one in enumerate(ids) if one in wanted}
     count = int(forecasts["series"].isin(chosen).sum()) * draws
     if in_memory and count > _MOST_IN_MEMORY:
         raise UsageError(
             f"That would be {count:,} rows. Write CSV or Parquet, or ask for fewer with --draws, "
-            "--area or --variable."
+            "--area, --variable or --key."
         )
 
     def batches() -> Iterator[pa.RecordBatch]:

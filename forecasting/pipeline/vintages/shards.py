@@ -74,7 +74,7 @@ def _check_declared_names(
     """A misspelt part would leave its total short. It may also just not have started yet."""
     unknown = list(dict.fromkeys(names))
     if not unknown:
-        alerts.clear_alerts(transaction, dataset.id, "configuration")
+        alerts.clear_alerts(transaction, dataset.id, "configuration", but=["keys"])
         return
     summary = f"The settings of {dataset.name} name {printable(unknown[0])}, which has no series."
     service.reporter.say(summary)

@@ -6,7 +6,9 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from forecasting.alerts.messages import make_alert
 from forecasting.engine.settings import ENGINE_VERSION, Settings
+from forecasting.pipeline.catalogue import describe_series
 from forecasting.pipeline.intake.ingest import file_hash
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import alerts, batches, datasets, overrides, runs
@@ -66,10 +68,24 @@ def plan_run(service: Service, dataset: Dataset, reselect: bool = False) -> Star
 
             if dataset.config.relates_series or batches.has_computed(transaction, dataset.id):
                 store_computed(transaction, dataset.id, state.frequency, dataset.config)
+            _alert_of_keys(transaction, service, dataset)
             run_id = _create_run(transaction, service, dataset, reselect)
             begun = StartedRun(run_id, *deal_shards(transaction, service, dataset, run_id))
         runs.add_timing(transaction, begun.run_id, "plan", time.perf_counter() - started)
     return begun
+
+
+def _alert_of_keys(transaction: Transaction, service: Service, dataset: Dataset) -> None:
+    if not (problems := describe_series(transaction, dataset.id, dataset.written)):
+        alerts.clear_alert(transaction, dataset.id, "configuration", "keys")
+        return
+    summary = f"hierarchy.by of {dataset.name} names a key that gives no total."
+    advice = "The forecasts go on without it."
+    alert = make_alert(
+        "configuration", "keys", "warning", summary, advice, problems, cause=" ".join(problems)
+    )
+    service.reporter.say(f"{summary}\n{alert.detail}")
+    alerts.raise_alert(transaction, dataset.id, alert)
 
 
 def _create_run(

@@ -203,6 +203,8 @@ def _refusal(first: _Candidate | UnreadableError, rivals: list[_Candidate]) -> U
         cause += " If the whole file is for one period or year, check the one below."
     if shown:
         cause += " Choose one of these:" if len(shown) > 1 else " It can be read this way:"
-    return kind(
-        "\n".join([cause, *(f"  {options}  gives {one}" for options, one in shown.items())])
-    )
+    error = kind("\n".join([cause, *(f"  {text}  gives {one}" for text, one in shown.items())]))
+    error.offers = [(one.options, str(one)) for one in shown.values()]
+    if isinstance(first, UnreadableError):
+        error.offers, error.is_misfit = error.offers or first.offers, first.is_misfit
+    return error

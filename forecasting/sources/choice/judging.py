@@ -1,7 +1,7 @@
 """What in the rows of a finished reading suggests that it is the wrong one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from enum import IntEnum
 from typing import NamedTuple
@@ -50,6 +50,7 @@ def signs_in(
     rows: pd.DataFrame,
     frequency: Frequency | None,
     remedies: tuple[Choice, ...] = (),
+    columns: Mapping[str, list[str]] | None = None,
     *,
     certain: bool = True,
 ) -> Iterator[Sign]:
@@ -67,7 +68,8 @@ def signs_in(
     if faulty := len(distinct) - len(sound):
         # A few faulty rows are for the quality gate.
         is_most = faulty > len(sound) and present["line"].nunique() > 5
-        text = f"{faulty / len(distinct):.0%} of its values have no usable name, period or number"
+        fault = _fault(distinct, frequency, columns or {})
+        text = f"{faulty / len(distinct):.0%} of its values {fault}"
         yield Sign(Weight.POOR if is_most else Weight.SLIGHT, text, ("layout",), remedies)
     if sound.empty or frequency is None:
         if len(rows):
@@ -79,6 +81,24 @@ def signs_in(
     yield from _in_series(sound, fewest=20 if certain else 6)
     for kind in _SERIES:
         yield from _in_names(kind, sound[kind].unique().tolist()[:60])
+
+
+def _fault(
+    rows: pd.DataFrame, frequency: Frequency | None, columns: Mapping[str, list[str]]
+) -> str:
+    """The commonest one, with the columns that are to blame."""
+    faults = {side: rows[side] == "" for side in _SERIES}
+    faults |= {"period": rows["frequency"] != frequency, "number": ~np.isfinite(rows["value"])}
+    what = max(faults, key=lambda what: faults[what].sum())
+    if faults[what].sum() < rows.dropna().duplicated([*_SERIES, "period"], keep=False).sum():
+        naming = listed(name for side in _SERIES for name in columns.get(side, ()))
+        return f"share a period with another, as {naming or 'no column'} tells too few series apart"
+    first = rows[faults[what]].iloc[0]
+    cell = {"period": first["period_text"], "number": first["value_text"]}.get(what)
+    where = listed(columns.get(what, ()), most=3) or "the header"
+    return f"have no usable {what} in {where}, as on line {first['line']}" + (
+        f" ({cell!r:.40})" if cell else ""
+    )
 
 
 def _in_periods(ordinals: np.ndarray, frequency: Frequency) -> Iterator[Sign]:

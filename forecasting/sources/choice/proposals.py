@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.sources.grid import Grid
 from forecasting.sources.layout.blocks import split_blocks
 from forecasting.sources.layout.head import periods_in_header
+from forecasting.sources.layout.outline import unfolded
 from forecasting.sources.periods.axis import is_boundary, part_number
 from forecasting.sources.periods.calendars import CALENDARS, in_gregorian
 from forecasting.sources.periods.stamps import Unit, is_part, period_in, read_stamp, year_of
@@ -45,6 +46,8 @@ def stated_periods(grid: Grid, name: str) -> list[str]:
 def _layouts(grid: Grid) -> Iterator[Choice]:
     if len(split_blocks(grid)) > 1:
         yield ("parts=blocks",)
+    if unfolded(grid) is not grid:
+        yield ("outline=true",)
     yield from _period_columns(grid)
     yield from (("layout=down",), ("layout=across",))
     for row in range(0 if grid.named else min(_ROWS, len(grid.lines) - 1)):

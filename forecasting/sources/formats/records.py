@@ -43,7 +43,7 @@ def cell_text(value: Any) -> str:
 
 
 def grid_of_values(names: Sequence[str], columns: Sequence[Sequence[Any]]) -> Grid:
-    return _named_grid(names, [_texts(column) for column in columns])
+    return named_grid(names, [_texts(column) for column in columns])
 
 
 def _texts(values: Sequence[Any]) -> pa.Array:
@@ -53,7 +53,7 @@ def _texts(values: Sequence[Any]) -> pa.Array:
         return text_array(cell_text(v).encode(errors="replace").decode() for v in values)
 
 
-def _named_grid(
+def named_grid(
     names: Sequence[str],
     columns: Sequence[pa.Array],
     lines: Sequence[int] | None = None,
@@ -83,12 +83,23 @@ def read_parquet(content: bytes) -> Grid:
         groups = map(about.row_group, range(about.num_row_groups))
         limits.UNPACKED_BYTES.check(sum(group.total_byte_size for group in groups))
         table = file.read().flatten()
+        # An index with no name only numbers the rows, unless it holds periods or labels.
+        counters = [
+            f.name
+            for f in table.schema
+            if f.name.startswith("__index_level_") and pa.types.is_integer(f.type)
+        ]
+        table = table.drop_columns([name for name in counters if not _are_years(table[name])])
         names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
-        return _named_grid(
+        return named_grid(
             names, [_arrow_texts(*both) for both in zip(table.schema, table.columns, strict=True)]
         )
     except (pa.ArrowException, OSError, ValueError) as error:
         raise UnreadableError(f"It is a damaged or incomplete Parquet file ({error}).") from None
+
+
+def _are_years(numbers: pa.ChunkedArray) -> bool:
+    return len(numbers) > 0 and 1700 <= pc.min(numbers).as_py() <= pc.max(numbers).as_py() <= 220012
 
 
 def _arrow_texts(field: pa.Field, chunks: pa.ChunkedArray) -> pa.Array:
@@ -162,7 +173,7 @@ def _read_json_lines(text: bytes, error: json.JSONDecodeError, context: Context)
         faults = columns.pop(names.index(_BROKEN))
         names.remove(_BROKEN)
         columns = [[fault or v for fault, v in zip(faults, c, strict=True)] for c in columns]
-    return _named_grid(
+    return named_grid(
         names,
         [_texts(column) for column in columns],
         numbers,

@@ -6,7 +6,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -37,6 +38,7 @@ _ErrorCell = tuple[int, int, str]  # row, column and text
 class Workbook:
     def __init__(self, content: bytes, *, mark_formulas: bool = False) -> None:
         """With `mark_formulas`, a formula that was saved with no result reads as UNCALCULATED."""
+        self._content = content
         self._errors: dict[str, list[_ErrorCell]] = {}
         with _damage_explained():
             if content.startswith(b"PK"):
@@ -75,7 +77,9 @@ class Workbook:
             found = cells.take(np.asarray(wanted, np.int64) - top - 1).to_pylist()
             return [",".join(row).replace(TYPED, "") for row in found]
 
-        return grid_of_rows(cells, np.arange(len(rows)) + top + 1, raw_text)
+        grid = grid_of_rows(cells, np.arange(len(rows)) + top + 1, raw_text)
+        indents = cache(partial(_indents, self._content, name, grid.left + left + 1))
+        return replace(grid, left=grid.left + left, styled_indents=indents)
 
 
 def _repeat_down(rows: list[list[str]], first: int, last: int, column: int) -> None:
@@ -115,13 +119,27 @@ def _scan(archive: zipfile.ZipFile, part: str) -> list[_ErrorCell]:
             if found := _FILLED_CELL.findall(xml):
                 letters, numbers = map(set, zip(*found, strict=True))
                 height = max(height, *map(int, numbers))
-                width = max(width, *map(_column_number, letters))
+                width = max(width, *map(column_number, letters))
                 limits.check_shape(height, width)
             errors += [
-                (int(number) - 1, _column_number(letters) - 1, text.decode(errors="replace"))
+                (int(number) - 1, column_number(letters) - 1, text.decode(errors="replace"))
                 for letters, number, text in (_ERROR_CELL.findall(xml) if b't="e"' in xml else ())
             ]
     return errors
+
+
+def _indents(content: bytes, name: str, column: int) -> dict[int, int]:
+    """Of an xlsx sheet's column, by row. The library gives no formats."""
+    archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+    if not archive or "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml")).iterfind("{*}cellXfs/{*}xf")
+    indents = [sum(int(each.get("indent", 0)) for each in style) for style in styles]
+    return {
+        int(cell[2]): indents[int(style[1])]
+        for cell in _FILLED_CELL.finditer(archive.read(dict(_sheet_parts(archive))[name]))
+        if column_number(cell[1]) == column and (style := re.search(rb' s="(\d+)"', cell[0]))
+    }
 
 
 def _uncalculated(archive: zipfile.ZipFile, part: str) -> Iterator[_ErrorCell]:
@@ -129,10 +147,10 @@ def _uncalculated(archive: zipfile.ZipFile, part: str) -> Iterator[_ErrorCell]:
     is_pending = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
     for attributes, letters, number, result in _FORMULA_CELL.findall(archive.read(part)):
         if (not result and b't="str"' not in attributes) or (is_pending and result == b"0"):
-            yield int(number) - 1, _column_number(letters) - 1, UNCALCULATED
+            yield int(number) - 1, column_number(letters) - 1, UNCALCULATED
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 

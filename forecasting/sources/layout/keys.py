@@ -38,11 +38,15 @@ class Key:
         return bool(np.count_nonzero(self.labels.blank) * 2 > len(self.labels.codes))
 
     @cached_property
+    def is_terse(self) -> bool:
+        return all(
+            re.fullmatch(r"[A-Z0-9_.\-]*|\w*\d\w*", name) for name in self.labels.names[:200]
+        )
+
+    @cached_property
     def is_code(self) -> bool:
-        names = [name for name in self.labels.names[:200] if name]
-        terse = all(re.fullmatch(r"[A-Z0-9_.\-]+|\w*\d\w*", name) for name in names)
-        spelled = any(len(name) > 4 and name.isalpha() for name in names)
-        return words.names_code(self.name) or (terse and not spelled)
+        spelled = any(len(name) > 4 and name.isalpha() for name in self.labels.names[:200])
+        return words.names_code(self.name) or (self.is_terse and not spelled)
 
 
 def column_labels(
@@ -104,6 +108,8 @@ def _role(header: str, labels: Labels) -> Role:
         return Role.AREA
     if len(names) > 2 and all(is_part(name) or is_period(name) for name in names[:24]):
         return Role.REMARK if not names[0].isdigit() and are_parts(names) else Role.UNKNOWN
+    if any(map(words.states_unit, names)):
+        return Role.VARIABLE
     measures = sum(map(words.names_measure, names))
     return Role.VARIABLE if role is Role.UNKNOWN and measures * 2 > len(names) else Role.UNKNOWN
 
@@ -187,7 +193,7 @@ def parents(grid: Grid, key: Key, rows: Rows, *, unindented: bool) -> Key | None
             return None
         depths = repeats.astype(int)
     found = _listed_under(key.labels, depths)
-    heads = grid.after_blank[rows.data]
+    heads = grid.after_blank[rows.data] | (np.arange(len(rows.data)) == 0)
     if unindented and heads[1:].any() and found.joined(key.labels).count < len(depths):
         found = _listed_under(key.labels, ~heads)  # each group begins after a blank line
     return Key(PARENT, key.role, found, key.column)

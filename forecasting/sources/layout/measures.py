@@ -32,7 +32,7 @@ def find_measures(
     grid: Grid, table: Table, time: list[Column], columns: list[Column], context: Context
 ) -> Measures:
     reading = context.reading
-    keyed = (*reading.area_columns, *reading.variable_columns, *reading.flag_columns)
+    keyed = (*reading.label_columns, *reading.flag_columns)
     free = [column for column in columns if not named_by(column, (*keyed, *reading.fixed))]
     numeric = [c for c in free if c.numeric and (c.numbers or c.role in (Role.UNKNOWN, Role.VALUE))]
     pinned = pinned_columns(context, "value_columns", columns)

@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
+from forecasting.keys import ALL
 from forecasting.sources import words
+from forecasting.sources.arrays import distinct_pairs
 from forecasting.sources.context import Context, misfit
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
@@ -14,7 +16,7 @@ from forecasting.sources.layout.table import Table
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
 
-DEFAULT_AREA = "all"
+_UNHEADED = {"area": "place", "variable": "measure"}  # the keys of labels that no column holds
 
 
 class Namer:
@@ -47,11 +49,12 @@ class Namer:
                 headers_are=headers_are, header_levels=len(levels) if len(levels) > 1 else None
             )
         area_parts = [self._of_keys(roles.area, down)] if roles.area else []
+        self.naming = {"area": list(roles.area), "variable": []}
         if headers_are == "area":
             place = next((i for i, level in enumerate(levels) if _are_places(level)), 0)
-            area_parts.append(self._of_level(levels[place]))
+            area_parts.append(self._of_level("area", levels[place]))
             levels = levels[:place] + levels[place + 1 :]
-        variable_parts = [self._of_level(level) for level in levels]
+        variable_parts = [self._of_level("variable", level) for level in levels]
         if reading.variable and not levels and not has_variable and roles.variable:
             variable_parts = [self._default("variable", stem)]
         if roles.variable:
@@ -59,13 +62,17 @@ class Namer:
             faulty = keyed.blank & self._blank_is_fault(roles.variable, down)
             if not levels and (roles.area or [key.name for key in roles.variable] == [SECTION]):
                 # Totals have no code, and the rows above the first heading have no heading.
-                keyed = Labels.of(keyed.codes, [name or DEFAULT_AREA for name in keyed.names])
+                keyed = Labels.of(keyed.codes, [name or ALL for name in keyed.names])
                 faulty &= [key.name for key in roles.variable] != [SECTION]
-            variable_parts.insert(0 if has_variable else len(variable_parts), keyed)
+            at = 0 if has_variable else len(variable_parts)
+            variable_parts.insert(at, keyed)
+            self.naming["variable"][at:at] = roles.variable
             variable = _joined(variable_parts).blanked(faulty)
         else:
             variable = _joined(variable_parts or [self._default("variable", stem)])
-        area = _joined(area_parts or [self._default("area", DEFAULT_AREA)])
+        area = _joined(area_parts or [self._default("area", ALL)])
+        if roles.code:
+            area = _told_apart(area, roles.code.labels.take(self.row_of))
         return area.renamed(reading.aliases), variable.renamed(reading.aliases)
 
     def _headers_are(self, roles: Roles, levels: list[list[str]], has_variable: bool) -> str | None:
@@ -93,8 +100,10 @@ class Namer:
     def _blank_is_fault(self, keys: list[Key], down: bool) -> bool:
         return any(key.role is Role.VARIABLE or _rarely_blank(key, down) for key in keys)
 
-    def _of_level(self, level: list[str]) -> Labels:
-        return Labels.of_texts(level).take(self.column_of)
+    def _of_level(self, kind: str, level: list[str]) -> Labels:
+        labels = Labels.of_texts(level).take(self.column_of)
+        self.naming[kind].append(Key(_UNHEADED[kind], Role[kind.upper()], labels))
+        return labels
 
     def _default(self, kind: str, fallback: str) -> Labels:
         """The name given, else one from a line like `Area: Kent` above the table."""
@@ -114,16 +123,25 @@ class Namer:
             )
         if not stated:
             self.context.pin(**{kind: name or fallback})
-        return Labels.constant(name or stated or fallback, len(self.row_of))
+        if kind == "area" and not (name or stated):
+            return Labels.constant(fallback, len(self.row_of))
+        return self._of_level(kind, [name or stated or fallback] * self.width)
 
     def _stated(self, role: Role, rows: range) -> str | None:
         for row in rows:
             cells = [text for text in self.grid.row(row) if text]
-            pair = cells if len(cells) > 1 else cells[0].lstrip("# ").split(":", 1)
+            pair = cells if len(cells) != 1 else cells[0].lstrip("# ").split(":", 1)
             is_pair = len(pair) == 2 and len(words.words_of(pair[0])) == 1 and pair[1].strip()
             if is_pair and words.role_of(pair[0]) is role:
                 return pair[1].strip()
         return None
+
+
+def _told_apart(areas: Labels, codes: Labels) -> Labels:
+    """The code is added to a name that stands for several."""
+    firsts = distinct_pairs(areas.codes, codes.codes)[1]
+    uses = np.bincount(areas.codes[firsts], ~codes.blank[firsts], len(areas.names))
+    return areas.joined(codes.blanked((uses < 2)[areas.codes] | areas.blank))
 
 
 def _rarely_blank(key: Key, down: bool) -> bool:

@@ -19,14 +19,15 @@ from forecasting.sources.words import Role, header_key
 _ASIDES = (Role.REMARK, Role.FLAG)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Roles:
     area: list[Key]
     variable: list[Key]
+    code: Key | None = None  # it tells apart the areas that share a name
 
     @property
     def keys(self) -> list[Key]:
-        return [*self.area, *self.variable]
+        return [*self.area, *self.variable, *filter(None, [self.code])]
 
 
 def assign_roles(
@@ -45,6 +46,7 @@ def assign_roles(
         _pinned("area_columns", keys, parents_of, context),
         _pinned("variable_columns", keys, parents_of, context),
     )
+    roles.code = next((key for key in keys if key.name == reading.area_code), None)
     pinned = roles.keys
     # Names come before codes, which mostly say the same again, and what hardly recurs comes last.
     many = len(time) / 3 if count_codes(time) > 5 else len(time)
@@ -53,7 +55,10 @@ def assign_roles(
         key=lambda key: (key.labels.count > many, key.name == SECTION, key.is_code),
     )
     fixed = _check_fixed(free, context)
-    rows = _Rows(time, [key for key in free if key not in fixed], bool(reading.aggregate))
+    wanted = words.header_keys(reading.keys)
+    chosen = [key for key in free if header_key(key.name) in wanted and not context.bound]
+    rows = _Rows(time, chosen or [key for key in free if key not in fixed], bool(reading.aggregate))
+    guesses_area = not (roles.area or context.bound)
     if not roles.area:
         roles.area.extend(rows.areas())
     if not roles.variable:
@@ -70,6 +75,15 @@ def assign_roles(
             area = codes[0]
         roles.area.append(area)
         roles.variable[:] = [key for key in roles.variable if key is not area]
+    if guesses_area and roles.area:
+        _take_nested(roles, rows)
+    for key in chosen:  # even with one label now, as later files may bring others
+        is_told = (
+            roles.keys and key.labels.count > 1 and not rows.gain(key, roles.keys, in_time=False)
+        )
+        is_aside = key.role is Role.AREA or words.mentions(key.name, words.UNITS)
+        if key not in roles.keys and not (is_told or is_aside):
+            roles.variable.append(key)
     _add_parents(roles, rows, parents_of, context)
     # Even with one value, a new `sex` column says that these are not the old series.
     new = [
@@ -113,7 +127,7 @@ class _Rows:
         return [key for key in self.candidates if key.role is role and key.name != SECTION]
 
     def areas(self) -> list[Key]:
-        """The finest name, or its code where one name stands for two places."""
+        """The finest name, and whatever else tells places apart."""
         found = self._with_role(Role.AREA)
         if codes := [key for key in found if key.is_code]:
             found += [
@@ -132,13 +146,13 @@ class _Rows:
         )
         chosen = found[:1]
         for key in found[1:]:
-            if self.gain(key, chosen):
-                replaces = key.is_code and not any(self.gain(old, [key]) for old in chosen)
-                chosen = [key] if replaces else [*chosen, key]
+            chosen += [key] if self.gain(key, chosen) else []
         return sorted(chosen, key=lambda key: key.column.index if key.column else 0)
 
     def variables(self) -> list[Key]:
-        found = sorted(self._with_role(Role.VARIABLE), key=lambda key: key.mostly_blank)
+        found = sorted(
+            self._with_role(Role.VARIABLE), key=lambda key: (key.mostly_blank, key.is_terse)
+        )
         chosen = found[:1]
         for key in found[1:]:
             if not key.is_code and key.labels.count > 1 and self.gain(key, chosen, in_time=False):
@@ -174,6 +188,26 @@ class _Rows:
         ]
         # A code that group totals lack cannot name them.
         return min(needed or steady, key=lambda key: key.labels.blank.sum() > 1, default=None)
+
+
+def _take_nested(roles: Roles, rows: _Rows) -> None:
+    """A key whose every label lies within one area names a smaller area, or is the area's code."""
+    for key in sorted(roles.keys, key=lambda key: not key.is_code):
+        wider = [each for each in roles.area if each is not key]
+        count = count_codes(rows.codes(wider, in_time=False))
+        is_open = key.role is Role.UNKNOWN or (key.role is not Role.VARIABLE and key.is_code)
+        if count < 2 or not is_open or key.name.startswith(SECTION) or key.labels.blank.any():
+            continue
+        if any(rows.gain(each, [key], in_time=False) for each in wider):
+            continue
+        # Letters such as PER name a place well enough, and datasets have been named by them.
+        is_legible = key.role is Role.AREA and key.labels.where(str.isalpha).mean() > 0.5
+        if key.is_code and key.labels.count < 2 * count and not is_legible:
+            roles.area, roles.code = wider, key
+        elif key.is_code or key in roles.variable:
+            roles.area = [key]
+        roles.variable = [each for each in roles.variable if each is not key]
+        return
 
 
 def _pinned(
@@ -233,12 +267,13 @@ def _record(roles: Roles, unused: list[Key], context: Context) -> None:
     unused = [key for key in unused if key.name != SECTION and key.role is not Role.FLAG]
     if unused:
         context.note(
-            f"Passed over the columns {listed((key.name for key in unused), most=20)}, which tell "
-            f"no series apart ({option('variable_columns', 'NAME')} to use one)."
+            f"The columns {listed((key.name for key in unused), most=20)} tell no series apart, "
+            f"and are left out of the names ({option('variable_columns', 'NAME')} to use one)."
         )
     context.pin(
         area_columns=[key.name for key in roles.area],
         variable_columns=[key.name for key in roles.variable],
+        area_code=roles.code and roles.code.name,
         unused_columns=[
             *context.pins.get("unused_columns", ()),
             *(key.name for key in unused if key.role is Role.DIMENSION),

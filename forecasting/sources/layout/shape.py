@@ -104,6 +104,9 @@ def _header_time(columns: list[Column], context: Context) -> HeaderTime:
     (whole, names), part = found[whole_level], part_rows[part_level]
     part = _spread(part, part_level, columns)
     if part and (not whole or part_level == whole_level):
+        if list(whole) == [columns[0].index] and columns[0].texts and not columns[0].numbers:
+            year = dict.fromkeys(part, whole[columns[0].index])  # in the corner, above the labels
+            return HeaderTime(year, part, {}, frozenset([part_level]))
         if whole and len(part) > len(whole):
             return _years_among_parts(whole, part, part_level)
         return HeaderTime(whole, {} if whole else part, names, frozenset([part_level]))

@@ -44,7 +44,7 @@ def find_time_columns(grid: Grid, columns: list[Column], context: Context) -> Ti
     if pinned := pinned_columns(context, "period_columns", columns):
         return _as_pinned(grid, pinned, context)
     said = context.reading
-    taken = (*said.area_columns, *said.variable_columns, *said.value_columns, *said.ignore_columns)
+    taken = (*said.label_columns, *said.value_columns, *said.ignore_columns)
     free = [c for c in columns if not named_by(c, taken) and c.role not in (Role.VALUE, Role.FLAG)]
     whole = _whole_periods(grid, free)
     certain = whole is not None and (whole.role is Role.PERIOD or not whole.numeric)

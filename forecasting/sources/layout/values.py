@@ -49,8 +49,14 @@ def sort_columns(
         first = max(timed[0], next((c.index for c in rest if c.texts and c not in taken), 0))
         taken |= {c for c in rest if first < c.index <= timed[-1] and not c.numeric}
         taken |= {c for c in rest if c.header and c.header[:-1] in headers}
+    is_expected = context.bound or reading.area_columns or reading.variable_columns
     keys = [
-        column for column in rest if column not in taken and (column.header or not column.empty)
+        column
+        for column in rest
+        if column not in taken
+        and not (column.empty and not column.header)
+        # An empty column among the values is one of them, whatever its header says.
+        and (is_expected or not (column.empty and measures.values[0].index < column.index))
     ]
     return SortedColumns(measures.values, flags, keys, measures.extras, summaries)
 
@@ -60,7 +66,7 @@ def _under_periods(
 ) -> tuple[Measures, list[Column]]:
     """The columns of values, and the summaries beside them."""
     timed = set(shape.across.indexes)
-    keyed = (*context.reading.area_columns, *context.reading.variable_columns)
+    keyed = context.reading.label_columns
     free = [column for column in columns if not named_by(column, keyed)]
     values = [
         column
@@ -92,7 +98,7 @@ def _status_letters(
     context: Context,
 ) -> list[Column]:
     """Columns of single letters that follow values, and tell no rows apart."""
-    keyed = (*context.reading.area_columns, *context.reading.variable_columns)
+    keyed = context.reading.label_columns
     after = {column.index + 1 for column in values}
     found = [
         column

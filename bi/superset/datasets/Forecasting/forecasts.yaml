@@ -1,6 +1,11 @@
 table_name: forecasts
 schema: reporting
+sql: |
+  SELECT f.*, s.label, s.unit
+  FROM reporting.forecasts f JOIN reporting.series s USING (dataset, area, variable)
 columns:
+  - {column_name: label, type: TEXT}
+  - {column_name: unit, type: TEXT}
   - {column_name: dataset, type: TEXT}
   - {column_name: area, type: TEXT}
   - {column_name: variable, type: TEXT}

@@ -1,15 +1,16 @@
-"""Carries a dataset's settings over to the names that its series have been renamed or merged to."""
+"""Carries settings over to the names that series have been renamed to, or that a key selects."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from forecasting.config import DatasetConfig
+from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
+from forecasting.keys import Keys, selector
 from forecasting.names import name_key
-from forecasting.store import series
-from forecasting.store.database import Transaction
+
+SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
 
 class Successors:
@@ -74,26 +75,41 @@ class Successors:
         return found
 
 
-def current_settings(
-    transaction: Transaction, dataset_id: int, written: DatasetConfig
-) -> DatasetConfig:
-    areas = Successors(series.successions(transaction, dataset_id, "area"))
-    variables = Successors(series.successions(transaction, dataset_id, "variable"))
-    if not (areas or variables):
-        return written
+class Selection(Successors):
+    """`KEY=VALUE` stands for the areas, or the variables, that have that label."""
+
+    def __init__(self, members: Mapping[str, Keys]) -> None:
+        self._members, self._names = members, set(map(name_key, members))
+
+    def of(self, name: str, mergers: bool = False, seen: tuple[str, ...] = ()) -> list[str]:
+        if not (wanted := selector(name)) or name_key(name) in self._names:
+            return [name]
+        return sorted(n for n, keys in self._members.items() if keys.has(*wanted)) or [name]
+
+    def one(self, name: str) -> str:
+        if len(found := self.of(name)) > 1:
+            raise UsageError(f'The settings need one name for "{name}", and it has {len(found)}.')
+        return found[0]
+
+    def sums(self, sums: Mapping[str, list[str]]) -> dict[str, list[str]]:
+        return {
+            self.one(total): [n for part in parts for n in self.of(part) if n != self.one(total)]
+            for total, parts in sums.items()
+        }
+
+
+def translated(written: SomeSettings, areas: Successors, variables: Successors) -> SomeSettings:
     old = written.model_dump(exclude_unset=True)
     hierarchy = written.hierarchy
     rates = hierarchy.rates and [new for name in hierarchy.rates for new in variables.of(name)]
-    new = old | {
-        "hierarchy": {
+    new = {
+        "hierarchy": hierarchy.model_dump()
+        | {
             "areas": areas.sums(hierarchy.areas),
             "variables": variables.sums(hierarchy.variables),
             "rates": rates,
-            "method": hierarchy.method,
         },
         "variables": variables.keys(written.variables),
-        "quality": old.get("quality", {})
-        | {"variables": variables.keys(written.quality.variables)},
         "derived": {
             variables.one(name): {
                 key: list(map(variables.operand, value)) if isinstance(value, tuple) else value
@@ -124,13 +140,19 @@ def current_settings(
     if calendar := written.calendar:
         events = _renamed(calendar.events, areas, variables)
         new["calendar"] = old["calendar"] | {"areas": areas.keys(calendar.areas), "events": events}
+    if "variables" in old.get("quality", {}):  # only the service has checks
+        new["quality"] = old["quality"] | {"variables": variables.keys(old["quality"]["variables"])}
+    return revised(written, new)
+
+
+def revised(written: SomeSettings, changes: dict[str, Any]) -> SomeSettings:
     try:
-        return DatasetConfig.model_validate(new)
+        return written.model_validate(written.model_dump(exclude_unset=True) | changes)
     except ValidationError as error:
         problem = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise UsageError(
-            f"With its series renamed and merged, the dataset's settings do not hold: {problem}. "
-            "Give the new name one place in the hierarchy, in forecasting.yml."
+            f"With the names that its series now have, the dataset's settings do not hold: "
+            f"{problem}. Give each name one place in the hierarchy, in forecasting.yml."
         ) from None
 
 
