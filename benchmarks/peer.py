@@ -17,11 +17,13 @@ from benchmarks.panels import Panel
 CACHE = Path(__file__).parent / ".cache"
 REQUIREMENT = "statsforecast==2.1.*"
 ENSEMBLE = ("AutoARIMA", "AutoETS", "AutoCES", "DynamicOptimizedTheta")
+# With its option `approximation`: the exact search takes 8 s for a real monthly series.
+QUICKER = ("AutoARIMA, approximate", *ENSEMBLE[1:])
 
 
-def forecasts(panel: Panel) -> dict[str, NDArray[np.float64]]:
+def forecasts(panel: Panel, models: Sequence[str] = ENSEMBLE) -> dict[str, NDArray[np.float64]]:
     """Per model, series x (forecast, lower 80, upper 80, lower 95, upper 95) x step. Cached."""
-    return {name: np.array(_ask(panel, [name], reuse=True)[name]["forecasts"]) for name in ENSEMBLE}
+    return {name: np.array(_ask(panel, [name], reuse=True)[name]["forecasts"]) for name in models}
 
 
 def cpu_seconds(panel: Panel, models: Sequence[str]) -> dict[str, float]:

@@ -15,7 +15,9 @@ COLUMNS = ("mean", "lo-80", "hi-80", "lo-95", "hi-95")
 def forecast(name: str, history: list[float], season: int, horizon: int) -> list[list[float]]:
     values = np.array(history)
     try:
-        model = getattr(models, name)(season_length=season)
+        name, is_quick, _ = name.partition(", approximate")
+        options = {"approximation": True} if is_quick else {}
+        model = getattr(models, name)(season_length=season, **options)
         result = model.forecast(y=values, h=horizon, level=[80, 95])
     except Exception:  # as statsforecast's own `fallback_model` would
         result = models.Naive().forecast(y=values, h=horizon, level=[80, 95])

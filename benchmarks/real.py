@@ -46,7 +46,8 @@ def chronos_alone(task: Task) -> Forecasts:
 
 def statsforecast(task: Task) -> Forecasts:
     """The median of its four automatic models."""
-    return np.nanmedian(list(peer.forecasts(task.panel).values()), axis=0)
+    models = peer.QUICKER if task.panel.frequency.season == 12 else peer.ENSEMBLE
+    return np.nanmedian(list(peer.forecasts(task.panel, models).values()), axis=0)
 
 
 OTHERS: dict[str, Callable[[Task], Forecasts]] = {
