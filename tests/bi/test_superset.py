@@ -330,7 +330,7 @@ def test_bands_are_drawn_for_a_series_far_from_zero(browser):
 
 def test_a_sum_by_product_over_chosen_states_is_the_sum_of_those_parts(browser, site, shared):
     site.configure(datasets={"sales": {"hierarchy": {"by": "state * product * sector"}}})
-    file = shared("data/panels/fuel_sales_brazil.csv.gz")
+    file = shared("data/panels") / "fuel_sales_brazil.csv.gz"
     site.run("run", file, "--dataset", "sales", "--model", "naive", "--horizon", 1, code=None)
     sold, states = pd.read_csv(file), ("ACRE", "BAHIA", "CEARÁ")
     dashboard = opened(browser)

@@ -11,7 +11,8 @@ from tests.service.support import ROOT, query
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Pages whose examples start from an empty home, and pages whose examples read the demo's datasets.
 FROM_NOTHING = [
-    "attention", "corrections", "data-quality", "history", "input-files", "operations", "planning",
+    "attention", "corrections", "data-quality", "history", "input-files", "keys", "operations",
+    "planning",
 ]  # fmt: skip
 FROM_THE_DEMO = ["answers", "bi-tools", "models", "reporting"]
 

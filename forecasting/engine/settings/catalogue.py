@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple
 from forecasting.engine.settings.grouping import Grouping
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.successors import Selection, SomeSettings, revised, translated
-from forecasting.keys import SIDES, Keyed, Keys, Name, folded, of_side
+from forecasting.keys import SIDES, Keyed, Keys, Name, folded, of_side, shared
 
 
 class Description(NamedTuple):
@@ -86,6 +86,13 @@ class Catalogue(Generic[SomeSettings]):
             found[side] = Grouping(side, members, chains, set(declared.parts))
         return found
 
+    @cached_property
+    def _constant(self) -> set[str]:
+        """The keys that split nothing, and so tell no levels apart."""
+        grouped = {folded(key) for chain in self._written.hierarchy.chains for key in chain}
+        common = shared(keys.values for keys in self._keyed.values()) if self._keyed else {}
+        return {key for key in common if folded(key) not in grouped}
+
     def _find_side(self, key: str) -> str | None:
         """The side that it names, or else the one that tells its label for more of the series."""
 
@@ -111,7 +118,7 @@ class Catalogue(Generic[SomeSettings]):
             elif height := self._height(side, folded(part)):
                 levels.append(f"{side} totals {height}")
             else:
-                levels += [key for key in naming if key not in keys.summed]
+                levels += [key for key in naming if key not in (*keys.summed, *self._constant)]
             is_total |= bool(keys.summed or self._height(side, folded(part)))
         values = {k: v for k, v in values.items() if k not in self._own_keys} | dict(own.values)
         rule = self.settings.for_variable(name[1])

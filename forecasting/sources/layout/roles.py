@@ -84,6 +84,8 @@ def assign_roles(
         is_aside = key.role is Role.AREA or words.mentions(key.name, words.UNITS)
         if key not in roles.keys and not (is_told or is_aside):
             roles.variable.append(key)
+    if chosen and not reading.variable_columns:
+        roles.variable.sort(key=keys.index)
     _add_parents(roles, rows, parents_of, context)
     # Even with one value, a new `sex` column says that these are not the old series.
     new = [
