@@ -43,7 +43,7 @@ def review(read: Callable[["Reading"], "Delivery"], *, confirms: bool) -> "Deliv
             offers = [choice for choice, _ in error.offers]
             _show(str(error).partition("\n")[0] if offers else str(error))
             for number, (choice, gives) in enumerate(error.offers, 1):
-                _show(f"  {number}. {shlex.join(choice)}  gives {gives}")
+                _show(f"  {number}. {shlex.join(choice)} gives {gives}")
             question = "Type " + "a number, " * bool(offers) + "KEY=VALUE, or nothing to refuse it:"
             if not isinstance(answer := _ask(question, seconds, offers), list):
                 raise
@@ -84,4 +84,5 @@ def _ask(question: str, seconds: int, offers: list[tuple[str, ...]]) -> list[str
 
 
 def _show(text: str) -> None:
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    for line in text.split("\n"):
+        print("  " * line.startswith(" ") + printable(line.strip()), file=sys.stderr)

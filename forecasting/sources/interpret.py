@@ -130,7 +130,9 @@ def _interpret(grid: Grid, name: str, context: Context, original: Context) -> De
         certain = bool(shape.across.indexes) or shape.down.certain
         held_in: dict[str, Sequence[Key | Column]]
         held_in = {**namer.naming, "period": shape.down.columns, "number": values}
-        names = {what: [each.name for each in own] for what, own in held_in.items()}
+        names = {
+            what: [each.name for each in own if _is_column(each)] for what, own in held_in.items()
+        }
         signs += signs_in(frame, periods.frequency, geography.remedies, names, certain=certain)
     notes, totals = tuple(context.notes), geography.totals
     return Delivery(
@@ -169,6 +171,10 @@ def _keys(
             f"({option('value_columns', 'NAME')} for each column of values)."
         )
     return keys
+
+
+def _is_column(held: Key | Column) -> bool:
+    return isinstance(held, Column) or held.column is not None
 
 
 def _labels_kept(

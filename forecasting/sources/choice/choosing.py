@@ -116,9 +116,9 @@ class _Search:
 
     def extend(self, base: Choice, choices: Iterable[Choice], asks: bool = False) -> None:
         taken = _keys(base) | (set() if asks else self.given)
-        for choice in choices:
-            is_new = frozenset(base + choice) not in self.tried and not taken & _keys(choice)
-            if is_new and len(self.tried) < self.budget:
+        choices = iter(choices)  # they may be costly to work out
+        while len(self.tried) < self.budget and (choice := next(choices, None)) is not None:
+            if frozenset(base + choice) not in self.tried and not taken & _keys(choice):
                 self.attempt(base + choice, asks)
 
     def mend(self, candidate: _Candidate) -> None:

@@ -92,7 +92,7 @@ def _fault(
     what = max(faults, key=lambda what: faults[what].sum())
     if faults[what].sum() < rows.dropna().duplicated([*_SERIES, "period"], keep=False).sum():
         naming = listed(name for side in _SERIES for name in columns.get(side, ()))
-        return f"share a period with another, as {naming or 'no column'} tells too few series apart"
+        return "share a period with another" + f" that has the same {naming}" * bool(naming)
     first = rows[faults[what]].iloc[0]
     cell = {"period": first["period_text"], "number": first["value_text"]}.get(what)
     where = listed(columns.get(what, ()), most=3) or "the header"
