@@ -165,7 +165,8 @@ class Dashboard:
 
     def apply(self, series, charts=FORECAST_CHARTS, sums=("variable", "area")):
         """Once the filters show the series. Returns the new responses of the charts."""
-        chosen = self.page.locator(".ant-select-selection-item")
+        page_length = re.compile(r"^\d+$")
+        chosen = self.page.locator(".ant-select-selection-item", has_not_text=page_length)
         expect(chosen).to_have_text([*series, *sums], timeout=PATIENCE_MS)
         seen = {name: len(self.responses(name)) for name in charts}
         self.page.get_by_role("button", name="Apply filters").click()

@@ -75,9 +75,9 @@ def _years(texts: list[str], calendar: str, sure: bool) -> dict[int, str]:
 
 def _converted(texts: list[str], calendar: str) -> Iterator[tuple[int, int, str]]:
     offset = {"roc": 1911, "buddhist": -543}.get(calendar)
-    year = 0
+    year, pattern = 0, re.compile(_YEAR[calendar], re.DOTALL)
     for at, text in enumerate(texts):
-        if not (match := re.fullmatch(_YEAR[calendar], fold(text).strip(), re.DOTALL)):
+        if not (match := pattern.fullmatch(fold(text).strip())):
             continue
         before, number, after = match[1] or "", match[2].replace("元", "1"), match[3]
         if calendar == "japanese":  # a bare year is in the era that puts it next to the one before
