@@ -4,7 +4,7 @@ As in unpivotr and databaker, each value takes the nearest label to its left or 
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -36,10 +36,8 @@ class _Range(NamedTuple):
 
 def declared_table(grids: Mapping[str, Grid], context: Context) -> tuple[Grid, Reading]:
     """A row for each value, and the options that read it. Only a workbook has several grids."""
-    reading, pattern = context.reading, (context.reading.sheet or "*").lower()
-    chosen = [name for name in grids if name.lower() == pattern] or [
-        name for name in grids if not name or fnmatchcase(name.lower(), pattern)
-    ]
+    reading, pattern = context.reading, context.reading.sheet or "*"
+    chosen = [""] if "" in grids else sheets_matching(grids, pattern)
     if not chosen:
         raise UnreadableError(
             f"No sheet matches {option('sheet', pattern)}: it has {listed(grids, 20)}."
@@ -66,6 +64,14 @@ def declared_table(grids: Mapping[str, Grid], context: Context) -> tuple[Grid, R
     grid = named_grid([*reading.labels, "value"], joined, np.concatenate(lines).tolist(), raw_text)
     keys = tuple(name for name in reading.labels if name not in time)
     return grid, Reading(period_columns=tuple(time), keys=keys, value_columns=("value",))
+
+
+def sheets_matching(names: Collection[str], pattern: str) -> list[str]:
+    """`*` is any text and `/` parts a list. No sheet's name can hold either."""
+    wanted = [each.strip() for each in pattern.lower().split("/")]
+    return [name for name in names if name.lower() == pattern.lower()] or [
+        name for name in names if any(fnmatchcase(name.lower().strip(), each) for each in wanted)
+    ]
 
 
 def _ranges(grid: Grid, text: str) -> list[_Range]:

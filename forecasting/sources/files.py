@@ -79,11 +79,15 @@ def read_file(
                 with suppress(UnreadableError):
                     drafted = draft(grids(Context(options)))
             raise error.reworded(f"{error}{drafted}") from None
-        idle = []
-        for key in typed if len(content) < _BYTES_READ_AGAIN else ():
+
+        def is_idle(*keys: str) -> bool:
             with suppress(UnreadableError):
-                if choose(read, without(options, key)).rows.equals(delivery.rows):
-                    idle.append(key)
+                return choose(read, without(options, *keys)).rows.equals(delivery.rows)
+            return False
+
+        tried = typed if len(content) < _BYTES_READ_AGAIN else ()
+        idle = [key for key in tried if key not in ("cells", "labels") and is_idle(key)]
+        idle = idle if len(idle) < 2 or is_idle(*idle) else []  # each may only repeat another
         idle += [key for key in ("area", "variable") if _is_unused(key, options, delivery)]
         notes = [f"The option {key} changes nothing in this file." for key in dict.fromkeys(idle)]
         return replace(delivery, notes=(*delivery.notes, *notes))

@@ -10,6 +10,7 @@ from forecasting.errors import UnreadableError
 from forecasting.names import name_key
 from forecasting.sources.choice.proposals import stated_periods
 from forecasting.sources.context import Context, Doubt, NoTableError, listed, misfit, quoted
+from forecasting.sources.declared import sheets_matching
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.workbooks import Workbook
 from forecasting.sources.layout.blocks import block_labels
@@ -31,6 +32,9 @@ def read_workbook(book: Workbook, name: str, context: Context) -> Delivery:
         if as_one:
             only = _as_one({labels.get(sheet, sheet): only}, context)
         return _noting_others(only, book, [sheet])
+    if wanted and (several := sheets_matching(labels, wanted)):
+        parts = {labels[one]: _read_sheet(book, one, labels[one], name, context) for one in several}
+        return _noting_others(_as_one(parts, context), book, several)
     if said.sheet:
         raise UnreadableError(
             f"There is no sheet {quoted(said.sheet)} among {listed(book.sheets, most=20)}."

@@ -62,7 +62,7 @@ MONTH = vocabulary(
 )
 QUARTER = vocabulary(
     "quarter quarters qtr qrt quart q trimestre trim t quartal quartale kwartaal kw kvartal kv k "
-    "kwartał çeyrek ç triwulan квартал кв ربع 季度 季 四半期 분기"
+    "kwartał neljännes vuosineljännes çeyrek ç triwulan квартал кв ربع 季度 季 四半期 분기"
 )
 DAY = vocabulary("day dd jour tag día giorno dag gün день يوم 日")
 PERIOD = vocabulary("period time_period ref_date ds période periodo periode perioden dönem فترة")
@@ -81,14 +81,15 @@ _AREA = vocabulary(
     "borough prefecture canton commune department zone place site branch store office school "
     "station authority locality nuts iso fips unique_id pays région département land bundesland "
     "kreis kreise gemeinde gebiet stadt país provincia municipio comunidad comunidades estado "
-    "ciudad regione comune paese regio gemeente kommun kommune alue il iller ilçe bölge ülke şehir "
+    "ciudad regione comune paese regio gemeente kommun kommune område lau alue il iller "
+    "ilçe bölge ülke şehir "
     "страна регион область منطقة محافظة دولة بلد مدينة ولاية قضاء اقليم 地区"
 )
 _VARIABLE = vocabulary(
     "variable variables indicator indicators series measure metric item element subject concept "
     "description statistic statistics characteristics parameter kpi product commodity account "
     "indicateur indikator indic libellé "
-    "indicador indicatore série gösterge değişken показатель مؤشر "
+    "variável indicador indicatore série gösterge değişken показатель مؤشر "
     "متغير بيان بند 指标"
 )
 _DIMENSION = vocabulary(
@@ -119,7 +120,7 @@ _COUNTER = vocabulary("index idx row rownum row_number id no nr sn s_no sr_no un
 TOTAL = vocabulary(
     "total totals subtotal sum average avg mean annual yearly all overall ytd change growth "
     "gesamt insgesamt summe zusammen durchschnitt jahresdurchschnitt totale totaal ensemble "
-    "moyenne promedio media toplam ortalama yıllık итого всего مجموع إجمالي معدل متوسط 合计 "
+    "koko moyenne promedio media toplam ortalama yıllık итого всего مجموع إجمالي معدل متوسط 合计 "
     "总计 累计 合計 總計 総計 累計 計 年計 平均 합계 평균 รวม เฉลี่ย"
 )
 _MEASURE = vocabulary(
@@ -182,6 +183,7 @@ def names_code(header: str) -> bool:
     words = [word for word in words_of(re.sub(r"\(.*", "", header)) if not word.isdigit()]
     leading = len(words) > 1 and words[0] in _CODE - {"no", "nr", "num", "number"}
     leading |= bool(words) and header.endswith(" #")
+    leading |= bool(words) and is_one_of(header.partition("(")[2], _CODE - {"no", "num", "number"})
     return leading or (bool(words) and words[-1] in _CODE and words != ["number"])
 
 

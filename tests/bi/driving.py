@@ -160,7 +160,8 @@ class Dashboard:
         return wait_for(arrived, f"the data of {name}")[-1]
 
     def choose(self, label, value):
-        self.page.get_by_role("combobox", name=label).click(force=True)
+        """A filter's box is labelled by its column, and not by the name above it."""
+        self.page.get_by_role("combobox", name=label).click(force=True, timeout=60_000)
         self.page.locator(".ant-select-item-option:visible").get_by_text(value, exact=True).click()
 
     def apply(self, series, charts=FORECAST_CHARTS, sums=("variable", "area")):

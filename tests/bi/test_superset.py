@@ -335,10 +335,10 @@ def test_a_sum_by_product_over_chosen_states_is_the_sum_of_those_parts(browser, 
     sold, states = pd.read_csv(file), ("ACRE", "BAHIA", "CEARÁ")
     dashboard = opened(browser)
     dashboard.choose("Dataset", "sales")
-    for label, value in (("Sum by", "product"), ("Choose by", "state")):
+    for label, value in (("sum_by", "product"), ("choose_by", "state")):
         dashboard.choose(label, value)
     for state in states:
-        dashboard.choose("Only these", state)
+        dashboard.choose("chosen", state)
         dashboard.page.keyboard.press("Escape")
     seen = len(dashboard.responses("sums_by_key"))
     dashboard.page.get_by_role("button", name="Apply filters").click()

@@ -147,3 +147,36 @@ def test_a_refusal_names_the_column_at_fault(read):
     rows = "".join(f"Kent,{2000 + n if n < 3 else 'spring' * n},{n}\n" for n in range(12))
     with pytest.raises(UnreadableError, match="no usable period in 'period', as on line 5"):
         read("county,period,pupils\n" + rows)
+
+
+def towns_by(header, labels):
+    rows = (
+        f"{label},Town {town},{year},{town + year}\n"
+        for label in labels
+        for town in range(24)
+        for year in range(2018, 2022)
+    )
+    return f"{header},kunnat,year,value\n" + "".join(rows)
+
+
+def test_with_no_header_to_go_by_the_most_numerous_labels_are_the_areas(read):
+    rows = read(towns_by("sukupuoli", ["Miehet", "Naiset"])).rows
+    assert (rows["area"].nunique(), set(rows["variable"])) == (24, {"Miehet", "Naiset"})
+
+
+def test_few_areas_beside_many_other_labels_are_pointed_out(read):
+    notes = read(towns_by("region", ["Urban", "Rural"])).notes
+    assert [note for note in notes if note.startswith("Check the areas") and "'kunnat'" in note]
+
+
+def test_numbered_quarters_do_not_pass_for_months(read):
+    rows = [f"{y}0{q},Q{q} {y},{y + q}\n" for y in range(2018, 2022) for q in (1, 2, 3, 4)]
+    with pytest.raises(UnreadableError, match=r"(?s)January to April.*1 quarterly series"):
+        read("period,text,value\n" + "".join(rows))
+
+
+def test_several_sheets_can_be_named(tmp_path, observations):
+    sheets = {name: [["year", name], [2020, 1], [2021, 2]] for name in ("Sales", "Costs", "Tax")}
+    book_of(**sheets).save(path := tmp_path / "accounts.xlsx")
+    found = observations(read_file(path, parse_read_options(["sheet=Sales/C*"])))
+    assert sorted({row[1] for row in found}) == ["Costs", "Sales"]

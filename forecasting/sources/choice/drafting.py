@@ -34,7 +34,8 @@ def draft(grids: Mapping[str, Grid]) -> str:
     for place, cells in places.items():
         if filled := list(filter(None, cells)):
             is_time = [sum(map(test, filled)) * 2 > len(filled) for test in (is_period, is_part)]
-            name = "period" if is_time[0] else "month" if is_time[1] else ""
+            part = "month" if len(set(filled)) > 4 else "quarter"
+            name = "period" if is_time[0] else part if is_time[1] else ""
             labels[name if name and name not in labels else f"key_{place}"] = place
     dated = [name for name in grids if period_in(name)] if period_in(sheet) else []
     titles = [

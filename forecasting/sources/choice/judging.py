@@ -77,7 +77,9 @@ def signs_in(
         return
     ordinals = np.unique(to_ordinals(sound["period"], frequency))
     for sign in _in_periods(ordinals, frequency):
-        yield sign._replace(weight=min(sign.weight, Weight.SUSPECT)) if certain else sign
+        yield (
+            sign._replace(weight=Weight.SUSPECT) if certain and sign.weight > Weight.OPEN else sign
+        )
     yield from _in_series(sound, fewest=20 if certain else 6)
     for kind in _SERIES:
         yield from _in_names(kind, sound[kind].unique().tolist()[:60])
@@ -106,6 +108,9 @@ def _in_periods(ordinals: np.ndarray, frequency: Frequency) -> Iterator[Sign]:
     first, last = (int(at) // frequency.season for at in ordinals[[0, -1]])
     steps, year = np.diff(ordinals), date.today().year
     in_step = np.isin(steps, [1, 5, 10]).mean() > 0.5 if len(steps) else False
+    if frequency.season == 12 and last > first + 1 and set(ordinals % 12) == {0, 1, 2, 3}:
+        text = "its months are only ever January to April, as numbered quarters would be"
+        yield Sign(Weight.OPEN, text, ("period_columns", "frequency"), (), ("frequency=monthly",))
     if not in_step and (last < 1970 or (last > year + 5 and (first < 1990 or first > year + 5))):
         text = f"its years lie scattered from {first} to {last}, as values do"
         yield Sign(Weight.POOR, text, ("period_columns", "layout", "period"))

@@ -12,6 +12,7 @@ from forecasting.sources.arrays import last_marked
 from forecasting.sources.context import Context, quoted
 from forecasting.sources.grid import Grid
 from forecasting.sources.labels import Labels
+from forecasting.sources.layout.blocks import block_labels, split_blocks
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.rows import Rows
 from forecasting.sources.layout.table import Table
@@ -173,6 +174,9 @@ def sections(grid: Grid, table: Table, rows: Rows) -> Key | None:
         texts = [next(filter(None, grid.row(row))) for row in run]
         path = [*path[: max(0, len(path) - len(run))], *(text.rstrip(":") for text in texts)]
         names.append(", ".join(path))
+    if rows.repeats_header and max(map(len, runs)) > 3:  # whole titles, of which one line differs
+        titles = block_labels(split_blocks(grid))
+        names = ["", *titles] if len(titles) == len(runs) else names
     labels = Labels.of(np.searchsorted([run[0] for run in runs], rows.data), names)
     return Key(SECTION, _role("", labels), labels)
 

@@ -17,6 +17,7 @@ from forecasting.sources.reading import option
 from forecasting.sources.words import Role, header_key
 
 _ASIDES = (Role.REMARK, Role.FLAG)
+_MANY_LABELS = 20
 
 
 @dataclass
@@ -77,6 +78,7 @@ def assign_roles(
         roles.variable[:] = [key for key in roles.variable if key is not area]
     if guesses_area and roles.area:
         _take_nested(roles, rows)
+        _check_area(roles, rows, context)
     for key in chosen:  # even with one label now, as later files may bring others
         is_told = (
             roles.keys and key.labels.count > 1 and not rows.gain(key, roles.keys, in_time=False)
@@ -212,6 +214,24 @@ def _take_nested(roles: Roles, rows: _Rows) -> None:
         return
 
 
+def _check_area(roles: Roles, rows: _Rows, context: Context) -> None:
+    """Places are usually the most numerous labels. A header that says otherwise is believed."""
+    unknown = [key for key in roles.variable if key.role is Role.UNKNOWN and key.column]
+    finest = max(unknown, key=lambda key: (key.labels.count, not key.is_code), default=None)
+    count = count_codes(rows.codes(roles.area, in_time=False))
+    if not finest or finest.labels.count < max(_MANY_LABELS, 4 * count):
+        return
+    if any(key.role is Role.AREA for key in roles.area):
+        context.note(
+            f"Check the areas: there are only {count}, and {quoted(finest.name)} has "
+            f"{finest.labels.count:,} labels ({option('area_columns', finest.name)} if they are "
+            "the areas)."
+        )
+        return
+    roles.variable = [*roles.area, *(key for key in roles.variable if key is not finest)]
+    roles.area = [finest]
+
+
 def _pinned(
     name: str, keys: list[Key], parents_of: Callable[[Key], Key | None], context: Context
 ) -> list[Key]:
@@ -269,8 +289,8 @@ def _record(roles: Roles, unused: list[Key], context: Context) -> None:
     unused = [key for key in unused if key.name != SECTION and key.role is not Role.FLAG]
     if unused:
         context.note(
-            f"The columns {listed((key.name for key in unused), most=20)} tell no series apart, "
-            f"and are left out of the names ({option('variable_columns', 'NAME')} to use one)."
+            f"The names do not need the columns {listed((key.name for key in unused), most=20)} "
+            f"({option('variable_columns', 'NAME')} to use one)."
         )
     context.pin(
         area_columns=[key.name for key in roles.area],

@@ -16,7 +16,7 @@ DELETES = "It is an SDMX message that deletes observations. Download the whole d
 KEPT = {
     "unit": ("UNIT_MEASURE", "UNIT"),
     "unit multiplier": ("UNIT_MULT", "POWERCODE"),
-    "title": ("TITLE",),
+    "title": ("TITLE", "TITLE_EN", "TITLE_FR"),
     "flag": ("OBS_STATUS", "OBS_FLAG"),
 }
 

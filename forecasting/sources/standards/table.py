@@ -16,11 +16,14 @@ def cube_table(cube: Cube, context: Context) -> tuple[Grid, Reading]:
     varying = [name for name, cells in cube.dimensions.items() if len(set(cells)) > 1]
     places = [name for name in cube.dimensions if words.role_of(name) is words.Role.AREA]
     area = cube.area or next(iter(places), None)
-    variables = [name for name in varying if name != area]
+    # A year's quarters or months may be a dimension of their own.
+    parts = [name for name in varying if words.is_one_of(name, words.QUARTER | words.MONTH)]
+    variables = [name for name in varying if name not in (area, *parts)]
     said, naming = context.said, {}
     if not (context.bound or said.area_columns or said.variable_columns or said.keys):
         measures = [name for name in cube.dimensions if words.role_of(name) is words.Role.VARIABLE]
-        if not (area or said.area) and len(variables) > 1:
+        is_titled = cube.title and [*map(words.role_of, variables)] == [words.Role.UNKNOWN]
+        if not (area or said.area) and (len(variables) > 1 or is_titled):
             area = next((name for name in variables if name not in measures), None)
         variables = [name for name in variables if name != area] or measures[:1]
         naming = {
@@ -30,7 +33,7 @@ def cube_table(cube: Cube, context: Context) -> tuple[Grid, Reading]:
             "area": None if area else "all",
         }
     meanings = {
-        "period_columns": names[-3],
+        "period_columns": [names[-3], *parts[:1]],
         "value_columns": names[-2],
         "flag_columns": names[-1],
         "decimal": ".",
