@@ -11,7 +11,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from forecasting.engine.answers.gather import MOST_DRAWS, Answers
-from forecasting.engine.answers.vintage import Vintage
+from forecasting.engine.answers.risks import RISK_COLUMNS
+from forecasting.engine.answers.vintage import CONTRIBUTION_COLUMNS, Vintage
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
 from forecasting.engine.pooling.distribution import DRAWS
@@ -22,6 +23,7 @@ from forecasting.engine.settings.catalogue import Catalogue
 from forecasting.engine.settings.records import (
     FIT_COLUMNS,
     PROGRESSION_COLUMNS,
+    VALUE_COLUMNS,
     Fit,
     Row,
     Series,
@@ -40,7 +42,7 @@ _TYPES = {
     "str": (
         "model", "transform", "equation", "reason", "strategy", "selection",
         "previous_model", "status", "term", "test", "note", "subject", "form", "kind",
-        "from_area", "from_variable",
+        "from_area", "from_variable", "scenario", "driver", "interval_method", "side", "span",
     ),
 }  # fmt: skip
 _TYPE_OF = {column: kind for kind, columns in _TYPES.items() for column in columns}
@@ -77,6 +79,8 @@ def forecast(
         _say(f"The settings name what has no series: {', '.join(unknown[:_NAMED])}{more}.")
     fits = list(fit_all(map(Task, dataset.series), chosen, jobs or available_cores(), _say))
     vintage = assemble([fit.state for fit in fits], chosen, dataset)
+    for name, problem in vintage.faulty_scenarios.items():
+        _say(f"The scenario {name} is left out: {problem}.")
     answers = Answers(dataset, vintage, chosen, {})
     return Result(dataset, fits, vintage, answers, catalogue, keyed.given)
 
@@ -135,6 +139,10 @@ class Result:
                 "forecast_years",
                 "quantiles",
                 "risks",
+                "scenarios",
+                "scenario_years",
+                "scenario_risks",
+                "contributions",
                 "attention",
                 "progression",
                 *FIT_COLUMNS,
@@ -163,6 +171,33 @@ class Result:
     @cached_property
     def attention(self) -> pd.DataFrame:
         return self._named(self._answers.attention())
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        frame = self._of_scenarios(
+            "forecasts", ("period", "step", *VALUE_COLUMNS, "interval_method")
+        )
+        baseline = self._vintage.forecasts.set_index(["series", "period"])["forecast"]
+        return self._named(frame.join(baseline.rename("baseline"), on=["series", "period"]))
+
+    @cached_property
+    def scenario_years(self) -> pd.DataFrame:
+        return self._named(self._of_scenarios("years", ("period", *VALUE_COLUMNS)))
+
+    @cached_property
+    def scenario_risks(self) -> pd.DataFrame:
+        return self._named(self._of_scenarios("risks", RISK_COLUMNS))
+
+    @cached_property
+    def contributions(self) -> pd.DataFrame:
+        found = self._vintage.contributions
+        return self._named(_frame([], CONTRIBUTION_COLUMNS) if found is None else found)
+
+    def _of_scenarios(self, part: str, columns: tuple[str, ...]) -> pd.DataFrame:
+        found = self._vintage.scenarios.items()
+        frames = [getattr(rows, part).assign(scenario=name) for name, rows in found]
+        whole = pd.concat(frames or [_frame([], ("scenario", *columns))], ignore_index=True)
+        return whole[["series", "scenario", *columns]]
 
     def paths(self, draws: int = DRAWS) -> pd.DataFrame:
         """Joint draws of the future. Rows with the same `draw` belong together."""

@@ -1,5 +1,6 @@
 """How messages write counts, numbers and periods."""
 
+import math
 from datetime import date
 
 from forecasting.periods import Frequency
@@ -13,6 +14,17 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 def plain_number(value: float) -> str:
     """Every digit of it, but no `.0`."""
     return repr(float(value)).removesuffix(".0")
+
+
+def figure(value: float | None, size: float | None = None, *, signed: bool = False) -> str:
+    """With the decimals that show four digits of `size`, so that figures beside it line up."""
+    if value is None or math.isnan(value):
+        return ""
+    size = abs(size or value) or 1000
+    is_whole = value % 1 == 0 and size % 1 == 0
+    decimals = 0 if is_whole else min(max(3 - math.floor(math.log10(size)), 0), 6)
+    value = round(value, decimals) + 0.0
+    return f"{value:{'+' if signed and value else ''},.{decimals}f}"
 
 
 def period_name(day: date, frequency: str | None) -> str:

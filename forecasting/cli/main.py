@@ -21,6 +21,7 @@ from forecasting.cli import (
     inspect,
     metrics,
     override,
+    plan,
     quarantine,
     replay,
     report,
@@ -73,6 +74,7 @@ app.add_typer(dataset.app, name="dataset")
 app.add_typer(series.app, name="series")
 app.add_typer(quarantine.app, name="quarantine")
 app.add_typer(override.app, name="override")
+app.add_typer(plan.app, name="plan")
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(config.app, name="config")
 app.add_typer(db.app, name="db")

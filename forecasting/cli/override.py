@@ -10,6 +10,7 @@ from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.run import refresh_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, JsonOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
+from forecasting.names import printable
 from forecasting.wording import counted
 
 if TYPE_CHECKING:
@@ -22,6 +23,10 @@ app = typer.Typer(
 )
 Area = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
 Variable = Annotated[str | None, typer.Option(help="May be left out if there is only one.")]
+Numbers = Annotated[
+    list[int] | None,
+    typer.Argument(metavar="[NUMBER]...", help="Default: all that others have proposed."),
+]
 _MOST_FOLLOWERS = 20
 
 
@@ -29,8 +34,14 @@ _MOST_FOLLOWERS = 20
 @changes_data
 def set_override(
     period: Annotated[str, typer.Option(help="Such as 2027, 2027-Q1 or 2027-03.")],
-    value: Annotated[float, typer.Option()],
     reason: ReasonOption,
+    value: Annotated[float | None, typer.Option(help="The figure.")] = None,
+    percent: Annotated[
+        float | None, typer.Option(help="Instead, a change to the statistical forecast.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(help="The last period, if there are several.")
+    ] = None,
     dataset: DatasetOption = None,
     area: Area = None,
     variable: Variable = None,
@@ -47,13 +58,18 @@ def set_override(
     """
     from forecasting.pipeline.operators import overrides
 
+    if (value is None) == (percent is None):
+        raise UsageError("Give either --value or --percent.")
     with terminal.alerting_service(dataset) as service:
-        chosen = service.dataset(service.existing(dataset))
-        author = terminal.author(by)
-        overrides.set_override(
-            service, chosen, (area, variable, key or []), period, value, author, reason
+        chosen, name = service.dataset(service.existing(dataset)), (area, variable, key or [])
+        count, replaced = overrides.set_override(
+            service, chosen, name, (period, until), (value, percent), terminal.decision(by, reason)
         )
-        print("The override is set.")
+        for sentence in replaced:
+            print(f"Note: {printable(sentence)}")
+        if _now_waits(chosen, count):
+            return
+        print("The override is set." if count == 1 else f"{count:,} overrides are set.")
         _publish(service, chosen, later)
 
 
@@ -81,6 +97,8 @@ def clear(
         count = clear_overrides(
             service, chosen, (area, variable, key or []), period, terminal.author(by)
         )
+        if _now_waits(chosen, count):
+            return
         print(f"Cleared {counted(count, 'override')}.")
         _publish(service, chosen, later)
 
@@ -121,6 +139,9 @@ def import_overrides(
         if not (yes or terminal.agrees("Apply these changes?")):
             raise UsageError("Nothing was changed. Give --yes to apply without being asked.")
         apply_changes(service, by_dataset, terminal.author(by))
+        by_dataset = [own for own in by_dataset if not _now_waits(own.dataset, len(own.edits))]
+        if not by_dataset:
+            return
         values = [edit.value for changes in by_dataset for edit in changes.edits]
         cleared = values.count(None)
         print(f"Set {counted(len(values) - cleared, 'override')} and cleared {cleared:,}.")
@@ -180,6 +201,78 @@ def list_overrides(
     columns = ["dataset", "area", "variable", "period", "value", "status", "author", "reason"]
     which = {} if everything else {"status": "active"}
     terminal.print_view("overrides", dataset, columns, "There is no override.", as_json, **which)
+
+
+@app.command()
+def waiting(dataset: DatasetOption = None, as_json: JsonOption = False) -> None:
+    """List the changes that wait for a second person, under `approval`.
+
+    \b
+    Example:
+      forecasting override waiting --dataset gaza
+    """
+    columns = [
+        "proposal_id", "dataset", "area", "variable", "period", "value", "author", "reason",
+        "replaces", "replaces_author",
+    ]  # fmt: skip
+    nothing = "No override is waiting."
+    terminal.print_view("proposed_overrides", dataset, columns, nothing, as_json, status="waiting")
+
+
+@app.command()
+@changes_data
+def approve(
+    numbers: Numbers = None,
+    dataset: DatasetOption = None,
+    reason: terminal.OptionalReason = None,
+    by: ByOption = None,
+    later: LaterOption = False,
+) -> None:
+    """Put into force what someone else has proposed, and publish it.
+
+    \b
+    Example:
+      forecasting override approve 4 5 --dataset gaza --reason "Agreed in committee"
+    """
+    from forecasting.pipeline.operators.overrides import decide
+
+    with terminal.alerting_service(dataset) as service:
+        chosen = service.dataset(service.existing(dataset))
+        done = decide(service, chosen, numbers or [], True, terminal.decision(by, reason))
+        for one in (one for one in done if one.replaces is not None):
+            said = f"{one.proposal_id} replaces {one.replaces_author}'s {one.replaces:,.12g}."
+            print(f"Note: Proposal {printable(said)}")
+        print(f"Approved {counted(len(done), 'change')}.")
+        _publish(service, chosen, later)
+
+
+@app.command()
+@changes_data
+def reject(
+    reason: ReasonOption,
+    numbers: Numbers = None,
+    dataset: DatasetOption = None,
+    by: ByOption = None,
+) -> None:
+    """Turn down what has been proposed, or take back a proposal of your own.
+
+    \b
+    Example:
+      forecasting override reject 6 --dataset gaza --reason "The estate is delayed"
+    """
+    from forecasting.pipeline.operators.overrides import decide
+
+    with terminal.service() as service:
+        chosen = service.dataset(service.existing(dataset))
+        done = decide(service, chosen, numbers or [], False, terminal.decision(by, reason))
+        print(f"Rejected {counted(len(done), 'change')}.")
+
+
+def _now_waits(dataset: "Dataset", count: int) -> bool:
+    if dataset.config.approval:
+        command = f"forecasting override waiting --dataset {dataset.name}"
+        print(f"Proposed {counted(count, 'change')}, for a second person to approve: {command}")
+    return dataset.config.approval
 
 
 def _publish(service: "Service", dataset: "Dataset", later: bool) -> None:

@@ -24,6 +24,10 @@ def replay(
     run: Annotated[
         int | None, typer.Option(metavar="RUN_ID", help="Instead, reproduce this run as CSV.")
     ] = None,
+    assume: Annotated[
+        str | None,
+        typer.Option(metavar="normal|FILE", help="What a planner would have assumed of drivers."),
+    ] = None,
     jobs: JobsOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -42,7 +46,7 @@ def replay(
         if run is not None:
             raise typer.Exit(_reproduce(service, run, jobs, as_json))
         chosen = service.dataset(service.existing(dataset))
-        labels = replay_origins(service, chosen, origins, every, jobs)
+        labels = replay_origins(service, chosen, origins, every, jobs, assume)
         with service.database.snapshot() as transaction:
             rows = accuracy_by_horizon(transaction, chosen.name)
     if as_json:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from croniter import CroniterError, croniter
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from forecasting.alerts.routes import Route
 from forecasting.declaring import Block
 from forecasting.engine.settings import Settings
+from forecasting.engine.settings.scenarios import Stated
 from forecasting.quality.settings import QualitySettings
 from forecasting.sources.reading import Reading, overlay
 from forecasting.time_limits import DEFAULT_MINUTES
@@ -104,9 +105,16 @@ class Upkeep(Block):
     airflow_days: int = Field(default=30, ge=1, le=36500)
 
 
+_Scenario = Annotated[
+    Annotated[Path, Tag("file")] | Annotated[Stated, Tag("stated")],
+    Discriminator(lambda written: "stated" if isinstance(written, dict) else "file"),
+]
+
+
 class DatasetConfig(Settings):
     assumptions: Path | None = None
-    scenarios: dict[str, Path] = Field(default_factory=dict)
+    scenarios: dict[str, _Scenario] = Field(default_factory=dict)  # type: ignore[assignment]
+    approval: bool = False  # overrides and plans wait for a second person
     read: Reading = Reading()
     source: Source = Source()
     quality: QualitySettings = QualitySettings()
@@ -119,7 +127,12 @@ class DatasetConfig(Settings):
         return overlay(Reading(keys=self.keys), self.read)
 
     def forecast_settings(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(Settings.model_fields))
+        files = {"scenarios": set(self.scenario_files)}
+        return self.model_dump(mode="json", include=set(Settings.model_fields), exclude=files)
+
+    @property
+    def scenario_files(self) -> dict[str, Path]:
+        return {name: own for name, own in self.scenarios.items() if isinstance(own, Path)}
 
 
 class File(Block):

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from forecasting.alerts.routes import Route, environment_routes
 from forecasting.config.blocks import DatasetConfig, File, Source, Upkeep
+from forecasting.engine.settings.scenarios import Shift
 from forecasting.errors import UsageError
 
 FILE_NAME = "forecasting.yml"
@@ -58,12 +59,33 @@ class Config:
         given: Mapping[str, Any] | None = None,
     ) -> DatasetConfig:
         """Later layers win: defaults, remembered options, the dataset's block, those given."""
+        merged = self._merged(name, remembered, given)
+        if faulty := self.faulty_scenarios(name):
+            merged["scenarios"] = {k: v for k, v in merged["scenarios"].items() if k not in faulty}
+        return _validate(DatasetConfig, merged, f"{self.home / FILE_NAME}: datasets.{name}.")
+
+    def faulty_scenarios(self, name: str) -> dict[str, str]:
+        """What is wrong with each. They are left out, so that none stops the ordinary forecast."""
+        scenarios, found = self._merged(name).get("scenarios"), {}
+        for key, own in scenarios.items() if isinstance(scenarios, dict) else ():
+            try:
+                _validate(DatasetConfig, {"scenarios": {key: own}}, "")
+            except UsageError as error:
+                found[key] = str(error).rstrip(".")
+        return found
+
+    def _merged(
+        self,
+        name: str,
+        remembered: Mapping[str, Any] | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
         self.defaults()
         check_dataset_name(name)
         merged: dict[str, Any] = {}
         for layer in (self.file.defaults, remembered, self.written(name), given):
             merged = merge(merged, layer or {})
-        return _validate(DatasetConfig, merged, f"{self.home / FILE_NAME}: datasets.{name}.")
+        return merged
 
     def defaults(self) -> DatasetConfig:
         if self.problem:
@@ -167,12 +189,17 @@ def _validate(model: type[_Model], content: Mapping[str, Any], prefix: str) -> _
     raise UsageError(in_words(model, mistake, prefix))
 
 
+_SHIFT_KEYS = [field.alias or name for name, field in Shift.model_fields.items()]
+
+
 def in_words(model: type[BaseModel], mistake: Mapping[str, Any], prefix: str) -> str:
     """One of the errors that pydantic found in a block."""
     place = [str(part) for part in mistake["loc"]]
     problem = mistake["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if is_shift := "stated" in place[2:3] and place[0] == "scenarios":
+        del place[2]
     if mistake["type"] == "extra_forbidden":
-        keys = _keys_at(model, place[:-1])
+        keys = _SHIFT_KEYS if is_shift else _keys_at(model, place[:-1])
         near = difflib.get_close_matches(place[-1], keys, n=1)
         fix = f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(keys)}."
         problem = f"there is no such key. {fix}"

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from forecasting.engine.answers.vintage import Layout, Vintage
+from forecasting.engine.answers.gather import Answers
+from forecasting.engine.answers.vintage import Layout, ScenarioRows, Vintage
 from forecasting.engine.pooling.bands import bands, skew_of
 from forecasting.engine.pooling.limits import limits_of
 from forecasting.engine.pooling.pool import Pool, pool
@@ -16,10 +19,15 @@ from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births, r
 from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
-from forecasting.engine.settings.records import VALUE_COLUMNS, Cells, PlannerInputs, Series
+from forecasting.engine.settings.records import VALUE_COLUMNS, PlannerInputs, Series
 from forecasting.engine.settings.state import Doubt, Traits
+from forecasting.errors import UsageError
 from forecasting.heap import hand_back
+from forecasting.names import name_key
 from forecasting.periods import Frequency
+
+if TYPE_CHECKING:
+    from forecasting.engine.relations.solver import Solver
 
 _NO_INPUTS = PlannerInputs()
 _FEW = 10  # a month. Rounding each of fewer by itself could move their year by over 5%
@@ -38,73 +46,147 @@ def assemble(
 
     It is needed if they are related, if `inputs` names any, or if the states are to be fetched.
     """
-    order = _order(states, dataset)
-    reader = States(states if callable(states) else lambda ats: [states[at] for at in ats], order)
-    blocks = iter(reader)
-    weights: list[dict[str, float]] = [{} for _ in order]
-    if not (first := next(blocks, None)):
-        return Vintage.empty(weights)
+    is_planned = bool(inputs.overrides or inputs.scenarios or settings.stated_scenarios)
+    assembly = Assembly(states, settings, dataset, is_planned)
+    vintage = assembly.vintage(inputs)
+    if not (dataset and len(vintage.forecasts) and (inputs.scenarios or settings.stated_scenarios)):
+        return vintage
+    from forecasting.engine.relations.scenarios import Baseline, Scenario  # it loads SciPy
 
-    whole = pool(
-        chain([first], blocks),
-        reader.again,
-        settings.global_members,
-        lambda own: _steps_kept(own, settings),
-    )
-    positions, limits = reader.positions, limits_of(whole.traits, settings)
-    _tidy(len(positions))
-    for at, traits, row in zip(positions, whole.traits, whole.shares, strict=True):
-        weights[at] = _member_weights(traits, row.tolist(), settings.global_members)
-    rivals = {at: t.rival[2] for at, t in zip(positions, whole.traits, strict=True) if t.rival}
-    doubts = {at: Doubt(*t.doubt) for at, t in zip(positions, whole.traits, strict=True) if t.doubt}
-    advice = _advice([dataset.series[at] for at in positions] if dataset else [], whole, settings)
-    own, margins = bands(whole, limits, settings.calibrates)
-    kinds = dataset.relations.kinds if dataset else Kinds(settings)
-    adds_up = np.array([kinds.over_year(traits.variable) == "sum" for traits in whole.traits])
-    is_few = (limits.whole_numbers & adds_up & (whole.season > 1))[whole.future.series]
-    is_few &= (own.forecast > 0) & (own.forecast < _FEW) & whole.future.is_due
-    solver, points = None, own.forecast
-    if dataset and (settings.relates_series or inputs.overrides or is_few.any()):
-        # Imported here so that a dataset of unrelated series never loads SciPy.
-        from forecasting.engine.relations.comparing import recommend
-        from forecasting.engine.relations.solver import Solver
+    scenarios = {name: Scenario(cells=own) for name, own in inputs.scenarios.items()}
+    scenarios |= {name: Scenario(own) for name, own in settings.stated_scenarios.items()}
+    baseline = Baseline(dataset, settings, inputs, vintage.forecasts)
+    for name, scenario in scenarios.items():
+        try:
+            changed = baseline.under(scenario)
+        except UsageError as error:
+            vintage.faulty_scenarios[name] = str(error)
+        else:
+            other = assembly.vintage(changed)
+            vintage.scenarios[name] = _moved(vintage, other, dataset, settings, changed)
+    return vintage
 
-        solver = Solver(dataset, positions, reader.regressions, whole, limits, settings)
-        if _compares_methods(whole.traits, settings) and not advice:
-            advice = recommend(whole, solver.network.sums, settings.hierarchy)
-    if solver or whole.season > 1:
-        skew = skew_of(whole, margins, kinds)
-        shares = solver.shares_of_skew(skew) if solver else 0.0
-        points = points + skew.amount * np.maximum(share_of_skew(*skew, NEAR_IN_A_YEAR), shares)
-    if solver and is_few.any():
-        points = solver.network.rounded(whole.future, points, is_few)
-    lean, own = points - own.forecast, own._replace(forecast=points, unreconciled=points)
-    if solver and solver.cohorts:
-        own = solver.cohorts.roll(own)
-    layout = Layout(dataset, positions, whole, limits, margins, lean, settings)
-    del whole
-    _tidy(len(positions))
 
-    def solved(assumptions: Cells) -> Vintage:
-        if not solver:
-            alone = own._replace(forecast=layout.limited(own.forecast))
-            return layout.vintage(alone, alone.forecast, np.full(len(lean), np.nan), {})
-        assumed, overrides = solver.on_cases(assumptions), solver.on_cases(inputs.overrides)
-        statistical = solver.solve(own, solver.on_cases({}), assumed)
-        final = solver.solve(own, overrides, assumed) if inputs.overrides else statistical
-        return layout.vintage(statistical, final.forecast, overrides, solver.rules(assumed))
+class Assembly:
+    """A dataset's fits, pooled once, which can then be solved under any planner inputs."""
 
-    vintage = solved(inputs.assumptions)
-    if solver and solver.cohorts and vintage.simulation:
-        ratios = solver.cohorts.progression(vintage.simulation.forecast)
-        vintage.progression.update((positions[at], rows) for at, rows in ratios)
-    for name, cells in inputs.scenarios.items() if solver else ():
-        frame = solved({**inputs.assumptions, **cells}).forecasts
-        moved = frame["series"][frame["forecast"] != vintage.forecasts["forecast"]]
-        columns = ["series", "period", "step", *VALUE_COLUMNS, "interval_method"]
-        vintage.scenarios[name] = frame.loc[frame["series"].isin(moved), columns]
-    told = replace(vintage, descriptions=reader.descriptions, rivals=rivals, doubts=doubts)
-    return replace(told, weights=weights, advice=advice)
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        states: Sequence[bytes] | Fetch,
+        settings: Settings,
+        dataset: Connected | None,
+        is_planned: bool,
+    ) -> None:
+        """Unless it `is_planned`, inputs count only where the series are related."""
+        order = _order(states, dataset)
+        fetch = states if callable(states) else lambda ats: [states[at] for at in ats]
+        reader = States(fetch, order)
+        blocks = iter(reader)
+        weights: list[dict[str, float]] = [{} for _ in order]
+        self._layout: Layout | None = None
+        self._solver: Solver | None = None
+        self._told: dict[str, Any] = {"weights": weights}
+        if not (first := next(blocks, None)):
+            return
+
+        whole = pool(
+            chain([first], blocks),
+            reader.again,
+            settings.global_members,
+            lambda own: _steps_kept(own, settings),
+        )
+        self._positions = positions = reader.positions
+        limits, traits = (
+            limits_of(whole.traits, settings),
+            dict(zip(positions, whole.traits, strict=True)),
+        )
+        _tidy(len(positions))
+        for at, row in zip(positions, whole.shares, strict=True):
+            weights[at] = _member_weights(traits[at], row.tolist(), settings.global_members)
+        advice = _advice(
+            [dataset.series[at] for at in positions] if dataset else [], whole, settings
+        )
+        own, margins = bands(whole, limits, settings.calibrates)
+        kinds = dataset.relations.kinds if dataset else Kinds(settings)
+        adds_up = np.array([kinds.over_year(each.variable) == "sum" for each in whole.traits])
+        is_few = (limits.whole_numbers & adds_up & (whole.season > 1))[whole.future.series]
+        is_few &= (own.forecast > 0) & (own.forecast < _FEW) & whole.future.is_due
+        solver, points = None, own.forecast
+        if dataset and (settings.relates_series or is_planned or is_few.any()):
+            # Imported here so that a dataset of unrelated series never loads SciPy.
+            from forecasting.engine.relations import solver as solving
+            from forecasting.engine.relations.comparing import recommend
+
+            solver = solving.Solver(dataset, positions, reader.regressions, whole, limits, settings)
+            if _compares_methods(whole.traits, settings) and not advice:
+                advice = recommend(whole, solver.network.sums, settings.hierarchy)
+        if solver or whole.season > 1:
+            skew = skew_of(whole, margins, kinds)
+            shares = solver.shares_of_skew(skew) if solver else 0.0
+            points = points + skew.amount * np.maximum(share_of_skew(*skew, NEAR_IN_A_YEAR), shares)
+        if solver and is_few.any():
+            points = solver.network.rounded(whole.future, points, is_few)
+        lean, own = points - own.forecast, own._replace(forecast=points, unreconciled=points)
+        self._own = solver.cohorts.roll(own) if solver and solver.cohorts else own
+        self._layout = Layout(dataset, positions, whole, limits, margins, lean, settings)
+        self._solver = solver
+        self._told |= {
+            "advice": advice,
+            "descriptions": reader.descriptions,
+            "rivals": {at: each.rival[2] for at, each in traits.items() if each.rival},
+            "doubts": {at: Doubt(*each.doubt) for at, each in traits.items() if each.doubt},
+        }
+        del whole, traits
+        _tidy(len(positions))
+
+    @np.errstate(all="ignore")
+    def vintage(self, inputs: PlannerInputs) -> Vintage:
+        if not (layout := self._layout):
+            return Vintage.empty(self._told["weights"])
+        if not (solver := self._solver):
+            alone = self._own._replace(forecast=layout.limited(self._own.forecast))
+            found = layout.vintage(alone, alone.forecast, np.full(len(alone.forecast), np.nan), {})
+            return replace(found, **self._told)
+        assumed, overrides = solver.on_cases(inputs.assumptions), solver.on_cases(inputs.overrides)
+        statistical = solver.solve(self._own, solver.on_cases({}), assumed)
+        final = solver.solve(self._own, overrides, assumed) if inputs.overrides else statistical
+        if inputs.certain:
+            is_open = np.isnan(solver.on_cases(dict.fromkeys(inputs.certain, 0.0)))
+            statistical = statistical._replace(offsets=statistical.offsets * is_open[:, None])
+        rules = solver.rules(assumed, overrides)
+        found = layout.vintage(statistical, final.forecast, overrides, rules)
+        if solver.cohorts and found.simulation:
+            ratios = solver.cohorts.progression(found.simulation.forecast)
+            found.progression.update((self._positions[at], rows) for at, rows in ratios)
+        contributions = layout.contributions(solver.contributions(final, assumed))
+        return replace(found, contributions=contributions, **self._told)
+
+    @np.errstate(all="ignore")
+    def points(self, inputs: PlannerInputs) -> pd.DataFrame:
+        """The `series`, `period` and `forecast` of `vintage`, with nothing drawn."""
+        if not (layout := self._layout):
+            return Vintage.empty([]).forecasts[["series", "period", "forecast"]]
+        if solver := self._solver:
+            cases = map(solver.on_cases, (inputs.overrides, inputs.assumptions))
+            figures = solver.solve(self._own, *cases).forecast
+        else:
+            figures = layout.limited(self._own.forecast)
+        return layout.labelled(np.arange(len(figures)), forecast=figures + 0.0)
+
+
+def _moved(
+    base: Vintage, other: Vintage, dataset: Connected, settings: Settings, inputs: PlannerInputs
+) -> ScenarioRows:
+    frame = other.forecasts
+    moved = set(frame["series"][frame["forecast"] != base.forecasts["forecast"]].tolist())
+    # A scenario may move a threshold alone.
+    limited = set(map(name_key, settings.thresholds))
+    at_risk = {at for at, one in enumerate(dataset.series) if name_key(one.variable) in limited}
+    answers = Answers(dataset, other, settings, inputs.assumptions, only=moved | at_risk)
+    frame = frame[["series", "period", "step", *VALUE_COLUMNS, "interval_method"]]
+    forecasts, years = (own[own["series"].isin(moved)] for own in (frame, answers.years))
+    return ScenarioRows(forecasts, years[["series", "period", *VALUE_COLUMNS]], answers.risks)
 
 
 def _steps_kept(traits: list[Traits], settings: Settings) -> int:

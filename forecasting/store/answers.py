@@ -7,7 +7,10 @@ from forecasting.store.database import Transaction
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLES = ("years", "quantiles", "risks")
+TABLES = (
+    "years", "quantiles", "risks", "contributions", "scenario_forecasts", "scenario_years",
+    "scenario_risks",
+)  # fmt: skip
 
 
 def save(transaction: Transaction, table: str, rows: "pd.DataFrame") -> None:
@@ -35,7 +38,8 @@ def at_risk(transaction: Transaction, dataset: str, chance: float, within: int |
     rows = transaction.run(
         """
         SELECT * FROM (
-            SELECT DISTINCT ON (area, variable) area, variable, period, threshold, chance_by_then
+            SELECT DISTINCT ON (area, variable) area, variable, period, threshold, chance_by_then,
+                   span
             FROM reporting.risks
             WHERE dataset = :dataset AND chance_by_then >= :chance
               AND step <= coalesce(:within, step)

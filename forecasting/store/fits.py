@@ -84,6 +84,15 @@ def _expanded(state: bytes, size: int | None) -> bytes:
     return bytes(state) if size is None else _ZSTD.decompress(state, size, asbytes=True)
 
 
+def fingerprints(transaction: Transaction, fit_ids: list[int]) -> dict[int, str]:
+    """Of those that are still stored, and that this engine made."""
+    sql = """
+        SELECT id, fingerprint FROM forecasting.fits
+        WHERE id IN (SELECT unnest(CAST(:ids AS bigint[]))) AND engine_version = :engine
+    """
+    return dict(transaction.run(sql, ids=fit_ids, engine=ENGINE_VERSION).all())
+
+
 def states_in_order(transaction: Transaction, fit_ids: list[int]) -> list[bytes]:
     """Empty where there is no such fit."""
     states = load_states(transaction, fit_ids)

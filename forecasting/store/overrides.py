@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from forecasting.store.database import Transaction
+from forecasting.store.decisions import Decision
 
 
 def set_override(
@@ -109,3 +110,66 @@ def hand_over(transaction: Transaction, heirs: dict[int, int | None]) -> None:
         ids=list(heirs),
         heirs=list(heirs.values()),
     )
+
+
+def propose(
+    transaction: Transaction,
+    series_id: int,
+    period: date,
+    value: float | None,
+    author: str,
+    reason: str | None,
+) -> None:
+    """It takes the place of the author's own earlier proposal, and stands beside another's."""
+    transaction.run(
+        """
+        UPDATE forecasting.proposed_overrides SET status = 'superseded'
+        WHERE series_id = :series AND period = :period AND status = 'waiting'
+          AND lower(author) = lower(:author);
+        INSERT INTO forecasting.proposed_overrides (series_id, period, value, author, reason)
+        VALUES (:series, :period, :value, :author, :reason)
+        """,
+        series=series_id,
+        period=period,
+        value=value,
+        author=author,
+        reason=reason,
+    )
+
+
+def waiting(transaction: Transaction, dataset: str) -> list[Any]:
+    sql = """
+        SELECT * FROM reporting.proposed_overrides
+        WHERE dataset = :dataset AND status = 'waiting' ORDER BY proposal_id
+    """
+    return list(transaction.run(sql, dataset=dataset))
+
+
+def decide(transaction: Transaction, proposal: Any, status: str, decision: Decision) -> None:
+    """An approval also ends the other proposals for that figure."""
+    transaction.run(
+        """
+        UPDATE forecasting.proposed_overrides
+        SET status = CASE id WHEN :id THEN :status ELSE 'superseded' END, decided_by = :by,
+            decision_reason = :reason, decided_at = now()
+        WHERE series_id = :series AND period = :period AND status = 'waiting'
+          AND (id = :id OR :status = 'approved')
+        """,
+        id=proposal.proposal_id,
+        series=proposal.series_id,
+        period=proposal.period,
+        status=status,
+        **vars(decision),
+    )
+
+
+def statistical_forecasts(transaction: Transaction, series_id: int) -> dict[date, float]:
+    rows = transaction.run(
+        """
+        SELECT f.period, f.statistical FROM forecasting.named_series s
+        JOIN forecasting.forecasts f ON f.series_id = s.id AND f.run_id = s.published_run_id
+        WHERE s.id = :series
+        """,
+        series=series_id,
+    )
+    return dict(rows.all())

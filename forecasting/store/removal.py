@@ -11,11 +11,11 @@ CONTENTS = {
     "batch_frames": _OF("batch", "batches"),
     **dict.fromkeys((
         "observations", "dropped", "fits", "run_tasks", "vintage_series", "forecast_paths",
-        "scenario_forecasts", "overrides", *TABLES,
+        "overrides", "proposed_overrides", "plan_values", "plan_series", *TABLES,
     ), _OF("series", "series")),
     **dict.fromkeys((
         "former_names", "series", "check_results", "quarantine", "warnings", "alerts", "rollbacks",
-        "runs", "batches", "fit_templates", "series_keys",
+        "plans", "runs", "batches", "fit_templates", "series_keys",
     ), _OWN),
 }  # fmt: skip
 

@@ -5,6 +5,10 @@ from forecasting.store.database import Lock, Transaction
 from forecasting.store.outbox import NEWS_DAYS
 
 _EXPIRED = "now() - make_interval(days => :days)"
+# A plan's pack shows the scenarios of its run.
+_UNLESS_PLANNED = {
+    "scenario_years": "AND NOT EXISTS (SELECT FROM forecasting.plans WHERE run_id = r.id)"
+}
 _STEPS = {
     # Of an old vintage, a series keeps its forecasts if they are the ones scored for their origin.
     "forecasts": """
@@ -34,24 +38,30 @@ _STEPS = {
         )
         SELECT coalesce(sum(forecasts), 0) FROM paths
     """,
-    "scenario forecasts": """
-        DELETE FROM forecasting.scenario_forecasts c USING forecasting.runs r
-        WHERE r.id = c.run_id AND r.dataset_id = :id AND r.pruned
-    """,
     **{
-        table: f"""
+        table.replace("_", " "): f"""
             DELETE FROM forecasting.{table} a USING forecasting.runs r
             WHERE r.id = a.run_id AND r.dataset_id = :id AND r.pruned
+            {_UNLESS_PLANNED.get(table, "")}
         """
         for table in TABLES
+        if table != "years"
     },
+    # Those of a scored vintage show how the outlook for a year moved.
+    "years": """
+        DELETE FROM forecasting.years y USING forecasting.runs r
+        WHERE r.id = y.run_id AND r.dataset_id = :id AND r.pruned AND NOT EXISTS (
+            SELECT FROM forecasting.vintage_series WHERE series_id = y.series_id AND run_id = r.id
+        )
+    """,
     "summaries and ratios": """
         UPDATE forecasting.vintage_series v SET progression = NULL, summary = NULL
         FROM forecasting.runs r
         WHERE r.id = v.run_id AND r.dataset_id = :id AND (r.pruned OR r.kind = 'replay')
           AND (v.progression IS NOT NULL OR v.summary IS NOT NULL)
     """,
-    # The fit before one in use stays too: reproducing a run starts from it.
+    # The fit before one in use stays too: reproducing a run starts from it. A plan's fits stay,
+    # so that it can be explained.
     "fits": """
         DELETE FROM forecasting.fits f USING forecasting.series s
         WHERE s.id = f.series_id AND s.dataset_id = :id AND f.id < (
@@ -62,6 +72,8 @@ _STEPS = {
             WHERE v.series_id = f.series_id AND v.fit_id IN (f.id, (
                 SELECT min(id) FROM forecasting.fits WHERE series_id = f.series_id AND id > f.id
             ))
+        ) AND NOT EXISTS (
+            SELECT FROM forecasting.plan_series WHERE series_id = f.series_id AND fit_id = f.id
         )
     """,
     # A shard holds the fence from finding a template until its fits name it.

@@ -14,6 +14,7 @@ REFERENCES = {
     "batches": r"\w*batch_ids?|follows",
     "fit_templates": "templates",
     "fits": "fit_id",
+    "plans": "plan_id",
     "runs": r"\w*run_id",
     "series": "series_id|merged_into|parts",
 }

@@ -59,7 +59,7 @@ def save_vintage(
     run_id: int,
     members: pd.DataFrame,
     forecasts: pd.DataFrame,
-    scenarios: list[pd.DataFrame],
+    further: dict[str, pd.DataFrame],
 ) -> None:
     rows = members[[name for name in _MEMBER_COLUMNS if name in members]]
     shares = pd.Series(map(_shares, rows["weights"], rows["description"]), rows.index, "str")
@@ -73,8 +73,8 @@ def save_vintage(
         run=run_id,
     )
     save_paths(transaction, run_id, forecasts)
-    for scenario in scenarios:
-        copy_in(transaction, "forecasting.scenario_forecasts", scenario.assign(run_id=run_id))
+    for table, frame in further.items():
+        copy_in(transaction, f"forecasting.{table}", frame.assign(run_id=run_id))
     refresh_statistics(transaction, len(forecasts), "fits", "vintage_series", "forecast_paths")
 
 

@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 # Pages whose examples start from an empty home, and pages whose examples read the demo's datasets.
 FROM_NOTHING = [
     "attention", "corrections", "data-quality", "history", "input-files", "keys", "operations",
-    "planning",
+    "planning", "plans",
 ]  # fmt: skip
 FROM_THE_DEMO = ["answers", "bi-tools", "models", "reporting"]
 

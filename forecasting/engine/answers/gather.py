@@ -34,8 +34,15 @@ class Answers:
     """Each frame begins with `series`, a position in the dataset."""
 
     def __init__(
-        self, dataset: Connected, vintage: Vintage, settings: Settings, assumptions: Cells
+        self,
+        dataset: Connected,
+        vintage: Vintage,
+        settings: Settings,
+        assumptions: Cells,
+        only: set[int] | None = None,
     ) -> None:
+        """With `only`, the rows of other series are not worked out."""
+        self._only = only
         self._assumptions, self._simulation = assumptions, vintage.simulation
         self._published = Published(dataset, vintage, settings) if len(vintage.forecasts) else None
 
@@ -82,9 +89,13 @@ class Answers:
             return None
         series = published.forecast_series[: None if published.frequency.season > 1 else 0]
         ahead = Years(published, series, published.observed.end[series] + 1)
-        risks = Risks(published, self._assumptions)
-        readers = _Readers(Years.on_the_calendar(published), Quantiles(published), risks, ahead)
-        for at, paths in self._simulation.paths(set().union(*(each.wanted for each in readers))):
+        years = Years.on_the_calendar(published)
+        risks = Risks(published, self._assumptions, years)
+        readers = _Readers(years, Quantiles(published), risks, ahead)
+        wanted = set().union(*(each.wanted for each in readers))
+        for at, paths in self._simulation.paths(
+            wanted if self._only is None else wanted & self._only
+        ):
             for reader in readers:
                 if at in reader.wanted:
                     reader.read(at, paths)

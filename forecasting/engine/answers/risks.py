@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.answers.published import Published
+from forecasting.engine.answers.years import Years
 from forecasting.engine.paths.simulation import Paths
 from forecasting.engine.paths.summaries import chances
 from forecasting.engine.relations.links import Name
@@ -14,13 +15,15 @@ from forecasting.engine.settings.relations import Last, variable_of
 from forecasting.engine.settings.thresholds import Threshold
 from forecasting.models.arrays import Array, Integers
 from forecasting.names import name_key
+from forecasting.periods.columns import to_periods
 
-RISK_COLUMNS = ("period", "threshold", "chance", "chance_by_then", "side", "step")
+RISK_COLUMNS = ("period", "threshold", "chance", "chance_by_then", "side", "step", "span")
 
 
 class Risks:
-    def __init__(self, published: Published, assumptions: Cells) -> None:
-        self._published, count = published, len(published.of)
+    def __init__(self, published: Published, assumptions: Cells, years: Years) -> None:
+        self._published, self._years, count = published, years, len(published.of)
+        self._by_year, self._year_starts = set[int](), published.ordinal.copy()
         places: dict[str, dict[str, int]] = defaultdict(dict)
         for at, one in enumerate(published.series if published.settings.thresholds else ()):
             places[name_key(one.variable)][name_key(one.area)] = at
@@ -32,19 +35,36 @@ class Risks:
             rows = np.flatnonzero(np.isin(published.of, list(own.values())))
             self._levels[rows] = _levels(published, threshold, rows, own, places, assumptions)
             self._above[rows] = threshold.side == "above"
+            if threshold.over == "year" and published.frequency.season > 1:
+                self._by_year.update(own.values())
         self.wanted = set(published.of[~np.isnan(self._levels)].tolist())
 
     def read(self, at: int, paths: Paths) -> None:
         published, rows = self._published, self._published.rows_of(at)
         is_count = published.whole_numbers[at] or not np.nansum(paths.series.values % 1)
         sign = 1 if self._above[rows.start] else -1
-        levels, draws = sign * self._levels[rows], sign * paths.at(published.ordinal[rows])
-        self._chances[:, rows] = chances(draws, levels, is_count)
+        if at not in self._by_year:
+            levels, draws = sign * self._levels[rows], sign * paths.at(published.ordinal[rows])
+            self._chances[:, rows] = chances(draws, levels, is_count)
+            return
+        # A year takes the row of its first forecast period, and the other rows are dropped.
+        years, level = self._years.rows_of(at), self._levels[rows.start]
+        draws, is_whole = self._years.draws(at, paths), self._years.are_whole(years)
+        starts = self._years.starts[years][is_whole]
+        firsts = rows.start + published.ordinal[rows].searchsorted(starts)
+        self._levels[rows] = np.nan
+        self._levels[firsts], self._year_starts[firsts] = level, starts
+        is_count &= self._years.over_year[years.start] != "mean"
+        levels = sign * self._levels[firsts]
+        self._chances[:, firsts] = chances(sign * draws[is_whole], levels, is_count)
 
     def frame(self) -> pd.DataFrame:
         """`series`, then the `RISK_COLUMNS`."""
         rows = np.flatnonzero(~np.isnan(self._levels))
+        is_year = np.isin(self._published.of[rows], list(self._by_year))
         frame = self._published.frame.iloc[rows].assign(
+            period=to_periods(self._year_starts[rows], self._published.frequency),
+            span=pd.array(np.where(is_year, "year", "period"), "str"),
             threshold=self._levels[rows],
             chance=self._chances[0, rows].round(4),
             chance_by_then=self._chances[1, rows].round(4),

@@ -1,9 +1,9 @@
 """What `assemble` makes of a dataset's fits."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,19 @@ from forecasting.engine.relations.rules import Rule
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import FORECAST_COLUMNS, VALUE_COLUMNS, Row
 from forecasting.engine.settings.state import Doubt
-from forecasting.models.arrays import Array
+from forecasting.models.arrays import Array, Integers
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
+
+CONTRIBUTION_COLUMNS = ("period", "driver", "amount")
+
+
+class ScenarioRows(NamedTuple):
+    """Of the series that a scenario moves."""
+
+    forecasts: pd.DataFrame
+    years: pd.DataFrame
+    risks: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,9 @@ class Vintage:
     simulation: Simulation | None = None  # gives the paths again, whenever they are wanted
     steps_left_out: dict[int, int] = field(default_factory=dict)  # of seasons never observed
     weights: list[dict[str, float]] = field(default_factory=list)  # per input, by candidate
-    scenarios: dict[str, pd.DataFrame] = field(default_factory=dict)  # the series each moves
+    scenarios: dict[str, ScenarioRows] = field(default_factory=dict)
+    faulty_scenarios: dict[str, str] = field(default_factory=dict)  # why each was left out
+    contributions: pd.DataFrame | None = None  # `series`, then CONTRIBUTION_COLUMNS
     progression: dict[int, list[Row]] = field(default_factory=dict)  # per input that a cohort feeds
     advice: str | None = None  # settings that would help: a sentence, then the lines to paste
     descriptions: dict[int, str] = field(default_factory=dict)  # per input, of its models
@@ -74,6 +86,21 @@ class Layout:
 
     def limited(self, values: Array) -> Array:
         return self._limits.apply(values[:, None], self._series)[:, 0]
+
+    def labelled(self, rows: Integers, **columns: object) -> pd.DataFrame:
+        """Those of the rows that are due, with their `series` and `period`."""
+        series = self._series[rows]
+        periods = to_periods(self._ends[series] + self._step[rows], self._frequency)
+        frame = pd.DataFrame({"series": self._positions[series], "period": periods, **columns})
+        return frame[self._is_due[rows]]
+
+    def contributions(self, found: Iterable[tuple[Integers, str, Array]]) -> pd.DataFrame | None:
+        if not (each := list(found)):
+            return None
+        rows, names, amounts = zip(*each, strict=True)
+        drivers = np.repeat(names, list(map(len, rows)))
+        frame = self.labelled(np.concatenate(rows), driver=drivers, amount=np.concatenate(amounts))
+        return frame.sort_values(["series", "period", "driver"], ignore_index=True)
 
     def vintage(
         self, statistical: Forecasts, final: Array, overrides: Array, rules: Mapping[int, Rule]

@@ -23,7 +23,7 @@ class Years:
 
     def __init__(self, published: Published, series: Integers, starts: Integers) -> None:
         """`series` are in order."""
-        self._published, self._series, self._starts = published, series, starts
+        self._published, self._series, self.starts = published, series, starts
         season, kinds = published.frequency.season, published.relations.kinds
         how = np.array([kinds.over_year(one.variable) for one in published.series], dtype=object)
         self.over_year, of = how[series], series[:, None]
@@ -60,10 +60,17 @@ class Years:
         return cls(published, published.of[is_first], starts[is_first])
 
     def read(self, at: int, paths: Paths) -> None:
-        season, own = self._weights.shape[1], slice(*self._series.searchsorted([at, at + 1]))
+        self._summary[self.rows_of(at)] = mean_and_bounds(self.draws(at, paths))
+
+    def rows_of(self, at: int) -> slice:
+        return slice(*self._series.searchsorted([at, at + 1]))
+
+    def draws(self, at: int, paths: Paths) -> Array:
+        """A row for each of the series' years."""
+        season, own = self._weights.shape[1], self.rows_of(at)
         years = []
         for year in range(own.start, own.stop):
-            start, points = self._starts[year], self._points[year]
+            start, points = self.starts[year], self._points[year]
             counts, is_open = self._weights[year] > 0, np.isnan(self._observed[year])
             draws = paths.over(start, season)
             if not is_open.all():
@@ -77,7 +84,11 @@ class Years:
                 weighed = (sizes * draws[counts]).sum(axis=0) / sizes.sum(axis=0)
                 total = np.where(np.isfinite(weighed), weighed, total)
             years.append(total)
-        self._summary[own] = mean_and_bounds(np.array(years))
+        return np.array(years)
+
+    def are_whole(self, rows: slice) -> Mask:
+        """Whether every period that counts is known or forecast. Call it after `draws`."""
+        return ~(np.isnan(self._points[rows]) & (self._weights[rows] > 0)).any(axis=1)
 
     @property
     def values(self) -> Array:
@@ -97,7 +108,7 @@ class Years:
         how = self.over_year if frequency.season > 1 else [None] * len(observed)
         frame = pd.DataFrame(self.values, columns=VALUE_COLUMNS).assign(
             series=self._series,
-            period=to_periods(self._starts, frequency),
+            period=to_periods(self.starts, frequency),
             periods_observed=observed,
             over_year=pd.array(how, "str"),
             mean=self._summary[:, 0],

@@ -41,8 +41,8 @@ class Formulas:
     def _observed(self) -> Observed:
         return Observed(self._series)
 
-    def derive(self, period: Array, known_until: int, limits: Limits) -> Mask:
-        """In place. Where a ratio has no value, the series' own forecast stands."""
+    def derive(self, period: Array, known_until: int, limits: Limits, is_set: Mask) -> Mask:
+        """In place. Where a ratio has no value, or a scenario has set it, its own figure stands."""
         done = np.zeros(len(period), dtype=bool)
         for formula, (targets, *operands) in self._steps:
             if formula:
@@ -53,7 +53,7 @@ class Formulas:
                 values = rounded(formula.unrounded(rows), formula.round)
             else:
                 values = np.bincount(targets, period[operands[0]])[targets]
-            finite = np.isfinite(values)
+            finite = np.isfinite(values) & ~is_set[targets]
             targets, values = targets[finite], values[finite]
             period[targets], done[targets] = limits.apply(values[:, None], targets)[:, 0], True
         return done

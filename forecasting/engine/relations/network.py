@@ -108,7 +108,9 @@ class Network:
             period = constrain(period, fixed, sums, limits)
             if self._retired_parts:  # what they delivered before closing still counts
                 period += np.where(np.isnan(fixed), self._retired_share(sums, ordinal), 0)
-            derived[rows] = self._formulas.derive(period, ordinal, limits)[at]
+            is_set = np.zeros(len(period), dtype=bool)
+            is_set[at] = ~np.isnan(overrides[rows])
+            derived[rows] = self._formulas.derive(period, ordinal, limits, is_set)[at]
             result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
         return result, derived
 

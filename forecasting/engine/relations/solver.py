@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,12 @@ from forecasting.engine.relations.links import Term
 from forecasting.engine.relations.network import Network
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.prepare import Connected, without_declared_outliers
-from forecasting.engine.relations.rules import Follows, Rule
+from forecasting.engine.relations.rules import Follows, Rule, Sum
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Cells
 from forecasting.engine.settings.relations import cohort_keys
+from forecasting.keys import folded
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import Effects
 from forecasting.names import name_key
@@ -75,13 +77,17 @@ class Solver:
             ordinary = Ordinary.of(whole)
             self.cohorts = Cohorts(chains, shocks, sound, whole.future, ordinary, sums, limits)
 
+    @cached_property
+    def _by_key(self) -> dict[tuple[str, ...], int]:
+        return {tuple(map(folded, name)): at for name, at in self._position.items()}
+
     def shares_of_skew(self, skew: Skew) -> Array:
         """None in a cohort, whose grades do not go by their own forecasts."""
         shares = self.network.shares_of_skew(self._whole.future, self._whole.forecast, skew)
         return shares * ~self._is_counted[self._whole.future.series]
 
-    def rules(self, assumed: Array) -> dict[int, Rule]:
-        """By position in the dataset."""
+    def rules(self, assumed: Array, overrides: Array) -> dict[int, Rule]:
+        """By position in the dataset. A formula does not hold where a scenario sets its result."""
         found: dict[int, Rule] = dict(self.cohorts.rules(self._positions)) if self.cohorts else {}
         for regression in self._regressions:
             terms = [
@@ -89,16 +95,17 @@ class Solver:
                 for column, source, lag, _, is_unsure in self._terms(regression, assumed)
             ]
             found[self._positions[regression.series]] = Follows(regression.transform, terms)
-        return found | self.network.rules
+        are_set = {self._positions[at] for at in self._whole.future.series[~np.isnan(overrides)]}
+        rules = self.network.rules.items()
+        return found | {at: own for at, own in rules if at not in are_set or isinstance(own, Sum)}
 
     def on_cases(self, cells: Cells) -> Array:
         """The given values on the future cases, and NaN elsewhere."""
         values = np.full(len(self._whole.future.series), np.nan)
         if not cells:
             return values
-        position = {tuple(map(name_key, name)): at for name, at in self._position.items()}
         for (area, variable, ordinal), value in cells.items():
-            if (at := position.get((name_key(area), name_key(variable)))) is not None:
+            if (at := self._by_key.get((folded(area), folded(variable)))) is not None:
                 row = self._first_rows[at] + ordinal - self._ends[at] - 1
                 if self._first_rows[at] <= row < self._first_rows[at + 1]:
                     values[row] = value
@@ -126,15 +133,8 @@ class Solver:
         self, regression: _Regression, driven: Forecasts, others: Forecasts, assumed: Array
     ) -> None:
         """Moves a forecast, made with its drivers standing still, to where they will be."""
-        at, scale, effects, _ = regression
-        cases, rows = self._whole.future, np.arange(self._first_rows[at], self._first_rows[at + 1])
-        future, any_unsure = np.tile(effects.held, (len(rows), 1)), np.zeros(len(rows), dtype=bool)
-        for column, source, lag, its, is_unsure in self._terms(regression, assumed):
-            periods = self._ends[at] + cases.step[rows] - lag
-            observed = self._observed.last_known(periods, np.full(len(rows), source))
-            expected = np.where(np.isnan(assumed[its]), others.forecast[its], assumed[its])
-            future[:, column] = np.where(periods > self._observed.end[source], expected, observed)
-            any_unsure |= is_unsure
+        (_, scale, effects, _), cases = regression, self._whole.future
+        rows, future, any_unsure = self._drivers(regression, others, assumed)
         is_open = cases.scale[rows] > 0
         rows, future = rows[is_open], future[is_open]
         held = driven.forecast[rows]
@@ -148,6 +148,42 @@ class Solver:
             offsets = spread * np.abs(stdtrit(effects.freedom, BOUND_PROBABILITIES))
         driven.offsets[rows] = offsets * scale.stretch(forecast)[:, None]
         driven.methods[rows] = np.where(any_unsure[is_open], FORECAST, ASSUMED)
+
+    def contributions(
+        self, solved: Forecasts, assumed: Array
+    ) -> Iterator[tuple[Integers, str, Array]]:
+        """Of each driver to some rows: how much less they would be, were all drivers zero.
+
+        Under a transform, the drivers share that by their terms in the regression.
+        """
+        for regression in self._regressions:
+            rows, future, _ = self._drivers(regression, solved, assumed)
+            terms, own, scale = (
+                future * regression.effects.slopes,
+                solved.unreconciled,
+                regression.transform,
+            )
+            whole = own[rows] - scale.invert(scale.forward(own[rows]) - terms.sum(axis=1))
+            terms *= np.nan_to_num(whole / terms.sum(axis=1), posinf=0, neginf=0)[:, None]
+            names = np.array([term.variable for term in regression.terms])
+            for name in dict.fromkeys(names.tolist()):
+                yield rows, name, terms[:, names == name].sum(axis=1)
+
+    def _drivers(
+        self, regression: _Regression, others: Forecasts, assumed: Array
+    ) -> tuple[Integers, Array, Mask]:
+        """Its rows, each term's value in them, and where any of those is unsure."""
+        at, cases = regression.series, self._whole.future
+        rows = np.arange(self._first_rows[at], self._first_rows[at + 1])
+        future = np.tile(regression.effects.held, (len(rows), 1))
+        any_unsure = np.zeros(len(rows), dtype=bool)
+        for column, source, lag, its, is_unsure in self._terms(regression, assumed):
+            periods = self._ends[at] + cases.step[rows] - lag
+            observed = self._observed.last_known(periods, np.full(len(rows), source))
+            expected = np.where(np.isnan(assumed[its]), others.forecast[its], assumed[its])
+            future[:, column] = np.where(periods > self._observed.end[source], expected, observed)
+            any_unsure |= is_unsure
+        return rows, future, any_unsure
 
     def _terms(
         self, regression: _Regression, assumed: Array

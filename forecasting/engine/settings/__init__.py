@@ -16,7 +16,9 @@ from forecasting.engine.settings.relations import (
     Hierarchy,
     Regression,
     check_dependencies,
+    cohort_keys,
 )
+from forecasting.engine.settings.scenarios import Stated
 from forecasting.engine.settings.thresholds import Threshold
 from forecasting.models.spec import normalise, parse
 from forecasting.names import name_key
@@ -138,6 +140,7 @@ class Settings(Block):
     drivers: dict[str, Regression] = Field(default_factory=dict)
     cohorts: tuple[Cohort, ...] = ()
     thresholds: dict[str, Threshold] = Field(default_factory=dict)
+    scenarios: dict[str, Stated] = Field(default_factory=dict)
     quantiles: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(default=(), max_length=99)
     year_starts: int = Field(default=1, ge=1, le=12)  # a month
 
@@ -193,9 +196,21 @@ class Settings(Block):
         return bool(totals or self.derived or self.drivers or self.cohorts)
 
     @property
+    def stated_scenarios(self) -> dict[str, Stated]:
+        """Not those that the service reads from files."""
+        return {name: own for name, own in self.scenarios.items() if isinstance(own, dict)}
+
+    @property
+    def assumable(self) -> set[str]:
+        """The keys of the variables whose future a planner may assume."""
+        names = [name for own in self.drivers.values() for name in own.lags]
+        names += [own.level for own in self.thresholds.values() if isinstance(own.level, str)]
+        return {*map(name_key, names), *cohort_keys(self.cohorts)}
+
+    @property
     def selects_by_key(self) -> bool:
         """Whether a name in them may be `KEY=VALUE`."""
-        others = {"read", "source", "assumptions", "scenarios"}  # of the service
+        others = {"read", "source", "assumptions"}  # of the service
         return "=" in self.model_dump_json(exclude=others, exclude_defaults=True)
 
     @property

@@ -137,8 +137,9 @@ def ended_fit(series: Series) -> Fit:
 
 @dataclass(frozen=True)
 class PlannerInputs:
-    """What planners say of the future. Assumptions and scenarios set drivers and grades."""
+    """What planners say of the future. Assumptions set drivers and grades."""
 
     overrides: Cells = field(default_factory=dict)
     assumptions: Cells = field(default_factory=dict)
-    scenarios: dict[str, Cells] = field(default_factory=dict)
+    scenarios: dict[str, Cells] = field(default_factory=dict)  # those that came as files
+    certain: frozenset[tuple[str, str, int]] = frozenset()  # overrides that have no band

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from forecasting.engine.settings import Settings
+from forecasting.engine.settings.scenarios import Shift, Stated
 from forecasting.errors import UsageError
 from forecasting.keys import Keys, selector
 from forecasting.names import name_key
@@ -135,6 +136,10 @@ def translated(written: SomeSettings, areas: Successors, variables: Successors) 
             | {"areas": [new for area in own.get("areas", ()) for new in areas.of(area)]}
             for name, own in variables.keys(old.get("thresholds", {})).items()
         },
+        "scenarios": written.scenarios
+        | {
+            name: stated_as(own, areas, variables) for name, own in written.stated_scenarios.items()
+        },
         "anomalies": _renamed(written.anomalies, areas, variables),
     }
     if calendar := written.calendar:
@@ -143,6 +148,14 @@ def translated(written: SomeSettings, areas: Successors, variables: Successors) 
     if "variables" in old.get("quality", {}):  # only the service has checks
         new["quality"] = old["quality"] | {"variables": variables.keys(old["quality"]["variables"])}
     return revised(written, new)
+
+
+def stated_as(stated: Stated, areas: Successors, variables: Successors) -> Stated:
+    def moved(shift: Shift) -> Shift:
+        names = tuple(new for area in shift.areas for new in areas.of(area))
+        return shift.model_copy(update={"areas": names})
+
+    return {name: tuple(map(moved, shifts)) for name, shifts in variables.keys(stated).items()}
 
 
 def revised(written: SomeSettings, changes: dict[str, Any]) -> SomeSettings:

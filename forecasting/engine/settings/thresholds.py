@@ -1,6 +1,6 @@
 """Thresholds, as they are declared. Imports nothing heavy."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,12 +17,15 @@ class Threshold(Block):
     above: Operand | None = None
     below: Operand | None = None
     areas: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = ()  # empty: all
+    over: Literal["period", "year"] = "period"
     alert: RiskAlert | None = None
 
     @model_validator(mode="after")
     def _has_one_side(self) -> Self:
         if (self.above is None) == (self.below is None):
             raise ValueError("give either above or below, with a number or a variable")
+        if self.over == "year" and not isinstance(self.level, float | int):
+            raise ValueError("a threshold over a year is a number")
         return self
 
     @property

@@ -1,13 +1,12 @@
 """Draws the published vintage's paths again from its fits. They are never stored."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from forecasting.engine.answers.gather import MOST_DRAWS, Answers
-from forecasting.engine.assemble import assemble
+from forecasting.engine.assemble import Assembly
 from forecasting.engine.pooling.distribution import DRAWS
 from forecasting.engine.settings import Settings
 from forecasting.errors import ForecastingError, UsageError
@@ -47,7 +46,7 @@ def published_paths(
             return fits.states_in_order(transaction, [fit_of.get(ids[at], 0) for at in positions])
 
         inputs = to_inputs(runs.load_inputs(transaction, run_id), frequency)
-        vintage = assemble(fetch, settings, dataset, replace(inputs, scenarios={}))
+        vintage = Assembly(fetch, settings, dataset, bool(inputs.overrides)).vintage(inputs)
         stored = vintages.load_forecasts(transaction, run_id).sort_values(["series_id", "period"])
     forecasts = vintage.forecasts
     if len(stored) != len(forecasts) or not np.allclose(stored["stored"], forecasts["forecast"]):

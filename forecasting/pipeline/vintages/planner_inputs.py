@@ -11,7 +11,6 @@ from typing import Any
 from forecasting.config import Config, DatasetConfig
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import Cells, PlannerInputs, Series
-from forecasting.engine.settings.relations import cohort_keys
 from forecasting.errors import UnreadableError, UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
@@ -27,13 +26,9 @@ def read_assumptions(
     series: Iterable[Series],
     present_name: Callable[[str, str], tuple[str, str]] | None,
 ) -> dict[str, Any]:
-    if not (config.assumptions or config.scenarios):
+    """A file of assumptions must be sound. A scenario's is left out if it is not."""
+    if not (config.assumptions or config.scenario_files):
         return {}
-    drivers = {name_key(name) for own in config.drivers.values() for name in own.lags}
-    drivers |= cohort_keys(config.cohorts)
-    drivers |= {
-        name_key(own.level) for own in config.thresholds.values() if isinstance(own.level, str)
-    }
     known = {(name_key(one.area), name_key(one.variable)) for one in series}
 
     totals, kinds = config.hierarchy.area_levels.parts, Kinds(config)
@@ -41,7 +36,7 @@ def read_assumptions(
     def has(row: list[Any]) -> bool:
         return (name_key(row[0]), name_key(row[1])) in known
 
-    def read(path: Path) -> Rows:
+    def read(path: Path, allowed: set[str] | None = None) -> Rows:
         path = home.path(path)
         rows = _read_rows(path, config, frequency)
         if present_name:
@@ -49,7 +44,7 @@ def read_assumptions(
         # Earlier releases added up degree days and prices, so a file may give them for a total.
         rows = [r for r in rows if name_key(r[0]) not in totals or kinds[r[1]] != "rate" or has(r)]
         for area, variable, *_ in rows:
-            if name_key(variable) not in drivers:
+            if allowed is not None and name_key(variable) not in allowed:
                 raise UsageError(
                     f'{path}: "{variable}" is not a driver of any variable, '
                     "in a cohort, or a threshold."
@@ -58,10 +53,14 @@ def read_assumptions(
                 raise UsageError(f'{path}: the dataset has no "{variable}" for the area "{area}".')
         return rows
 
-    return {
-        "assumptions": read(config.assumptions) if config.assumptions else [],
-        "scenarios": {name: read(path) for name, path in config.scenarios.items()},
-    }
+    scenarios, faulty = {}, {}
+    for name, path in config.scenario_files.items():
+        try:
+            scenarios[name] = read(path)
+        except UsageError as error:
+            faulty[name] = str(error).rstrip(".")
+    assumptions = read(config.assumptions, config.assumable) if config.assumptions else []
+    return {"assumptions": assumptions, "scenarios": scenarios, "faulty_scenarios": faulty}
 
 
 def to_inputs(kept: dict[str, Any], frequency: Frequency) -> PlannerInputs:

@@ -23,6 +23,7 @@ from forecasting.quality.vintage import check_vintage
 from forecasting.store import alerts, datasets, findings, fits, runs, vintages
 from forecasting.store.database import Transaction
 from forecasting.store.runs import Run
+from forecasting.wording import counted
 
 
 def publish_run(
@@ -96,8 +97,9 @@ def _publish(
     hand_back()
     members = with_summaries(transaction, dataset.name, members, vintage.answers)
     hand_back()
-    vintages.save_vintage(transaction, run.id, members, forecasts, vintage.scenarios)
+    vintages.save_vintage(transaction, run.id, members, forecasts, vintage.further)
     save_answers(transaction, run.id, members, vintage.answers, frequency)
+    _alert_of_scenarios(transaction, run, vintage.faulty_scenarios)
     runs.save_advice(transaction, run.id, vintage.advice)
     reason = f"{counts['unfinished']} series were not fitted." if counts["unfinished"] else None
     runs.finish_run(transaction, run.id, "published", counts, reason, vintage_hash)
@@ -146,6 +148,19 @@ def _alert_of_block(transaction: Transaction, run: Run, failures: list[Result]) 
         (describe(row, failures[0].frequency) for row in found[:LISTED].itertuples()),
         len(found),
         cause=" ".join([*(result.check for result in failures), *found["area"].unique()[:LISTED]]),
+    )
+    alerts.raise_alert(transaction, run.dataset_id, alert)
+
+
+def _alert_of_scenarios(transaction: Transaction, run: Run, faulty: dict[str, str]) -> None:
+    faulty = runs.load_inputs(transaction, run.id).get("faulty_scenarios", {}) | faulty
+    if not (problems := [f"{name}: {problem}." for name, problem in faulty.items()]):
+        alerts.clear_alert(transaction, run.dataset_id, "configuration", "scenarios")
+        return
+    summary = f"{counted(len(faulty), 'scenario')} could not be worked out."
+    advice = "The ordinary forecasts and the other scenarios were published."
+    alert = make_alert(
+        "configuration", "scenarios", "warning", summary, advice, problems, cause=" ".join(problems)
     )
     alerts.raise_alert(transaction, run.dataset_id, alert)
 

@@ -2,29 +2,45 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from forecasting.engine.execution.parallel import available_cores, fit_all
+from forecasting.engine.relations.observed import span
 from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import PlannerInputs, Series, Task
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.models.arrays import without_trailing_gap
+from forecasting.names import name_key
 from forecasting.pipeline.observed.computed import arrange, store_computed
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.pipeline.vintages.planner_inputs import to_inputs
+from forecasting.pipeline.vintages.planner_inputs import read_assumptions, to_inputs
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
 from forecasting.pipeline.vintages.snapshot import load_snapshot
 from forecasting.store import datasets, fits, observations, runs, vintages
 from forecasting.store.database import Lock
 
+NORMAL, _NORMAL_YEARS = "normal", 10
+
 
 def replay_origins(
-    service: Service, dataset: Dataset, count: int = 6, every: int = 1, jobs: int | None = None
+    service: Service,
+    dataset: Dataset,
+    count: int = 6,
+    every: int = 1,
+    jobs: int | None = None,
+    assume: str | None = None,
 ) -> list[str]:
-    """Replaces any earlier replay from the same origins. Returns the origins' labels."""
-    settings = dataset.config
+    """Replaces any earlier replay from the same origins. Returns the origins' labels.
+
+    `assume` is `normal`, or a file of the drivers' future values.
+    """
+    settings = dataset.config.model_copy(update={"scenarios": {}})
+    if assume and not settings.drivers:
+        raise UsageError(f"--assume needs drivers, and {dataset.name} has none.")
     with service.database.transaction() as transaction:
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
         frequency = datasets.frequency_of(transaction, dataset.name)
@@ -34,6 +50,11 @@ def replay_origins(
         history = observations.load_history(transaction, dataset.id)
         delivered = arrange(transaction, dataset.id, history, frequency, settings).series
     ids = names.set_index(["area", "variable"])["series"].to_dict()
+    given = PlannerInputs()
+    if assume and assume != NORMAL:
+        with_file = settings.model_copy(update={"assumptions": Path(assume).absolute()})
+        rows = read_assumptions(service.config, with_file, frequency, delivered.values(), None)
+        given = to_inputs(rows, frequency)
     last = max(one.end for one in delivered.values())
     first = min(one.start for one in delivered.values())
     origins = [origin for origin in range(last - count * every, last, every) if origin >= first]
@@ -53,9 +74,8 @@ def replay_origins(
                     "status": statuses,
                 }
             ).assign(fit_id=None, reason=None)
-            vintage = build_vintage(
-                members, replace(then, series=series), states, settings, PlannerInputs()
-            )
+            inputs = _normal_values(series, settings) if assume == NORMAL else given
+            vintage = build_vintage(members, replace(then, series=series), states, settings, inputs)
             _save(service, dataset, snapshot, f"From {label}.", vintage)
     return labels
 
@@ -68,7 +88,7 @@ def _save(
         transaction.lock(Lock.FENCE, dataset.id)
         vintages.delete_replay(transaction, dataset.id, reason)
         run_id = runs.create_run(transaction, dataset.id, "replay", snapshot, settings, "")
-        vintages.save_vintage(transaction, run_id, rows.members, rows.forecasts, [])
+        vintages.save_vintage(transaction, run_id, rows.members, rows.forecasts, {})
         counts = {"total": len(rows.members), "fitted": len(rows.members)}
         runs.finish_run(transaction, run_id, "replayed", counts, reason)
 
@@ -98,6 +118,20 @@ def reproduce_run(service: Service, run_id: int, jobs: int | None) -> tuple[runs
     shown = ["series_id", "period", "forecast", "lower_80", "upper_80", "lower_95", "upper_95"]
     compared = members.merge(again[shown]).merge(stored, how="left", on=["series_id", "period"])
     return run, compared.drop(columns="series_id").sort_values(["area", "variable", "period"])
+
+
+def _normal_values(series: Sequence[Series], settings: Settings) -> PlannerInputs:
+    """Each driver at the mean of the same season, over its last years before the origin."""
+    drivers = {name_key(name) for own in settings.drivers.values() for name in own.lags}
+    cells = {}
+    for one in (one for one in series if name_key(one.variable) in drivers):
+        season = one.frequency.season
+        past = span(one, one.end + 1 - _NORMAL_YEARS * season, _NORMAL_YEARS * season, np.nan)
+        normal = pd.DataFrame(past.reshape(-1, season)).mean()
+        for ahead in range(settings.horizon_for(one.frequency) + one.extra_steps):
+            cell = name_key(one.area), name_key(one.variable), one.end + 1 + ahead
+            cells[cell] = normal[ahead % season]
+    return PlannerInputs(assumptions=cells)
 
 
 def _up_to(series: Series, origin: int) -> Series:

@@ -26,8 +26,8 @@ def review_risks(transaction: Transaction, dataset_id: int, settings: Settings) 
             f"threshold, in {counted(len(rows), 'area')}.",
             f"See: forecasting export risks --dataset {name}",
             (
-                f"{row.area}: {row.chance_by_then:.0%} by {frequency.label(row.period)}, "
-                f"against {row.threshold:,.6g}"
+                f"{row.area}: {row.chance_by_then:.0%} by {'the year from ' * (row.span == 'year')}"
+                f"{frequency.label(row.period)}, against {row.threshold:,.6g}"
                 for row in rows[:LISTED]
             ),
             len(rows),

@@ -8,6 +8,7 @@ import orjson
 import pandas as pd
 
 from forecasting.engine.answers.gather import Answers
+from forecasting.engine.answers.vintage import ScenarioRows
 from forecasting.engine.assemble import assemble
 from forecasting.engine.pooling.states import Fetch
 from forecasting.engine.relations.observed import Observed
@@ -22,7 +23,8 @@ from forecasting.pipeline.vintages.baselines import baselines
 class VintageRows:
     members: pd.DataFrame
     forecasts: pd.DataFrame
-    scenarios: list[pd.DataFrame]
+    further: dict[str, pd.DataFrame]  # by table: those of scenarios and drivers
+    faulty_scenarios: dict[str, str]
     advice: str | None
     answers: Answers
 
@@ -50,6 +52,10 @@ def build_vintage(
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.assign(series_id=ids[frame["series"].to_numpy()]).drop(columns="series")
 
+    further = {} if vintage.contributions is None else {"contributions": vintage.contributions}
+    for part in ScenarioRows._fields if vintage.scenarios else ():
+        frames = (getattr(own, part).assign(scenario=n) for n, own in vintage.scenarios.items())
+        further[f"scenario_{part}"] = pd.concat(frames)
     return VintageRows(
         members.assign(
             weights=[orjson.dumps(own).decode() for own in vintage.weights],
@@ -63,7 +69,8 @@ def build_vintage(
             steps_left_out=[vintage.steps_left_out.get(at, 0) for at in range(len(series))],
         ),
         labelled(forecasts),
-        [labelled(frame).assign(scenario=name) for name, frame in vintage.scenarios.items()],
+        {table: labelled(frame) for table, frame in further.items()},
+        vintage.faulty_scenarios,
         vintage.advice,
         Answers(dataset, vintage, settings, inputs.assumptions),
     )

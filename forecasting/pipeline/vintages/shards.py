@@ -33,6 +33,7 @@ def deal_shards(
     present = present_names(transaction, dataset.id)
     inputs = read_assumptions(service.config, config, frequency, series.values(), present)
     inputs["retired"] = retired
+    inputs.setdefault("faulty_scenarios", {}).update(service.config.faulty_scenarios(dataset.name))
     inputs["overrides"] = overrides.active_overrides(transaction, dataset.name)
     inputs["survey"] = vars(snapshot.dataset.survey)
     runs.save_inputs(transaction, run_id, inputs)
@@ -74,7 +75,7 @@ def _check_declared_names(
     """A misspelt part would leave its total short. It may also just not have started yet."""
     unknown = list(dict.fromkeys(names))
     if not unknown:
-        alerts.clear_alerts(transaction, dataset.id, "configuration", but=["keys"])
+        alerts.clear_alerts(transaction, dataset.id, "configuration", but=["keys", "scenarios"])
         return
     summary = f"The settings of {dataset.name} name {printable(unknown[0])}, which has no series."
     service.reporter.say(summary)

@@ -119,12 +119,14 @@ def _inputs_hash(
     then: tuple[dict[str, Any], int] | None = None,
 ) -> str:
     config = dataset.config
-    files = {"": config.assumptions, **config.scenarios}
+    files = {"": config.assumptions, **config.scenario_files}
     inputs = [
         *(then or (config.forecast_settings(), ENGINE_VERSION)),
         overrides.active_overrides(transaction, dataset.name),
         {name: file_hash(service.config.path(path)) for name, path in files.items() if path},
     ]
+    if faulty := service.config.faulty_scenarios(dataset.name):
+        inputs.append(faulty)
     if config.outside_models:
         from forecasting.engine.selection.fingerprint import revisions
 

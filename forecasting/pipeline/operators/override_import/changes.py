@@ -14,7 +14,7 @@ from forecasting.pipeline.operators.override_import.edits import Comparison, Edi
 from forecasting.pipeline.operators.override_import.matching import COLUMNS, Match, Matcher, Stored
 from forecasting.pipeline.operators.override_import.remarks import Place, Remarks
 from forecasting.pipeline.operators.override_import.trial import Follower, try_edits
-from forecasting.pipeline.operators.overrides import check_period, check_value
+from forecasting.pipeline.operators.overrides import check_period, check_value, enter
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.returned.cells import is_exactly
 from forecasting.sources.returned.sheets import read_sheets
@@ -88,16 +88,9 @@ def apply_changes(service: Service, by_dataset: Sequence[Changes], by: str) -> N
                     f"{dataset.name} has changed since the file was checked, so nothing was "
                     "applied. Give the command again."
                 )
-            for edit in changes.edits:
-                if edit.value is None:
-                    overrides.clear_overrides(transaction, *edit.cell, by)
-                else:
-                    reason = edit.reason or ""
-                    overrides.set_override(transaction, *edit.cell, edit.value, by, reason)
-            subject, decision = (
-                counted(len(changes.edits), "override"),
-                decisions.Decision(by, None),
-            )
+            values = {edit.cell: (edit.value, edit.reason) for edit in changes.edits}
+            enter(transaction, dataset, values, by)
+            subject, decision = counted(len(values), "override"), decisions.Decision(by, None)
             decisions.record(transaction, dataset.id, "override import", subject, decision)
 
 

@@ -5,7 +5,7 @@ from datetime import date
 from math import isclose, isnan
 from typing import Any, NamedTuple
 
-from forecasting.engine.assemble import assemble
+from forecasting.engine.assemble import Assembly
 from forecasting.engine.relations.links import Name
 from forecasting.engine.settings import Settings
 from forecasting.pipeline.operators.override_import.edits import Edit
@@ -68,10 +68,10 @@ def _assemble(
     values |= {(*edit.name, edit.period.isoformat()): edit.value for edit in edits}
     kept = runs.load_inputs(transaction, run_id) | {
         "overrides": [[*cell, value] for cell, value in values.items() if value is not None],
-        "scenarios": {},
     }
     ordered = fits.states_in_order(transaction, [fit_ids.get(one, 0) for one in ids])
-    forecasts = assemble(ordered, settings, dataset, to_inputs(kept, stored.frequency)).forecasts
+    inputs = to_inputs(kept, stored.frequency)
+    forecasts = Assembly(ordered, settings, dataset, True).vintage(inputs).forecasts
     rows = {
         (ids[row.series], row.period.date()): (dataset.series[row.series].name, row)
         for row in forecasts.itertuples()

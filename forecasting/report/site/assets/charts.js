@@ -3,6 +3,7 @@
 // Time is a number of years. Every trace differs in dash or symbol, not only in colour.
 
 const INK = "#1b2733", BLUE = "#14589c", ORANGE = "#b45300", GREY = "#7b8794";
+const SCENARIO_COLOURS = ["#00795a", "#8e4a9e", "#a07800", "#b3261e"], SCENARIO_SYMBOLS = ["square", "triangle-up", "cross", "star", "triangle-down"];
 const pending = [];
 
 function figure(title, traces, layout = {}, style = "") {
@@ -70,6 +71,7 @@ function timeCharts(time) {
     const observed = new Map(page.history);
     const anomalies = (kind) => page.anomalies.filter((row) => row.kind === kind).map((row) => [row.period, observed.get(row.period)]);
     const shocks = page.anomalies.filter((row) => row.kind === "shock");
+    const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name) => page.scenarios.filter((row) => row.scenario === name));
     const half = time.years / 2;
     const shapes = shocks.map((row, at) => ({
       type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, x0: time.year(row.period) - half, x1: time.year(row.until) + half,
@@ -80,7 +82,13 @@ function timeCharts(time) {
       band(80, 0.18, "solid"),
       actuals(page.history),
       trace("Forecast", ahead("forecast"), { line: { color: BLUE, width: 2.5, dash: "dash" } }),
-      trace("Threshold", of(page.risks, "threshold"), { line: { color: ORANGE, width: 1.6, dash: "longdash" } }),
+      // They are numbered here, and named in the table of forecasts.
+      ...scenarios.map((rows, at) => trace(
+        `Scenario ${at + 1}`, [...from, ...of(rows, "forecast")], {
+          mode: "lines+markers", line: { color: SCENARIO_COLOURS[at % SCENARIO_COLOURS.length], width: 1.6, dash: "dot" },
+          marker: { size: rows.length > 24 ? 4 : 7, symbol: SCENARIO_SYMBOLS[at % SCENARIO_SYMBOLS.length] },
+        })),
+      trace("Threshold", of(page.risks.filter((row) => row.span === "period"), "threshold"), { line: { color: ORANGE, width: 1.6, dash: "longdash" } }),
       marks("Outlier", anomalies("outlier"), "x-open"),
       marks("Level shift", anomalies("level_shift"), "triangle-up-open"),
       marks("Odd last value", anomalies("unconfirmed"), "square-open"),

@@ -86,13 +86,13 @@ function yearsSection(series, page, time) {
 }
 
 function riskSection(page, time) {
-  const [{ side }] = page.risks;
+  const [{ side, span }] = page.risks;
   return [
     element("h2", {}, `The chance of going ${side} its threshold`),
     table([
-      ["Period", "short", (row) => time.label(row.period)],
+      [span === "year" ? "Year from" : "Period", "short", (row) => time.label(row.period)],
       ["Threshold", "number", (row) => number(row.threshold)],
-      ["In that period", "number", (row) => chance(row.chance)],
+      [`In that ${span}`, "number", (row) => chance(row.chance)],
       ["By then", "number", (row) => chance(row.chance_by_then)],
     ], page.risks, 24),
   ];
@@ -101,8 +101,8 @@ function riskSection(page, time) {
 function forecastSection(series, page, time) {
   const rows = page.forecasts, { show, bands } = digits(series);
   const differs = (key, other) => rows.some((row) => show(row, row[key]) !== show(row, row[other]));
-  const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name) => [
-    isolated(name), "number", (row) => show(row, page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
+  const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name, at) => [
+    `${at + 1}: ${isolated(name)}`, "number", (row) => show(row, page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
   ]);
   const columns = [
     ["Period", "short", (row) => time.label(row.period)],

@@ -1,0 +1,1 @@
+"""The planning cycle: plans are saved or imported, approved, explained and packed."""

@@ -1,0 +1,1 @@
+"""A plan as a PDF, a Word file or a workbook. The first two need the extra `pack`."""
