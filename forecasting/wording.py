@@ -17,12 +17,12 @@ def plain_number(value: float) -> str:
 
 
 def figure(value: float | None, size: float | None = None, *, signed: bool = False) -> str:
-    """With the decimals that show four digits of `size`, so that figures beside it line up."""
+    """With the decimals that show three digits of `size`, so that figures beside it line up."""
     if value is None or math.isnan(value):
         return ""
     size = abs(size or value) or 1000
     is_whole = value % 1 == 0 and size % 1 == 0
-    decimals = 0 if is_whole else min(max(3 - math.floor(math.log10(size)), 0), 6)
+    decimals = 0 if is_whole else min(max(2 - math.floor(math.log10(size)), 0), 6)
     value = round(value, decimals) + 0.0
     return f"{value:{'+' if signed and value else ''},.{decimals}f}"
 

@@ -127,7 +127,7 @@ class Operator:
             Model(),
         )
         self.vintages = {}  # by run
-        self.is_rolled_back = False
+        self.is_rolled_back, self.plans = False, set()
         site.settings(**SETTINGS)
         (site.home / "own.json").write_text(json.dumps(SUITE))
 
@@ -237,6 +237,14 @@ class Operator:
         self.site.run("run", "--reselect")
         self.model.published, self.is_rolled_back = self.vintages[run], True
 
+    def save_plan(self):
+        self.publish()
+        if not self.model.published:
+            raise NothingToDo
+        name, names = f"Plan {len(self.plans)}", self.model.names
+        self.site.run("plan", "save", name)
+        self.plans |= {(name, names[a], y, v) for (a, y), v in self.model.published.items()}
+
     def prune(self):
         self.site.run("db", "prune")
 
@@ -271,6 +279,8 @@ class Operator:
                 {c: v for c, v in d.items() if c[0] != "All"} for d in (stored, expected)
             )
         assert stored == expected
+        sql = "SELECT plan, area, extract(year FROM period), forecast FROM reporting.plan_values"
+        assert set(self.site.query(sql)) == self.plans
         published = {(row[0], row[2].year): row[3] for row in self.site.forecasts()}
         assert published == {(names[a], year): v for (a, year), v in model.published.items()}
 
@@ -294,6 +304,7 @@ ACTIONS = [
     "publish",
     "roll_back",
     "prune",
+    "save_plan",
     "back_up_and_restore",
 ]
 

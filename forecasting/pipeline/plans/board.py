@@ -103,7 +103,10 @@ def _scenarios(contents: Contents) -> Iterator[Block]:
             base, size = own[period], own.abs().max()
             values = moved.reindex([(at, period)])[shown].iloc[0].fillna(base)
             cells = [f"{figure(v, size)}\n{figure(v - base, size, signed=True)}" for v in values]
-            rows.append([contents.title_of(at), contents.year(period), figure(base, size), *cells])
+            if (values != base).any():
+                rows.append(
+                    [contents.title_of(at), contents.year(period), figure(base, size), *cells]
+                )
     yield Text("Scenarios", "heading")
     more = f" The workbook has {len(names) - len(shown)} more." * (len(names) > len(shown))
     yield Text(f"Below each figure is its difference from the plan.{more}", "lead")

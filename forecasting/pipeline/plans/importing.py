@@ -23,7 +23,6 @@ from forecasting.sources.reading import Reading, overlay
 from forecasting.store import datasets, decisions, plans, series
 from forecasting.store.database import Transaction
 from forecasting.store.decisions import Decision
-from forecasting.wording import counted
 
 
 def import_plan(
@@ -62,8 +61,7 @@ def import_plan(
     first, last = table.columns[0], table.columns[-1] + (frequency.season - 1) * by_year
     return (
         f"{given:,} series by {'year' if by_year else 'period'}, from {frequency.label_at(first)} "
-        f"to {frequency.label_at(last)}, and {counted(len(table) - given, 'total')} or formulas "
-        "worked out from them"
+        f"to {frequency.label_at(last)}, and {len(table) - given:,} more worked out from them"
     )
 
 

@@ -24,7 +24,7 @@
       columns: range(count).map(at => if at == wide { 1fr } else { auto }),
       align: (at, _) => if at in own.text_columns { left } else { right },
       stroke: (_, row) => (bottom: if row == 0 { 0.6pt + blue } else { 0.3pt + luma(215) }),
-      inset: 4pt,
+      inset: (x: 6pt, y: 4pt),
       table.header(..own.header.map(each => strong(cell(each)))),
       ..own.rows.enumerate().map(((at, row)) => row.map(each => table.cell(
         breakable: false, if at in own.bold_rows { strong(cell(each)) } else { cell(each) },
