@@ -7,7 +7,7 @@ statsforecast are cached: the first time, they take about an hour of one core.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from forecasting.models.sample import Sample
 RELEASE, DEFAULT = "Release", "Default"
 _PROBABILITIES = np.array([0.5, 0.1, 0.9, 0.025, 0.975])[:, None]
 _TOGETHER = 100  # series that Chronos-2 reads at once, as its authors advise
+_FEWEST_FOR_CES = 12  # values. On fewer, its search takes seconds for each series
 _UPHEAVAL = ("2020", "2021", "2022")  # an origin in any other year is calm
 Forecasts = NDArray[np.float64]  # series x the forecast and its bounds x step
 
@@ -45,8 +46,10 @@ def chronos_alone(task: Task) -> Forecasts:
 
 
 def statsforecast(task: Task) -> Forecasts:
-    """The median of its four automatic models."""
-    models = peer.QUICKER if task.panel.frequency.season == 12 else peer.ENSEMBLE
+    """The median of its automatic models."""
+    models: Sequence[str] = peer.QUICKER if task.panel.frequency.season == 12 else peer.ENSEMBLE
+    if max(map(len, task.panel.histories)) < _FEWEST_FOR_CES:
+        models = tuple(name for name in models if name != "AutoCES")
     return np.nanmedian(list(peer.forecasts(task.panel, models).values()), axis=0)
 
 
