@@ -67,7 +67,7 @@ def _errors(
     cohort: Cohort, series: Sequence[Series], ordinary: Ordinary, settings: Settings
 ) -> _Errors:
     try:
-        trial = Settings.model_validate(dict(settings) | {"cohorts": (cohort,)})
+        trial = Settings.model_validate(vars(settings) | {"cohorts": (cohort,)})
     except ValueError:  # one of the variables is a total, derived or driven
         return _Errors()
     relations = relate((one.name for one in series), trial)
