@@ -62,7 +62,8 @@ def chances(service: Service) -> None:
     rows = pd.concat(budgets()).dropna()
     lists = {name: rows[name].tolist() for name in ("budget", *COLUMNS)}
     arrays = ", ".join(f"CAST(:{name} AS float8[])" for name in lists)
-    sql = f"SELECT forecasting.chance_above(a, b, c, d, e, f) FROM unnest({arrays}) u (a, b, c, d, e, f)"
+    names = ", ".join(lists)
+    sql = f"SELECT forecasting.chance_above({names}) FROM unnest({arrays}) own ({names})"
     with service.database.snapshot() as transaction:
         rows["chance"] = list(transaction.run(sql, **lists).scalars())
     rows["happened"] = rows["outcome"] > rows["budget"]

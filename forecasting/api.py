@@ -204,9 +204,8 @@ class Result:
         if not (pd.api.types.is_integer(draws) and 1 <= draws <= MOST_DRAWS):
             raise UsageError(f"draws must be a whole number from 1 to {MOST_DRAWS}, not {draws!r}")
         frames = self._answers.paths(range(len(self._series)), draws)
-        return self._named(
-            pd.concat(frames).sort_values("series", kind="stable", ignore_index=True)
-        )
+        rows = pd.concat(frames).sort_values("series", kind="stable", ignore_index=True)
+        return self._named(rows).drop(columns=["series_id", "is_total"])  # as `export paths` is
 
     @cached_property
     def series(self) -> pd.DataFrame:

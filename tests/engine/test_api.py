@@ -45,7 +45,7 @@ def test_the_frequency_can_be_given():
     ("bad", "options", "message"),
     [
         ([1, 2], {}, "expected a pandas DataFrame"),
-        (frame([2019]).drop(columns="area"), {}, "no column area"),
+        (frame([2019]).drop(columns="period"), {}, "no column period"),
         (frame([]), {}, "no rows"),
         (frame([2019, 2019]), {}, "a / x has more than one row for 2019"),
         (frame([2019, None]), {}, "period is missing in row 1"),
@@ -71,7 +71,13 @@ def test_a_mistake_is_named(bad, options, message):
 
 def test_frames_have_the_views_columns_and_an_empty_series_stops_nothing(mali):
     result = forecasting.forecast(pd.concat([mali, mali.assign(area="None", value=np.nan)]))
-    assert list(result.forecasts) == ["area", "variable", *FORECAST_COLUMNS]
+    assert list(result.forecasts) == [
+        "area",
+        "variable",
+        *FORECAST_COLUMNS,
+        "series_id",
+        "is_total",
+    ]
     for name, columns in (FIT_COLUMNS | {"models": (*FIT_COLUMNS["models"], "summary")}).items():
         assert list(getattr(result, name)) == ["area", "variable", *columns]
     assert list(result.series_status.status) == ["ok", "failed"]

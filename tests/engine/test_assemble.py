@@ -81,7 +81,7 @@ def test_weights_and_combination_by_hand():
     past = Backtests(np.arange(10), ones, ones, ones, 0 * ones, ones, None)
     errors = member_errors(Stack(None, past, None, np.tile([1.0, -2.0], (10, 1)), 10))
     groups = PoolingGroups(np.zeros(10, int), np.zeros(10, int))
-    weights = learn_weights(errors, np.empty((10, 0)), np.empty(0), groups)
+    weights = learn_weights(errors, np.empty((10, 0)), (), 1, groups)
     odds = 2 ** (FITTED.sharpness * 10 / (10 + FITTED.half_trust))
     assert_allclose(weights.statistical[0], [odds / (odds + 1), 1 / (odds + 1)], rtol=1e-4)
     members, weights = np.array([[1, 2, 9], [1, np.nan, 4.0]]), np.array([[0.5, 0.25, 0.25]])

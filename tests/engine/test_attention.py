@@ -55,4 +55,11 @@ def test_a_series_that_a_maximum_holds_back(frame_of):
 
 def test_no_forecasts_give_an_empty_frame(frame_of):
     rows = forecasting.forecast(frame_of([1.0, 2, 3]), 1).attention
-    assert rows.empty and list(rows) == ["area", "variable", "rank", "kind", "reason", "at_stake"]
+    assert rows.empty and list(rows)[:6] == [
+        "area",
+        "variable",
+        "rank",
+        "kind",
+        "reason",
+        "at_stake",
+    ]

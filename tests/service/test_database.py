@@ -12,6 +12,7 @@ from sqlalchemy import make_url
 from forecasting.engine.answers.attention import ATTENTION_COLUMNS
 from forecasting.engine.answers.quantiles import QUANTILE_COLUMNS
 from forecasting.engine.answers.risks import RISK_COLUMNS
+from forecasting.engine.answers.vintage import CONTRIBUTION_COLUMNS
 from forecasting.engine.answers.years import YEAR_COLUMNS
 from forecasting.engine.settings.records import FIT_COLUMNS, FORECAST_COLUMNS, PROGRESSION_COLUMNS
 from forecasting.store.migrations import known_revisions
@@ -132,14 +133,16 @@ def test_views_have_the_columns_of_the_python_call(site):
         "forecast_years": YEAR_COLUMNS,
         "quantiles": QUANTILE_COLUMNS,
         "risks": RISK_COLUMNS,
-        "series": ("kind",),
+        "series": ("kind", "keys", "label", "unit", "level"),
+        "contributions": CONTRIBUTION_COLUMNS,
         "attention": ATTENTION_COLUMNS,
         "models": (*FIT_COLUMNS["models"], "summary"),
     }
     for view, columns in (FIT_COLUMNS | of_vintage).items():
         header = site.run("export", view).out.strip().split(",")
         # A column added after the first release stands after run_id, so that none has moved.
-        assert [name for name in header if name != "run_id"] == [
+        assert {"series_id", "is_total"} < set(header)
+        assert [name for name in header if name not in ("run_id", "series_id", "is_total")] == [
             "dataset",
             "area",
             "variable",

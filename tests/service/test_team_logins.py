@@ -20,6 +20,8 @@ EVERYTHING = {
     "anomalies": [{"period": 2005, "kind": "outlier"}],
     "cohorts": [{"variables": ["first", "second"]}],
     "quantiles": [0.9],
+    "drivers": {"third": {"lags": {"first": [0]}, "errors": "plain"}},
+    "variables": {"capped": {"maximum": 1290}},
     "thresholds": {"first": {"above": 1300}},
     "scenarios": {"more": "more.csv"},
     "quality": {"keep_data_docs": 0},
@@ -40,7 +42,11 @@ def _two_teams(new_site):
     site.write([("Area 0", "first", 2016, 1500)], "more.csv")
     for seed, dataset in enumerate(TEAMS.values()):
         rows = [*panel(2, variable="first", seed=seed), *panel(2, variable="second", seed=seed + 5)]
+        rows += [*panel(2, variable="third", seed=seed + 9), *panel(1, variable="capped")]
         site.run("run", site.write(rows), "-d", dataset)
+        passing = ["--area", "Area 0", "--variable", "first", "--period", 2014, "--value", 1290]
+        site.run("override", "set", "-d", dataset, *passing, "--reason", "Houses")
+        site.run("plan", "save", "Budget", "-d", dataset)
         later = [
             *((area, variable, 2014, value + 20) for area, variable, _, value in rows[13::14]),
             ("Area 0", "first", 2013, rows[13][3] + 5),
@@ -51,6 +57,9 @@ def _two_teams(new_site):
         override = ["--area", "Area 0", "--variable", "first", "--period", 2016, "--value", 1400]
         site.run("override", "set", "-d", dataset, *override, "--reason", "Houses")
         site.run("rollback", "-d", dataset, "--reason", "Too early")
+        site.configure(defaults=EVERYTHING | {"approval": True})
+        site.run("override", "clear", "-d", dataset, *override[:6])
+        site.configure(defaults=EVERYTHING)
     return site
 
 
@@ -104,7 +113,8 @@ def test_views_that_a_later_migration_adds_or_replaces_do_not_leak(teams, tmp_pa
     (folder / "9000_later.sql").write_text(
         """
         CREATE OR REPLACE VIEW reporting.quantiles AS
-        SELECT s.dataset, s.area, s.variable, q.period, q.probability, q.value, q.run_id, 1 AS more
+        SELECT s.dataset, s.area, s.variable, q.period, q.probability, q.value, q.run_id,
+               s.id AS series_id, false AS is_total, 1 AS more
         FROM forecasting.named_series s JOIN forecasting.quantiles q ON q.series_id = s.id;
         CREATE VIEW reporting.added AS SELECT dataset, area FROM forecasting.named_series;
         CALL forecasting.describe('added', '{area}', 'New.', '{}');

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.engine.pooling.stack import Backtests, Future, PoolingGroups
+from forecasting.engine.pooling.stack import REGRESSED, Backtests, Future, PoolingGroups
 from forecasting.engine.settings.fitted import FITTED
 from forecasting.models.arrays import Array, Integers, known
 
@@ -19,6 +19,8 @@ POOLED, EXTRAPOLATED, REFERENCE = "pooled", "extrapolated", "reference"
 _FEWEST_POOLED = 12  # by judgement: so many series clearly outweigh the prior
 # Limits to a series' ratios, so that one wild series moves the others' bands by under a quarter.
 _TIMES_THE_MEDIAN, _TIMES_THE_NEXT = 1.9, 1.5
+_IF_REGRESSION_IS_LARGER = 0.5  # no global member's band makes up for its shortfall
+_HEAVIEST_TAIL = 1.7  # beyond it, a year's band is wider than its months' together
 _FAR = {1: 6, 4: 8, 12: 18}  # a far step, by season length: the horizons of the M4 competition
 
 
@@ -68,9 +70,11 @@ def calibrate(found: ErrorStatistics, future: Future, groups: PoolingGroups, sea
     size, ahead = pooled(0, np.ones(len(kind))), _farness(future.step, season)
     near, far = (np.log(pooled(column, size) / size)[future.series] for column in (1, 2))
     square = pooled(3, size**2, power=2)
-    inner = (size ** np.where(size > 1, FITTED.if_larger, FITTED.if_smaller))[future.series]
+    if_larger = np.where(kind == REGRESSED, _IF_REGRESSION_IS_LARGER, FITTED.if_larger)
+    inner = (size ** np.where(size > 1, if_larger, FITTED.if_smaller))[future.series]
     inner *= np.exp(FITTED.by_step * (near + (far - near) * ahead))
-    outer = inner * ((np.sqrt(square) / size) ** FITTED.in_the_tail)[future.series]
+    tail = (np.sqrt(square) / size) ** FITTED.in_the_tail
+    outer = inner * np.minimum(tail, _HEAVIEST_TAIL)[future.series]
     return np.column_stack([inner, inner, outer, outer])
 
 

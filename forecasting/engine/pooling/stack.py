@@ -12,7 +12,7 @@ from forecasting.engine.settings.state import State, Table, Traits, backtest_row
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import REGRESSION
 
-_REGRESSED = 2  # the kind after the two that `is_trending` gives
+REGRESSED = 2  # the kind after the two that `is_trending` gives
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class PoolingGroups:
 
     @classmethod
     def of(cls, traits: Sequence[Traits]) -> Self:
-        kinds = [_REGRESSED if t.model.startswith(REGRESSION) else t.is_trending for t in traits]
+        kinds = [REGRESSED if t.model.startswith(REGRESSION) else t.is_trending for t in traits]
         kind = np.array(kinds, dtype=np.int64)
         number = {name: at for at, name in enumerate(sorted({t.variable for t in traits}))}
         return cls(kind, 3 * np.array([number[t.variable] for t in traits]) + kind)

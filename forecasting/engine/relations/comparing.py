@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecasting.engine.pooling.pool import Pool
-from forecasting.engine.relations.reconcile import Sums
+from forecasting.engine.relations.reconcile import Sums, deviations
 from forecasting.engine.settings.relations import Hierarchy
 
 _METHODS = ("bottom_up", "min_trace", "middle_out", "top_down")
@@ -23,20 +23,21 @@ def method_errors(whole: Pool, sums: Sums, middle: int) -> dict[str, float]:
     errors = {method: np.zeros_like(scales) for method in _METHODS}
     for origin, step in sorted(set(zip(origins.tolist(), past.step.tolist(), strict=True))):
         rows = (origins == origin) & (past.step == step) & np.isfinite(forecasts - past.actual)
-        actual, miss, scale = np.zeros((3, count))
+        actual, miss, scale, deviation = np.zeros((4, count))
         at = past.series[rows]
         actual[at], miss[at], scale[at] = (
             past.actual[rows],
             (forecasts - past.actual)[rows],
             past.scale[rows],
         )
+        deviation[at] = deviations(past, rows)
         if (scale > 0)[sums.is_total].mean() < 0.5:
             continue
         # Each series was fitted to its own settled history, and those need not add up.
         actual = sums.add_up(actual)
         own = np.where(scale > 0, actual + miss, sums.add_up(actual + miss))
         for method in _METHODS:
-            missed = np.abs(sums.reconciled(own, scale, method, middle) - actual)
+            missed = np.abs(sums.reconciled(own, deviation, method, middle) - actual)
             errors[method] += np.bincount(level, missed)
         scales, used = scales + np.bincount(level, scale), used | {origin}
     if len(used) < _FEWEST_ORIGINS:

@@ -14,7 +14,7 @@ from forecasting.engine.relations.constraints import constrain, round_together, 
 from forecasting.engine.relations.formulas import Formulas
 from forecasting.engine.relations.observed import Observed, span, with_estimates
 from forecasting.engine.relations.prepare import Connected
-from forecasting.engine.relations.reconcile import Sums
+from forecasting.engine.relations.reconcile import Sums, deviations
 from forecasting.engine.relations.rules import Sum
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.relations import Hierarchy
@@ -100,7 +100,7 @@ class Network:
             period[at] = np.where(cases.is_due[rows], values[rows], np.nan)
             sums = self.sums.among(~np.isnan(period))
             deviation = np.zeros(len(period))
-            deviation[at] = cases.scale[rows]
+            deviation[at] = deviations(cases, rows)
             period = sums.reconciled(period, deviation, self._method, self._middle)
             if fed:
                 fed.carry(ordinal, period, result)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from forecasting.engine.pooling.stack import Cases
 from forecasting.models.arrays import Array, Integers, Mask
 
 
@@ -57,7 +58,8 @@ class Sums:
 
     def reconciled(self, values: Array, deviation: Array, method: str, middle: int) -> Array:
         if method == "min_trace":
-            return self.min_trace(values, deviation)
+            # A total errs with its parts, which a diagonal leaves out, so its word counts half.
+            return self.min_trace(values, deviation * np.where(self.is_total, np.sqrt(2), 1))
         if method in ("top_down", "middle_out"):
             return self.top_down(values, deviation > 0, middle * (method == "middle_out"))
         return self.add_up(values)
@@ -104,3 +106,8 @@ class Sums:
         gaps = balance @ (rules @ values)
         pull = balance @ np.atleast_1d(spsolve((balance @ system @ balance).tocsc(), gaps))
         return self.add_up(values - variance * (rules.T @ pull))
+
+
+def deviations(cases: Cases, rows: Integers | Mask) -> Array:
+    """Each forecast's own at its step, or the least sure part would leave a gap to the others."""
+    return np.where(cases.scale[rows] > 0, np.nan_to_num(cases.spread[rows]), 0)
