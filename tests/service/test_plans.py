@@ -114,7 +114,7 @@ def test_a_driver_s_new_value_is_the_cause_for_what_it_drives(planned):
 
 
 def test_several_changes_add_up_after_renaming_and_pruning(planned):
-    planned.refresh(rows([2013], more=9))
+    planned.refresh(rows([2013], ["pupils"], more=9))
     planned.run("series", "rename", "--area", AREAS[1], "--to", "Tenth", "--reason", "x")
     planned.refresh([*rows([2014]), *rows(range(2010, 2015), areas=["New"])])
     assume(planned)
