@@ -79,7 +79,13 @@ def test_frames_have_the_views_columns_and_an_empty_series_stops_nothing(mali):
         "is_total",
     ]
     for name, columns in (FIT_COLUMNS | {"models": (*FIT_COLUMNS["models"], "summary")}).items():
-        assert list(getattr(result, name)) == ["area", "variable", *columns]
+        assert list(getattr(result, name)) == [
+            "area",
+            "variable",
+            *columns,
+            "series_id",
+            "is_total",
+        ]
     assert list(result.series_status.status) == ["ok", "failed"]
     assert list(result.forecasts.area) == ["Mali"] * 10
 

@@ -21,7 +21,6 @@ EVERYTHING = {
     "cohorts": [{"variables": ["first", "second"]}],
     "quantiles": [0.9],
     "drivers": {"third": {"lags": {"first": [0]}, "errors": "plain"}},
-    "variables": {"capped": {"maximum": 1290}},
     "thresholds": {"first": {"above": 1300}},
     "scenarios": {"more": "more.csv"},
     "quality": {"keep_data_docs": 0},
@@ -42,13 +41,14 @@ def _two_teams(new_site):
     site.write([("Area 0", "first", 2016, 1500)], "more.csv")
     for seed, dataset in enumerate(TEAMS.values()):
         rows = [*panel(2, variable="first", seed=seed), *panel(2, variable="second", seed=seed + 5)]
-        rows += [*panel(2, variable="third", seed=seed + 9), *panel(1, variable="capped")]
+        rows += [*panel(2, variable="third", seed=seed + 9), *panel(1, variable="falling")]
         site.run("run", site.write(rows), "-d", dataset)
         passing = ["--area", "Area 0", "--variable", "first", "--period", 2014, "--value", 1290]
         site.run("override", "set", "-d", dataset, *passing, "--reason", "Houses")
         site.run("plan", "save", "Budget", "-d", dataset)
         later = [
-            *((area, variable, 2014, value + 20) for area, variable, _, value in rows[13::14]),
+            *((area, variable, 2014, value + 20) for area, variable, _, value in rows[13:-1:14]),
+            ("Area 0", "falling", 2014, 700),
             ("Area 0", "first", 2013, rows[13][3] + 5),
             ("Area 1", "first", 2015, "1o0"),
             ("Area 1", "second", 2016, 1420),

@@ -23,6 +23,7 @@ FIXED_NUMBERS = (
 )  # fmt: skip
 FIXED_TEXTS = ("model", "interval_method")
 COLUMNS = {"dataset", *_NEEDED, "forecast", "override", "reason", *FIXED_NUMBERS, *FIXED_TEXTS}
+COLUMNS |= {"series_id", "is_total"}  # a series is found by its name
 
 
 class Stored:
