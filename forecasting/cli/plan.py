@@ -174,7 +174,8 @@ def variance(
     if as_json:
         terminal.print_json(rows)
         return
-    rows.sort(key=lambda row: not row["is_total"])
+    sizes = {row["series_id"]: abs(row["planned"]) for row in rows}
+    rows.sort(key=lambda row: -sizes[row["series_id"]] * row["is_total"])
     amounts = ["planned", "actual", "outlook", "variance"]
     title = "year from" if span == "year" and plan.frequency != "yearly" else span
     terminal.print_table(

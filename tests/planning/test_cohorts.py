@@ -324,3 +324,14 @@ def test_how_many_years_are_smoothed_at_once_changes_nothing(monkeypatch):
     whole = planned.table()
     monkeypatch.setattr("forecasting.engine.relations.cohorts.ratios.CELLS_AT_ONCE", 30)
     pd.testing.assert_frame_equal(planned.table(), whole, check_exact=True)
+
+
+def test_no_class_moves_up_at_a_ratio_that_it_has_never_had(shared):
+    """After a declared shock, each grade's own past points to a recovery that no class can give."""
+    counts = pd.read_csv(shared("data/panels") / "enrolment_new_york_districts.csv.gz")
+    grades = [f"grade_{number}" for number in range(1, 6)]
+    counts = counts.query("borough == 'Manhattan' and variable in @grades").drop(columns="borough")
+    shock = {"period": 2020, "until": 2021, "kind": "shock"}
+    result = forecasting.forecast(counts, 10, cohorts=[{"variables": grades}], anomalies=[shock])
+    highest = result.progression.groupby(["is_forecast", "area", "variable"])["ratio"].max()
+    assert (highest[True] < highest[False] + 0.005).all()

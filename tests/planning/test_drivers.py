@@ -152,3 +152,13 @@ def test_a_regression_s_bands_are_calibrated_on_its_backtests():
         return ((rows["lower_95"] <= actual) & (actual <= rows["upper_95"])).mean()
 
     assert inside(own) < 0.88 < inside(calibrated)
+
+
+def test_a_saving_in_winter_is_not_taken_whole_off_the_summer(shared):
+    """German households used a fifth less from autumn 2022, and 6.5 in July 2023."""
+    gas = pd.read_csv(shared("data/panels") / "gas_demand_europe.csv.gz")
+    known = "variable == 'hdd' or variable == 'household' and period <= '2022-12'"
+    gas = gas.query(f"area == 'Germany' and period >= '2017' and ({known})")
+    result = forecasting.forecast(gas, 12, drivers={"household": {"lags": {"hdd": [0]}}})
+    household = result.forecasts.query("variable == 'household'").set_index("period")
+    assert household.loc["2023-07-01", "forecast"] == pytest.approx(6.5, rel=0.15)

@@ -262,6 +262,8 @@ def _without_anomalies(
     if not anomalies:
         return history
     cleaned = in_units(values)
+    for step in (each for each in anomalies if each.kind == SHIFT and past.drivers):
+        cleaned[: step.position] -= _beyond_proportion(step, history.sample)
     if history.sample.low >= past.floor:
         cleaned = _above(cleaned, past.floor, history.sample)
     return replace(
@@ -272,6 +274,15 @@ def _without_anomalies(
         aftermath=aftermath,
         odd_last=odd_last,
     )
+
+
+def _beyond_proportion(step: Anomaly, sample: Sample) -> Array | float:
+    """A step that is measured in the high season must not be taken whole off the low one."""
+    before, after = np.split(sample.filled, [step.position])
+    level = after[: sample.season].mean() - step.effect
+    if sample.season == 1 or not sample.positive or level <= 0:
+        return 0.0
+    return step.effect * (1 - np.minimum(before / level, 1))
 
 
 def _beside_calendar(
@@ -308,8 +319,8 @@ def _beside_drivers(history: History, shut: Mask, detect: bool) -> History:
     if rest.high - rest.low < 1e-7 * sample.magnitude:
         return history
     settled = _without_anomalies(replace(history, ordinary=usable), rest, explained, detect)
-    # A regression needs no stand-in for an outlier, and would only be flattered by one.
     values = settled.sample.values.copy()
+    # A regression needs no stand-in for an outlier, and would only be flattered by one.
     values[[each.position for each in settled.anomalies if each.kind == OUTLIER]] = np.nan
     return replace(settled, sample=sample.like(values))
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from forecasting.engine.settings import Settings
+from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.plans.changes import Changes, span_of
@@ -85,10 +86,17 @@ class Contents:
 
     @cached_property
     def headlines(self) -> list[int]:
-        """Each variable's widest or largest area, and then further areas while there is room."""
+        """Each variable's widest or largest area, and then further areas while there is room.
+
+        A driver, or what feeds a cohort, is not what the plan is about.
+        """
         figures = self.figures[0]
         sizes = figures["forecast"].abs().groupby(figures["series_id"]).max().rename("size")
         series = self.series.join(sizes, how="inner").sort_values("size", ascending=False)
+        causes = [name for own in self.settings.drivers.values() for name in own.lags]
+        causes += [own.entry.source for own in self.settings.cohorts if own.entry]
+        is_cause = series["variable"].map(name_key).isin(map(name_key, causes))
+        series = series if is_cause.all() else series[~is_cause]
         series = series.sort_values(["depth", "has_parts"], ascending=[True, False], kind="stable")
         place = series.groupby("variable").cumcount()
         series = series.assign(is_further=place > 0, place=place)

@@ -38,6 +38,9 @@ class Cohorts:
         self._chains, self._series, self._sums, self._limits = chains, series, sums, limits
         self._screened, self._leaves = screen(chains, declared_shocks), sums.leaves()
         self._learned = learn(chains, self._screened, ordinary)
+        ratios = chains.counts / np.where(chains.feeders > 0, chains.feeders, np.nan)
+        seen = [np.fmin.reduce(ratios, axis=1), np.fmax.reduce(ratios, axis=1)]
+        self._ratios_seen = np.where(chains.moves_up, seen, [[-np.inf], [np.inf]])
 
         periods = ordinary.ends[future.series] + future.step
         self._first = int(periods.min() - chains.lag.max())
@@ -132,7 +135,11 @@ class Cohorts:
         # Its own past is no guide to a class that is filling for the first time, or running out.
         share = self._learned.share[links] * (chained > 0) * (chains.counts[links, -1] != 0)
         share *= ~self._screened.restarts[links, -_SETTLING:].any(axis=1)  # or has changed for good
-        values[at, year] = self._limited(chained + share * (values[at, year] - chained), at)
+        blend = chained + share * (values[at, year] - chained)
+        # Nor may it lead to a ratio that the class has never had.
+        low, high = self._ratios_seen[:, links] * values[chains.source, year - chains.lag][links]
+        blend = np.clip(blend, np.fmin(low, chained), np.fmax(high, chained))
+        values[at, year] = self._limited(blend, at)
         self._is_rolled[at, year] = True
         self._surprises[at, year] = surprise(
             chained,
