@@ -150,13 +150,13 @@ def _overrides(contents: Contents) -> Iterator[Block]:
             f"{own['variable']}, {own['area']}",
             contents.frequency.label(date.fromisoformat(own["period"])),
             *(figure(own[key], own["value"]) for key in ("statistical", "value")),
-            printable(f"{own['author']}: {own['reason']}"),
+            *(printable(own[key]) for key in ("author", "reason")),
         ]
         for own in every[:_OVERRIDES]
     ]
     more = f" The workbook has all {len(every):,}." * (len(every) > len(rows))
     yield Text(f"Planners put these figures in place of the forecast.{more}", "lead")
-    yield Table(["", "Period", "Forecast", "Override", "Reason"], rows, text_columns=(0, 4))
+    yield Table(["", "Period", "Forecast", "Override", "By", "Reason"], rows, (0, 4, 5))
 
 
 def _track_record(contents: Contents) -> Iterator[Block]:

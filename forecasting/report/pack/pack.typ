@@ -11,6 +11,8 @@
 
 #let cell(own) = {
   let (first, ..rest) = own.split("\n")
+  let is_from_the_right = first.starts-with(regex("[\\p{Arabic}\\p{Hebrew}]"))
+  set text(dir: if is_from_the_right { rtl } else { ltr })
   first
   for line in rest { linebreak(); text(size: 0.8em, fill: grey, weight: "regular", line) }
 }

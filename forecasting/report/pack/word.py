@@ -7,6 +7,8 @@ from typing import Any
 
 import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 
 from forecasting.report.pack.document import Block, Charts, Table
@@ -39,16 +41,23 @@ def word(blocks: Sequence[Block]) -> bytes:
 
 def _write(paragraph: Any, text: str, size: float | None = None, bold: bool | None = None) -> None:
     """Word orders and shapes Arabic only in a run that is marked as such."""
+    if _RIGHT_TO_LEFT.match(text) and not paragraph.runs:
+        paragraph.paragraph_format.element.get_or_add_pPr().insert_element_before(
+            OxmlElement("w:bidi"), "w:jc"
+        )
     for at, part in enumerate(_RIGHT_TO_LEFT.split(text)):
         if part:
             font = paragraph.add_run(part).font
             font.rtl, font.size, font.bold = bool(at % 2) or None, size and Pt(size), bold
+            if font.rtl and size:  # such a run has a size of its own
+                half_points = OxmlElement("w:szCs", {qn("w:val"): f"{2 * size:.0f}"})
+                font.element.rPr.insert_element_before(half_points, "w:rtl")
 
 
 def _table(document: Any, block: Table) -> None:
     table = document.add_table(len(block.rows) + 1, len(block.header), "Light List Accent 1")
     lengths = [
-        min(max(len(line) for text in column for line in text.split("\n")), 36) + 3
+        min(max(map(_length, column)), 28) + 4
         for column in zip(block.header, *block.rows, strict=True)
     ]
     for column, length in zip(table.columns, lengths, strict=True):
@@ -64,8 +73,15 @@ def _table(document: Any, block: Table) -> None:
     document.add_paragraph()
 
 
+def _length(text: str) -> float:
+    first, _, smaller = text.partition("\n")
+    return max(len(first), 0.7 * len(smaller))
+
+
 def _charts(document: Any, block: Charts) -> None:
     table = document.add_table(-(-len(block.images) // 2), 2)
+    for row in document.element.body.tbl_lst[-1].tr_lst:  # a caption stays with its chart
+        row.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
     for at, (caption, image) in enumerate(zip(block.captions, block.images, strict=True)):
         (paragraph,) = table.cell(*divmod(at, 2)).paragraphs
         _write(paragraph, f"{caption}\n", bold=True)
