@@ -180,3 +180,15 @@ def test_several_sheets_can_be_named(tmp_path, observations):
     book_of(**sheets).save(path := tmp_path / "accounts.xlsx")
     found = observations(read_file(path, parse_read_options(["sheet=Sales/C*"])))
     assert sorted({row[1] for row in found}) == ["Costs", "Sales"]
+
+
+def test_a_misspelt_name_does_not_put_its_code_into_the_variables(tmp_path):
+    names = {"07A1": "Oak Lane", "07A2": "Riverside", "08B1": "Hilltop", "08B2": "Hilltop"}
+    lines = [
+        f"{code},{name},{year},{year}" for code, name in names.items() for year in (2020, 2021)
+    ]
+    text = "\n".join(["Ref,School Name,Year,Pupils", *lines]).replace("Riverside", "Riversde", 1)
+    (path := tmp_path / "schools.csv").write_text(text)
+    delivery = read_file(path)
+    assert set(delivery.rows["variable"]) == {"Pupils"}
+    assert any("'Ref' has several names" in note for note in delivery.notes)

@@ -77,7 +77,7 @@ def assign_roles(
         roles.area.append(area)
         roles.variable[:] = [key for key in roles.variable if key is not area]
     if guesses_area and roles.area:
-        _take_nested(roles, rows)
+        _take_nested(roles, rows, context)
         _check_area(roles, rows, context)
     for key in chosen:  # even with one label now, as later files may bring others
         is_told = (
@@ -194,7 +194,7 @@ class _Rows:
         return min(needed or steady, key=lambda key: key.labels.blank.sum() > 1, default=None)
 
 
-def _take_nested(roles: Roles, rows: _Rows) -> None:
+def _take_nested(roles: Roles, rows: _Rows, context: Context) -> None:
     """A key whose every label lies within one area names a smaller area, or is the area's code."""
     for key in sorted(roles.keys, key=lambda key: not key.is_code):
         wider = [each for each in roles.area if each is not key]
@@ -202,8 +202,11 @@ def _take_nested(roles: Roles, rows: _Rows) -> None:
         is_open = key.role is Role.UNKNOWN or (key.role is not Role.VARIABLE and key.is_code)
         if count < 2 or not is_open or key.name.startswith(SECTION) or key.labels.blank.any():
             continue
-        if any(rows.gain(each, [key], in_time=False) for each in wider):
+        strays = max(rows.gain(each, [key], in_time=False) for each in wider)
+        if strays > key.is_code * key.labels.count // 4:  # a few names may be misspelt
             continue
+        if strays:
+            context.note(f"Check the areas: a code in {quoted(key.name)} has several names.")
         # Letters such as PER name a place well enough, and datasets have been named by them.
         is_legible = key.role is Role.AREA and key.labels.where(str.isalpha).mean() > 0.5
         if key.is_code and key.labels.count < 2 * count and not is_legible:
