@@ -4,7 +4,7 @@ RUN useradd --create-home --uid 10001 forecasting \
     && install -d -o forecasting /data/home /data/airflow /data/cache
 
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[airflow,celery,s3,sftp]' \
+RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[airflow,celery,s3,sftp,web]' \
     && install -D -m 644 /src/dags/forecasting_dags.py /opt/dags/forecasting_dags.py \
     && rm -r /src
 

@@ -4,14 +4,18 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 INSTALL = $(BIN)/python scripts/install.py $(BYTECODE)
 
-.PHONY: demo install airflow test lint bench bench-service bench-real train test-bi test-pretrained constraints
+.PHONY: demo app install airflow test lint bench bench-service bench-real train test-bi test-pretrained constraints
 
 # These compile only the modules that they import, and keep that bytecode for later commands.
-demo test: BYTECODE := --no-compile
-demo test: export PYTHONDONTWRITEBYTECODE :=
+demo app test: BYTECODE := --no-compile
+demo app test: export PYTHONDONTWRITEBYTECODE :=
 
 demo: $(INSTALLED)-core
 	@$(BIN)/forecasting demo
+
+app: $(INSTALLED)-web
+	@$(BIN)/forecasting demo > /dev/null
+	@$(BIN)/forecasting serve --open
 
 install: $(INSTALLED)
 
@@ -84,6 +88,11 @@ $(INSTALLED)-core: pyproject.toml constraints.txt | $(BIN)/pip
 	@$(INSTALL) --editable .
 	@touch $@
 
+$(INSTALLED)-web: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV), with the web app" >&2
+	@$(INSTALL) --editable '.[web]'
+	@touch $(INSTALLED)-core $@
+
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV), with Airflow" >&2
 	@$(INSTALL) --editable '.[airflow]'
@@ -92,7 +101,7 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 $(INSTALLED)-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV), with Airflow and the test tools" >&2
 	@$(INSTALL) --editable '.[airflow,celery,dev]'
-	@touch $(INSTALLED)-core $(INSTALLED) $@
+	@touch $(INSTALLED)-core $(INSTALLED)-web $(INSTALLED) $@
 
 # Superset needs older pandas and SQLAlchemy than the service does.
 .venv-superset/.installed: bi/requirements.txt

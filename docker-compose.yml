@@ -118,6 +118,15 @@ services:
       <<: *health
       test: [CMD, airflow, jobs, check, --job-type, DagProcessorJob, --local]
 
+  web:
+    <<: *service
+    # For the address that signs you in: docker compose exec web cat web/address
+    command: [forecasting, serve, --host, 0.0.0.0, --port, "8000", --hide-address]
+    ports: ["127.0.0.1:8000:8000"]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/app.html')"]
+
   redis:
     profiles: [celery]
     image: redis:7.4.6-bookworm

@@ -5,11 +5,14 @@ datasets:
     hierarchy:
       areas:
         Gaza Field: [North, Gaza, Middle, Khan Younis West, Khan Younis East, Rafah]
+      variables:
+        pupils: [elementary_pupils, preparatory_boys_pupils, preparatory_girls_pupils]
     variables:
       schools: &count {minimum: 0, whole_numbers: true}
       elementary_classrooms: *count
       preparatory_boys_classrooms: *count
       preparatory_girls_classrooms: *count
+      pupils: *count
       elementary_pupils: *count
       preparatory_boys_pupils: *count
       preparatory_girls_pupils: *count

@@ -17,6 +17,10 @@ class UsageError(ForecastingError, ValueError):
     exit_code = 2
 
 
+class ConflictError(UsageError):
+    """Someone else has changed what this would change."""
+
+
 class UnreadableError(ForecastingError):
     """A file or query result that cannot be read without guessing."""
 

@@ -43,10 +43,12 @@ def inspect(
 
     Example: forecasting inspect pupils.xlsx --read sheet=Data --read decimal=comma
     """
+    from forecasting.pipeline.browsing.deliveries import faults_of
+
     delivery = _read(file, read or [], dataset)
     if csv and delivery.rows.empty:
         raise UnreadableError(f"{delivery.name}: It has a header, but no rows.")
-    faults = _faults(delivery)
+    faults = faults_of(delivery)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(**({"encoding": "utf-8"} if csv else {"errors": "backslashreplace"}))
     good = delivery.rows[(faults == "") & ~delivery.rows["missing"]]
@@ -89,30 +91,6 @@ def _read(file: Path, pairs: list[str], dataset: str | None) -> "Delivery":
 def _harmless(text: str) -> str:
     """A file's text must not move the cursor or recolour the terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def _faults(delivery: "Delivery") -> "pd.Series":
-    """For each row, why it could not be stored; "" if it could."""
-    import numpy as np
-    import pandas as pd
-
-    rows = delivery.rows
-    key = ["area", "variable", "period"]
-    valued = rows[np.isfinite(rows["value"]) & (rows["frequency"] == delivery.frequency)]
-    distinct = valued.drop_duplicates([*key, "value"])
-    disputed = pd.MultiIndex.from_frame(distinct.loc[distinct.duplicated(key), key])
-    conflicting = pd.MultiIndex.from_frame(rows[key]).isin(disputed) & ~rows["missing"]
-    checks = {
-        "unreadable value": rows["value"].isna() & ~rows["missing"],
-        "no area": rows["area"] == "",
-        "no variable": rows["variable"] == "",
-        "unreadable period": rows["period"].isna(),
-        f"a period that is not {delivery.frequency}": rows["frequency"] != delivery.frequency,
-        "infinite value": np.isinf(rows["value"]),
-        "another value for the same period": conflicting,
-    }
-    places = np.select(list(checks.values()), range(1, len(checks) + 1), 0)
-    return pd.Series(pd.Categorical.from_codes(places, ["", *checks]), index=rows.index)
 
 
 def _write_csv(good: "pd.DataFrame") -> None:

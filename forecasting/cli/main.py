@@ -27,6 +27,7 @@ from forecasting.cli import (
     report,
     run,
     series,
+    serve,
     status,
 )
 from forecasting.cli.logs import log
@@ -63,6 +64,7 @@ for command in (
     status.status,
     metrics.metrics,
     report.report,
+    serve.serve,
     dashboard.dashboard,
     replay.replay,
     run.rollback,

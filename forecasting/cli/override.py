@@ -62,8 +62,9 @@ def set_override(
         raise UsageError("Give either --value or --percent.")
     with terminal.alerting_service(dataset) as service:
         chosen, name = service.dataset(service.existing(dataset)), (area, variable, key or [])
-        count, replaced = overrides.set_override(
-            service, chosen, name, (period, until), (value, percent), terminal.decision(by, reason)
+        figures = [overrides.Figure(period, until, value, percent)]
+        count, replaced = overrides.set_overrides(
+            service, chosen, name, figures, terminal.decision(by, reason)
         )
         for sentence in replaced:
             print(f"Note: {printable(sentence)}")

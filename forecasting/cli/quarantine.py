@@ -1,7 +1,8 @@
 """`quarantine` and its subcommands, and `withdraw`."""
 
+import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -139,8 +140,29 @@ def withdraw(
                 raise typer.Exit(renew_and_print(service, service.dataset(done.dataset)))
 
 
+@app.command()
+@changes_data
+def correct(
+    entry: Annotated[int, typer.Argument(metavar="ID")],
+    value: Annotated[float, typer.Option(help="The right value.")],
+    reason: ReasonOption,
+    by: ByOption = None,
+) -> None:
+    """Store another value in place of a held one.
+
+    \b
+    Example:
+      forecasting quarantine correct 12 --value 1250 --reason "A zero too many"
+    """
+    if not math.isfinite(value):
+        raise UsageError("--value must be a finite number.")
+    done = _decide([entry], None, by, reason, release=True, corrections={entry: value})
+    print("Corrected 1. The next `forecasting run` uses it.")
+    print(f"To undo this: forecasting withdraw {(done.admitted or done.releases)[0]}")
+
+
 def _decide(
-    ids: list[int] | None, batch: int | None, by: str | None, reason: str, **how: bool
+    ids: list[int] | None, batch: int | None, by: str | None, reason: str, **how: Any
 ) -> "Decided":
     from forecasting.pipeline.operators.quarantine import decide_entries
 

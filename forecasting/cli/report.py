@@ -35,7 +35,7 @@ def report(
         terminal.print_json({"report": index})
     else:
         print(index)
-    if show and _has_no_desktop():
+    if show and has_no_desktop():
         service.reporter.say(
             f"There is no desktop here to open it on. Copy the folder {index.parent} to a machine "
             "with a browser, and open index.html there."
@@ -44,7 +44,7 @@ def report(
         typer.launch(index.as_uri())
 
 
-def _has_no_desktop() -> bool:
+def has_no_desktop() -> bool:
     """As over SSH, where `xdg-open` would complain of each text browser that it lacks."""
     ways = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER", "WSL_DISTRO_NAME")
     return sys.platform == "linux" and not any(map(os.environ.get, ways))

@@ -105,6 +105,30 @@ class Upkeep(Block):
     airflow_days: int = Field(default=30, ge=1, le=36500)
 
 
+class Roles(Block):
+    """Each lists people as their sign-in names them, groups as `group:NAME`, or `*` for all."""
+
+    viewer: tuple[str, ...] = ()
+    planner: tuple[str, ...] = ()
+    approver: tuple[str, ...] = ()
+
+
+class SignIn(Block):
+    # Over plain HTTP, anyone on the way could sign in as anyone.
+    issuer: str = Field(pattern=r"^(https://\S+|http://(localhost|127\.0\.0\.1)([:/]\S*)?)$")
+    client_id: str
+    secret_env: str | None = Field(default=None, pattern=_VARIABLE)
+    scopes: str = "openid email profile"
+    name_claim: str = "email"
+    groups_claim: str = "groups"
+
+
+class Web(Block):
+    address: str | None = Field(default=None, pattern=r"^https?://[^/\s@]+/?$")
+    sign_in: SignIn | None = None
+    read_only_settings: bool = False
+
+
 _Scenario = Annotated[
     Annotated[Path, Tag("file")] | Annotated[Stated, Tag("stated")],
     Discriminator(lambda written: "stated" if isinstance(written, dict) else "file"),
@@ -115,6 +139,7 @@ class DatasetConfig(Settings):
     assumptions: Path | None = None
     scenarios: dict[str, _Scenario] = Field(default_factory=dict)  # type: ignore[assignment]
     approval: bool = False  # overrides and plans wait for a second person
+    roles: Roles = Roles()  # in the web app
     read: Reading = Reading()
     source: Source = Source()
     quality: QualitySettings = QualitySettings()
@@ -141,6 +166,7 @@ class File(Block):
     datasets: dict[str, Any] = Field(default_factory=dict)
     alerts: list[Route] = Field(default_factory=list)
     upkeep: Upkeep = Upkeep()
+    web: Web = Web()
 
     @field_validator("alerts")
     @classmethod

@@ -18,6 +18,10 @@ def find_problems(path: Path) -> list[str]:
         blocks = read_blocks(path.parent, path.name) or {}
     except UsageError as error:
         return [str(error)]
+    return [f"{path}: {problem}" for problem in problems_in(blocks)]
+
+
+def problems_in(blocks: Mapping[str, Any]) -> list[str]:
     problems = [in_words(File, mistake, "") for mistake in _mistakes(File, blocks)]
     defaults, datasets = (
         block if isinstance(block := blocks.get(key), dict) else {}
@@ -38,7 +42,7 @@ def find_problems(path: Path) -> list[str]:
             for mistake in _mistakes(DatasetConfig, merge(defaults, block))
             if mistake not in inherited
         ]
-    return [f"{path}: {problem}" for problem in problems]
+    return problems
 
 
 def _mistakes(model: type[BaseModel], block: Mapping[str, Any]) -> list[Mapping[str, Any]]:

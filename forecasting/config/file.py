@@ -11,7 +11,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from forecasting.alerts.routes import Route, environment_routes
-from forecasting.config.blocks import DatasetConfig, File, Source, Upkeep
+from forecasting.config.blocks import DatasetConfig, File, Roles, Source, Upkeep
 from forecasting.engine.settings.scenarios import Shift
 from forecasting.errors import UsageError
 
@@ -63,6 +63,19 @@ class Config:
         if faulty := self.faulty_scenarios(name):
             merged["scenarios"] = {k: v for k, v in merged["scenarios"].items() if k not in faulty}
         return _validate(DatasetConfig, merged, f"{self.home / FILE_NAME}: datasets.{name}.")
+
+    def roles(self, name: str | None) -> Roles:
+        """With no name, those of a new dataset. A mistake elsewhere in the block is no matter."""
+        own = self.file.datasets.get(name or "")
+        own = own.get("roles") if isinstance(own, dict) else None
+        try:
+            return Roles.model_validate({**self.file.defaults.get("roles", {}), **(own or {})})
+        except (TypeError, ValidationError):
+            return Roles()
+
+    def needs_approval(self, name: str) -> bool:
+        """Without checking the rest of its block, which may be long."""
+        return bool(self._merged(name).get("approval"))
 
     def faulty_scenarios(self, name: str) -> dict[str, str]:
         """What is wrong with each. They are left out, so that none stops the ordinary forecast."""

@@ -17,7 +17,7 @@ from forecasting.pipeline.watching.alerting import record_failure
 from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.pipeline.watching.watch import attempting, note_success
 from forecasting.sources.reading import Reading
-from forecasting.store import answers, runs
+from forecasting.store import answers, decisions, runs
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
 from forecasting.time_limits import time_limit
@@ -74,6 +74,17 @@ def refresh(
         if ingest and fit and not done.errors and (not done.run or done.run.is_complete):
             note_success(service, dataset, read_sources=not paths)
     return done
+
+
+def record_delivery(service: Service, dataset: Dataset, outcome: Outcome, by: str) -> None:
+    """Of a file that a known person has added."""
+    batch = outcome.batch
+    if batch.status != "rejected" and not outcome.is_repeat:
+        subject, decision = f"batch {batch.id}, {batch.name}", Decision(by, None)
+        with service.database.transaction() as transaction:
+            decisions.record(
+                transaction, dataset.id, "ingest", subject, decision, withdraw=[batch.id]
+            )
 
 
 def renew_report(service: Service, dataset: Dataset) -> Refresh:

@@ -103,6 +103,12 @@ class Service:
         written = self.config.dataset(name, state.options, given)
         return Dataset(state.id, name, written, written).renewed(transaction)
 
+    def version(self, name: str) -> tuple[int, int]:
+        """The dataset's id and count of changes, by which what is known of it can be kept."""
+        with self.database.transaction() as transaction:
+            state = datasets.ensure_dataset(transaction, name)
+        return state.id, state.version
+
     def dataset_names(self) -> list[str]:
         with self.database.transaction() as transaction:
             return sorted({*datasets.dataset_names(transaction), *self.config.dataset_names()})

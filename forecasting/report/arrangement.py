@@ -1,30 +1,56 @@
 """Puts a dataset's series in the order of a table: each total above its parts."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
+from itertools import product
 from typing import Any
 
 from forecasting.engine.settings.relations import Dependencies, by_key
-from forecasting.names import name_key
+from forecasting.keys import folded
 
 Places = dict[str, tuple[int, int, bool]]  # each name's rank, its depth, and whether it has parts
 
 
-def arranged(overview: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Each series gains its area's `depth`, and whether it `is_total`. `settings` are a run's."""
-    series = overview["series"]
-    variables, areas, cohorts = places([(row["area"], row["variable"]) for row in series], settings)
-    rows = [
-        row
-        | {key: _shortened(row[key]) for key in ("low", "high")}
-        | {
-            "depth": areas[row["area"]][1],
-            "is_total": areas[row["area"]][2] or variables[row["variable"]][2],
-        }
-        for row in series
-    ]
-    rows.sort(key=lambda row: (variables[row["variable"]], areas[row["area"]]))
-    return overview | {"series": rows, "cohorts": cohorts}
+def arranged(series: list[dict[str, Any]], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each gains its area's `depth`, and whether it `is_total`. `settings` are a run's."""
+    variables, areas, _ = places([(row["area"], row["variable"]) for row in series], settings)
+    for row in series:
+        row["depth"] = areas[row["area"]][1]
+        row["is_total"] = areas[row["area"]][2] or variables[row["variable"]][2]
+    return sorted(series, key=lambda row: (variables[row["variable"]], areas[row["area"]]))
+
+
+def marks_of_totals(
+    marked: Iterable[tuple[str, str, str]], settings: Mapping[str, Any]
+) -> dict[str, dict[str, list[Any]]]:
+    """For each total, by its area and variable on two lines, and each mark that parts of it have:
+    their number, and the name of the first."""
+    areas, variables = (
+        _totals_above(settings.get("hierarchy", {}).get(side, {}))
+        for side in ("areas", "variables")
+    )
+    found: dict[str, dict[str, list[Any]]] = {}
+    for mark, area, variable in marked:
+        for total in product([area, *areas(area)], [variable, *variables(variable)]):
+            if total != (area, variable):
+                own = found.setdefault("\n".join(total).lower(), {})
+                own.setdefault(mark, [0, area, variable])[0] += 1
+    return found
+
+
+def _totals_above(sums: Dependencies) -> Callable[[str], set[str]]:
+    parents = defaultdict(list)
+    for total, parts in sums.items():
+        for part in parts:
+            parents[folded(part)].append(total)
+
+    @cache
+    def above(name: str) -> set[str]:
+        return {own for total in parents[folded(name)] for own in (total, *above(total))}
+
+    return above
 
 
 def places(
@@ -32,15 +58,15 @@ def places(
 ) -> tuple[Places, Places, list[list[str]]]:
     """Of the variables and the areas, with the cohorts' grades. Parts keep their declared order."""
     hierarchy = settings.get("hierarchy", {})
-    spelled = {name_key(name): name for name in {variable for _, variable in names}}
+    spelled = {folded(name): name for name in {variable for _, variable in names}}
     cohorts = [
-        [spelled[key] for key in map(name_key, cohort["variables"]) if key in spelled]
+        [spelled[key] for key in map(folded, cohort["variables"]) if key in spelled]
         for cohort in settings.get("cohorts", [])
     ]
-    derived = set(map(name_key, settings.get("derived", {})))
+    derived = set(map(folded, settings.get("derived", {})))
     grades = {name: at for at, name in enumerate(name for own in cohorts for name in own)}
     by_kind = sorted(
-        spelled.values(), key=lambda n: (name_key(n) in derived, grades.get(n, -1), _natural(n))
+        spelled.values(), key=lambda n: (folded(n) in derived, grades.get(n, -1), _natural(n))
     )
     by_name = sorted({area for area, _ in names}, key=_natural)
     return (
@@ -56,13 +82,8 @@ def _natural(name: str) -> list[str | int]:
     return [int(part) if at % 2 else part for at, part in enumerate(parts)]
 
 
-def _shortened(bounds: list[float] | None) -> list[float] | None:
-    """They are only drawn, and all their digits would slow a large overview."""
-    return bounds and [float(f"{value:.7g}") for value in bounds]
-
-
 def _places(names: Iterable[str], sums: Dependencies, sorts_parts: bool) -> Places:
-    spelled = {name_key(name): name for name in names}
+    spelled = {folded(name): name for name in names}
     parts = by_key(sums)
     if sorts_parts:
         rank = {key: at for at, key in enumerate(spelled)}

@@ -17,33 +17,44 @@ from filelock import FileLock
 
 from forecasting.time_limits import seconds_left
 
-SERIES_PER_FILE = 50
-_SITE = Path(__file__).parent / "site"
+_SERIES_PER_FILE = 50  # as in source.js
+SITE = Path(__file__).parent / "site"
 
 Pages = Callable[[list[int]], Iterable[tuple[int, str]]]
 
 
-def write_report(folder: Path, overview: dict[str, Any], pages: Pages) -> Path:
+def write_report(folder: Path, dataset: str, parts: dict[str, Any], pages: Pages) -> Path:
     """Replace one dataset's part of the report. `pages` gives JSON for each of the series ids."""
     data = folder / "data"
     draft = data / f".{uuid.uuid4().hex}"
     draft.mkdir(parents=True)
     try:
-        _write_script(
-            draft / "overview.js", orjson.dumps({**overview, "per_file": SERIES_PER_FILE})
-        )
-        ids = sorted(series["id"] for series in overview["series"])
-        for number, part in groupby(ids, lambda series_id: series_id // SERIES_PER_FILE):
+        for name, content in parts.items():
+            _write_script(draft / f"{name}.js", orjson.dumps(content))
+        ids = sorted(series["id"] for series in parts["overview"]["series"])
+        for number, part in groupby(ids, lambda series_id: series_id // _SERIES_PER_FILE):
             entries = ",".join(f'"{series_id}":{page}' for series_id, page in pages(list(part)))
             _write_script(draft / f"{number}.js", f"{{{entries}}}".encode())
-        (draft / "attention.txt").write_text(str(_count_problems(overview)))
+        (draft / "attention.txt").write_text(str(parts["overview"]["problems"]))
         with _locked(data):
-            shutil.rmtree(data / overview["dataset"], ignore_errors=True)
-            draft.rename(data / overview["dataset"])
+            shutil.rmtree(data / dataset, ignore_errors=True)
+            draft.rename(data / dataset)
             _write_site(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     return folder / "index.html"
+
+
+def in_an_earlier_form(folder: Path) -> list[str]:
+    """The datasets whose data an earlier release wrote, which the pages cannot read."""
+    folders = folder.glob("data/[!.]*/")
+    return [own.name for own in folders if not (own / "about.js").exists()]
+
+
+def plotly_script() -> Path:
+    """Found without importing plotly, of which only the script is used."""
+    package = importlib.util.find_spec("plotly")
+    return Path(str(package and package.origin)).parent / "package_data" / "plotly.min.js"
 
 
 def remove_from_report(folder: Path, dataset: str) -> None:
@@ -57,21 +68,9 @@ def _locked(data: Path) -> FileLock:
     return FileLock(data / ".lock", timeout=seconds_left())
 
 
-def _count_problems(overview: dict[str, Any]) -> int:
-    """A short series on a simple model is no problem: nobody can do anything about it."""
-    troubled = sum(
-        bool(series["overdue_period"]) or series["fit_status"] not in ("ok", "fallback", None)
-        for series in overview["series"]
-    )
-    return troubled + overview["quarantined_rows"] + len(overview["alerts"] + overview["attention"])
-
-
 def _write_site(folder: Path) -> None:
-    shutil.copytree(_SITE, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    # Found without importing plotly, of which only the script is used.
-    package = importlib.util.find_spec("plotly")
-    plotly = Path(str(package and package.origin)).parent / "package_data" / "plotly.min.js"
-    shutil.copyfile(plotly, folder / "assets" / "plotly.min.js")
+    shutil.copytree(SITE, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    shutil.copyfile(plotly_script(), folder / "assets" / "plotly.min.js")
     datasets = [
         {"name": path.parent.name, "problems": int(path.read_text())}
         for path in sorted(folder.glob("data/[!.]*/attention.txt"))

@@ -5,14 +5,15 @@ import sys
 from pathlib import Path
 
 
-def unit_text(home: Path, port: int) -> str:
-    template = Path(__file__).with_name("forecasting.service").read_text(encoding="utf-8")
+def unit_text(home: Path, port: int, name: str = "forecasting.service", host: str = "") -> str:
+    template = Path(__file__).with_name(name).read_text(encoding="utf-8")
     return template.format(
         user=getpass.getuser(),
         home=_quoted(f"FORECASTING_HOME={home}"),
         environment_file=str(home / "environment").replace("%", "%%"),
         command=f"{_quoted(sys.executable)} -m forecasting",
         port=port,
+        host=_quoted(host),
     )
 
 

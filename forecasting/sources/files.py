@@ -93,6 +93,18 @@ def read_file(
         return replace(delivery, notes=(*delivery.notes, *notes))
 
 
+def cells_of(path: Path, reading: Reading) -> tuple[list[str], str, Grid]:
+    """Its sheets, the one that is read or else the fullest, and that one's cells."""
+    with errors_naming(path.name):
+        if not (content := read_content(path)).startswith(WORKBOOK_STARTS):
+            return [], "", _grid(content, Context(reading))
+        book = Workbook(content)
+        ranked = sorted(book.sheets, key=lambda own: (own != reading.sheet, -book.numbers_in(own)))
+        if not ranked:
+            raise UnreadableError("It has no sheet.")
+        return book.sheets, ranked[0], book.grid(ranked[0])
+
+
 def _is_unused(key: str, options: Reading, delivery: Delivery) -> bool:
     name = getattr(options, key)
     return bool(name) and not any(name in each for each in delivery.rows[key].unique())

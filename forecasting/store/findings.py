@@ -127,6 +127,19 @@ def close_entries(
     )
 
 
+def reopen_entries(transaction: Transaction, dataset_id: int, ids: list[int]) -> None:
+    transaction.run(
+        """
+        UPDATE forecasting.quarantine
+        SET status = 'open', release_batch_id = NULL, decision_reason = NULL, decided_by = NULL,
+            decided_at = NULL
+        WHERE dataset_id = :dataset AND id = ANY(:ids) AND status IN ('released', 'discarded')
+        """,
+        dataset=dataset_id,
+        ids=ids,
+    )
+
+
 def note_release(transaction: Transaction, entries: pd.DataFrame, batch_id: int) -> None:
     """The entries take the spelling that their series were stored under."""
     transaction.run(

@@ -173,3 +173,39 @@ def statistical_forecasts(transaction: Transaction, series_id: int) -> dict[date
         series=series_id,
     )
     return dict(rows.all())
+
+
+def stamps(transaction: Transaction, series_id: int) -> dict[date, str]:
+    """For each period that has an override or a proposal: a text that changes when those do."""
+    rows = transaction.run(
+        """
+        SELECT period, string_agg(stamp, ' ' ORDER BY stamp) FROM (
+            SELECT period, 'o' || id AS stamp FROM forecasting.overrides
+            WHERE series_id = :series AND cleared_at IS NULL
+            UNION ALL
+            SELECT period, 'p' || id FROM forecasting.proposed_overrides
+            WHERE series_id = :series AND status = 'waiting'
+        ) own GROUP BY period
+        """,
+        series=series_id,
+    )
+    return dict(rows.all())
+
+
+def latest_change(transaction: Transaction, series_id: int, period: date) -> Any:
+    """Its `author`, its `value`, which is null for a clearing, and its `reason`."""
+    return transaction.run(
+        """
+        SELECT * FROM (
+            SELECT period, coalesce(cleared_by, author) AS author,
+                   coalesce(cleared_at, set_at) AS at,
+                   CASE WHEN cleared_at IS NULL THEN value END AS value, reason
+            FROM forecasting.overrides WHERE series_id = :series
+            UNION ALL
+            SELECT period, author, proposed_at, value, reason FROM forecasting.proposed_overrides
+            WHERE series_id = :series AND status = 'waiting'
+        ) own WHERE period = :period ORDER BY at DESC, value IS NULL LIMIT 1
+        """,
+        series=series_id,
+        period=period,
+    ).first()

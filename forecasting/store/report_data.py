@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+import orjson
+
 from forecasting.periods import Frequency
 from forecasting.store.database import Transaction
-from forecasting.store.reporting import accuracy_by_horizon, dataset_summaries
+from forecasting.store.datasets import ensure_dataset
 
 _LISTED = 200
 _EARLIER_VINTAGES = 8
@@ -13,7 +15,7 @@ _SKETCHED = {"yearly": 20, "quarterly": 20, "monthly": 48}  # periods of history
 _LISTS = {
     # In proportion, but a series that is small for its variable counts for less.
     "expected": """
-        SELECT s.area, s.variable, v.summary
+        SELECT s.area, s.variable
         FROM forecasting.named_series s
         JOIN forecasting.vintage_series v ON v.series_id = s.id AND v.run_id = s.published_run_id
         CROSS JOIN LATERAL (VALUES (greatest(abs(change_from), abs(change_to)))) AS own (size)
@@ -25,7 +27,7 @@ _LISTS = {
     "risks": """
         SELECT * FROM (
             SELECT DISTINCT ON (area, variable)
-                   area, variable, period, threshold, side, chance_by_then
+                   area, variable, period, threshold, side, chance_by_then, span
             FROM reporting.risks WHERE dataset = :dataset
             ORDER BY area, variable, chance_by_then < 0.5,
                      CASE WHEN chance_by_then < 0.5 THEN -step ELSE step END
@@ -57,28 +59,94 @@ _LISTS = {
 }
 
 
-def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
-    (summary,) = (row for row in dataset_summaries(transaction) if row["dataset"] == dataset)
-    lists = {
-        name: transaction.run(
-            f"SELECT coalesce(json_agg(r), '[]') FROM ({sql} LIMIT {_LISTED}) r", dataset=dataset
-        ).scalar_one()
-        for name, sql in _LISTS.items()
-    }
-    frequency = Frequency(summary["frequency"] or "yearly")
-    series = transaction.run(
+def about(transaction: Transaction, dataset: str) -> dict[str, Any]:
+    """What every page needs. `settings` are those of the published run."""
+    row = transaction.run(
         """
-        SELECT s.id, s.area, s.variable, t.status, t.reason, t.fit_status, t.overdue_period,
-               t.last_observed, o.value AS last_value, f.*, h.periods, h.history
+        SELECT d.name AS dataset, d.frequency, d.published_run_id, p.published_at, p.advice,
+               coalesce(p.settings, '{}') AS settings, d.version,
+               (
+                   SELECT count(*) FROM forecasting.quarantine
+                   WHERE dataset_id = d.id AND status = 'open'
+               ) AS quarantined_rows,
+               p.id < last.published AS is_rolled_back,
+               d.version > last.snapshot AS has_new_data,
+               EXISTS (
+                   SELECT FROM forecasting.overrides JOIN forecasting.series s ON s.id = series_id
+                   WHERE s.dataset_id = d.id AND greatest(set_at, cleared_at) > last.started_at
+               ) AS has_new_overrides
+        FROM forecasting.datasets d
+        LEFT JOIN forecasting.runs p ON p.id = d.published_run_id
+        CROSS JOIN LATERAL (
+            SELECT max(snapshot) AS snapshot, max(started_at) AS started_at,
+                   max(id) FILTER (WHERE status = 'published') AS published
+            FROM forecasting.runs WHERE dataset_id = d.id AND status IN ('published', 'unchanged')
+        ) last
+        WHERE d.name = :dataset
+        """,
+        dataset=dataset,
+    )
+    return dict(row.mappings().one())
+
+
+def marked_series(transaction: Transaction, dataset: str) -> list[Any]:
+    """The mark, area and variable of each series that is held, retired or overridden."""
+    rows = transaction.run(
+        """
+        SELECT 'held', area, variable FROM reporting.quarantine
+        WHERE dataset = :dataset AND status = 'open' AND series_id IS NOT NULL
+        UNION
+        SELECT 'retired', area, variable FROM forecasting.named_series
+        WHERE dataset = :dataset AND retirement IS NOT NULL
+        UNION
+        SELECT 'overridden', area, variable FROM forecasting.named_series s
+        JOIN forecasting.forecast_paths f ON f.series_id = s.id AND f.run_id = s.published_run_id
+        WHERE dataset = :dataset AND f.override IS NOT NULL AND 'NaN' <> ANY(f.override)
+          AND s.id IN (SELECT series_id FROM forecasting.overrides)
+        ORDER BY 1, 2, 3
+        """,
+        dataset=dataset,
+    )
+    return list(rows)
+
+
+def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
+    """The lists, and every series without its figures. What is null is left out."""
+    queries = {name: f"{sql} LIMIT {_LISTED}" for name, sql in _LISTS.items()}
+    queries["series"] = """
+        SELECT s.id, t.area, t.variable, t.status, t.reason, t.overdue_period, t.last_observed,
+               nullif(t.fit_status, 'ok') AS fit_status, s.keys, s.label, s.unit,
+               nullif(s.retirement IS NOT NULL, false) AS is_retired,
+               (
+                   SELECT value FROM forecasting.observations
+                   WHERE series_id = s.id AND period = t.last_observed ORDER BY version DESC LIMIT 1
+               ) AS last_value
+        FROM reporting.series_status t JOIN forecasting.series s ON s.id = t.series_id
+        WHERE t.dataset = :dataset
+    """
+    listed = "SELECT coalesce(json_strip_nulls(json_agg(r)), '[]')::text FROM ({}) r".format
+    return {
+        name: orjson.loads(transaction.run(listed(sql), dataset=dataset).scalar_one())
+        for name, sql in queries.items()
+    }
+
+
+def figures(transaction: Transaction, dataset: str, ids: list[int] | None) -> dict[str, Any]:
+    """By series id: its latest history and its forecasts, for a table's row and a small chart."""
+    frequency = ensure_dataset(transaction, dataset).frequency or Frequency.YEARLY
+    rows = transaction.run(
+        """
+        SELECT s.id, latest.period AS last_observed, f.*, h.*, y.*
         FROM forecasting.named_series s
-        JOIN reporting.series_status t USING (dataset, area, variable)
-        LEFT JOIN forecasting.current_observations o
-            ON o.series_id = s.id AND o.period = t.last_observed
+        CROSS JOIN LATERAL (
+            SELECT period FROM forecasting.current_observations
+            WHERE series_id = s.id ORDER BY period DESC LIMIT 1
+        ) latest
         CROSS JOIN LATERAL (
             SELECT array_agg(period ORDER BY period) AS periods,
                    array_agg(value ORDER BY period) AS history
             FROM forecasting.current_observations
-            WHERE series_id = s.id AND period > t.last_observed - make_interval(months => :months)
+            WHERE series_id = s.id AND period > latest.period - make_interval(months => :months)
         ) h
         CROSS JOIN LATERAL (
             SELECT min(period) AS first, array_agg(forecast ORDER BY period) AS forecasts,
@@ -88,23 +156,20 @@ def overview(transaction: Transaction, dataset: str) -> dict[str, Any]:
                    array_agg(step) FILTER (WHERE override IS NOT NULL) AS overridden
             FROM forecasting.forecasts WHERE series_id = s.id AND run_id = s.published_run_id
         ) f
-        WHERE s.dataset = :dataset
+        CROSS JOIN LATERAL (
+            SELECT min(over_year) AS over_year, json_agg(
+                json_build_array(period, forecast, lower_80, upper_80) ORDER BY period
+            ) AS years
+            FROM forecasting.years WHERE series_id = s.id AND run_id = s.published_run_id
+        ) y
+        WHERE s.dataset = :dataset AND (:all OR s.id = ANY(:ids))
         """,
         dataset=dataset,
         months=_SKETCHED[frequency] * frequency.months,
+        ids=ids or [],
+        all=ids is None,
     )
-    settings, advice = transaction.run(
-        "SELECT settings, advice FROM forecasting.runs WHERE id = :id",
-        id=summary["published_run_id"],
-    ).first() or (None, None)
-    return {
-        **summary,
-        **lists,
-        "advice": advice,
-        "settings": settings or {},
-        "accuracy": accuracy_by_horizon(transaction, dataset),
-        "series": [_with_gaps(dict(row), frequency) for row in series.mappings()],
-    }
+    return {str(row["id"]): _with_gaps(dict(row), frequency) for row in rows.mappings()}
 
 
 def _with_gaps(series: dict[str, Any], frequency: Frequency) -> dict[str, Any]:
@@ -125,6 +190,12 @@ def series_pages(
     rows = transaction.run(
         """
         SELECT s.id, json_build_object(
+            'id', s.id, 'area', s.area, 'variable', s.variable,
+            'label', own.label, 'unit', own.unit, 'is_retired', s.retirement IS NOT NULL,
+            'reason', (
+                SELECT reason FROM reporting.series_status
+                WHERE (dataset, area, variable) = (s.dataset, s.area, s.variable)
+            ),
             'history', (
                 SELECT json_agg(json_build_array(period, value) ORDER BY period)
                 FROM forecasting.current_observations WHERE series_id = s.id
@@ -147,9 +218,10 @@ def series_pages(
                 ) e
             ),
             'overrides', (
-                SELECT json_agg(o ORDER BY period) FROM (
-                    SELECT period, value, author, reason FROM forecasting.overrides
-                    WHERE series_id = s.id AND cleared_at IS NULL
+                SELECT json_agg(o) FROM (
+                    SELECT period, value, author, reason, cleared_at IS NULL AS stands
+                    FROM forecasting.overrides WHERE series_id = s.id AND period > v.origin
+                    ORDER BY id DESC
                 ) o
             ),
             'scenarios', (
@@ -189,7 +261,7 @@ def series_pages(
             'residuals', f.residuals, 'components', f.components,
             'anomalies', f.anomalies, 'progression', v.progression
         )::text
-        FROM forecasting.named_series s
+        FROM forecasting.named_series s JOIN forecasting.series own USING (id)
         LEFT JOIN forecasting.vintage_series v
             ON v.series_id = s.id AND v.run_id = s.published_run_id
         LEFT JOIN forecasting.fit_tables f ON f.id = v.fit_id
@@ -200,3 +272,17 @@ def series_pages(
         earlier=_EARLIER_VINTAGES,
     )
     return ((series_id, page) for series_id, page in rows)
+
+
+def held_rows(transaction: Transaction, dataset: str, count: int) -> list[dict[str, Any]]:
+    rows = transaction.run(
+        """
+        SELECT r.entry_id AS id, r.series_id, r.area, r.variable, r.period, r.value, q.value_text,
+               r.check_name, r.reason, r.file, r.line, q.fault
+        FROM reporting.quarantine r JOIN forecasting.quarantine q ON q.id = r.entry_id
+        WHERE dataset = :dataset AND r.status = 'open' ORDER BY r.entry_id LIMIT :count
+        """,
+        dataset=dataset,
+        count=count,
+    )
+    return [dict(row) for row in rows.mappings()]

@@ -299,3 +299,13 @@ def previous_good_vintage(transaction: Transaction, dataset_id: int, before: int
 def _newest(transaction: Transaction, where: str, **parameters: Any) -> Run | None:
     row = transaction.run(f"{_SELECT} WHERE {where} ORDER BY id DESC LIMIT 1", **parameters).first()
     return None if row is None else Run(*row)
+
+
+def scoring_state(transaction: Transaction, dataset: str) -> tuple[Any, ...]:
+    """It changes whenever the track record may have."""
+    sql = """
+        SELECT d.id, d.version, d.published_run_id, max(r.finished_at)
+        FROM forecasting.datasets d LEFT JOIN forecasting.runs r ON r.dataset_id = d.id
+        WHERE d.name = :name GROUP BY d.id
+    """
+    return tuple(transaction.run(sql, name=dataset).one())

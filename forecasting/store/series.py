@@ -35,6 +35,14 @@ def all_series(transaction: Transaction, dataset_id: int) -> list[Any]:
     )
 
 
+def find_series(transaction: Transaction, dataset_id: int, series_id: int) -> Any:
+    sql = """
+        SELECT id, area, variable FROM forecasting.series
+        WHERE dataset_id = :dataset AND id = :id AND merged_into IS NULL
+    """
+    return transaction.run(sql, dataset=dataset_id, id=series_id).first()
+
+
 def names_in_use(transaction: Transaction, dataset_id: int, column: str) -> list[str]:
     names = transaction.run(
         f"""

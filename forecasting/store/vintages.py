@@ -136,3 +136,15 @@ def fits_of(transaction: Transaction, run_id: int) -> dict[int, int]:
         run=run_id,
     )
     return {row.series_id: row.fit_id for row in rows}
+
+
+def basis_of(transaction: Transaction, run_id: int) -> str:
+    """A hash of all that its forecasts were made from, except the observations and overrides."""
+    sql = """
+        SELECT md5(concat(settings, given - 'overrides', (
+            SELECT array_agg(fit_id ORDER BY series_id)
+            FROM forecasting.vintage_series WHERE run_id = r.id
+        )))
+        FROM forecasting.runs r WHERE id = :id
+    """
+    return transaction.run(sql, id=run_id).scalar_one()

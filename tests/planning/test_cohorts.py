@@ -211,7 +211,9 @@ def test_an_override_moves_up_with_its_cohort_and_no_other(district):
 
 def test_fewer_births_move_up_in_a_scenario_and_as_an_assumption(district):
     before, fewer = district.values(), {("All", "births", 2022): 500.0}
-    scenario = district.table(district.vintage(scenarios={"fewer": fewer}).scenarios["fewer"])
+    scenario = district.table(
+        district.vintage(scenarios={"fewer": fewer}).scenarios["fewer"].forecasts
+    )
     for values in (scenario["forecast"], district.values(assumptions=fewer)):
         assert values["South", "g1", 2024] == pytest.approx(250, rel=0.02)
         assert values["Upper", "g4", 2027] == pytest.approx(405, rel=0.02)

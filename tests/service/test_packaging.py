@@ -50,7 +50,7 @@ def test_demo_runs_from_a_wheel_outside_the_checkout(embedded_site, tmp_path):
     shutil.unpack_archive(wheel, packages, "zip")
     installed = {**embedded_site.environment, "PYTHONPATH": str(packages)}
 
-    assert "gaza: published run 1, 63 series" in python("-m", "forecasting", "demo", **installed)
+    assert "gaza: published run 1, 70 series" in python("-m", "forecasting", "demo", **installed)
     dags = python("-m", "forecasting", "airflow", "--dags-folder", **installed).strip()
     assert dags == str(packages / "forecasting/bundled/dags")
     assert (packages / dags / "forecasting_dags.py").is_file()

@@ -22,7 +22,7 @@ def test_demo_forecasts_the_three_studies_and_prints_a_query_that_works(embedded
         FROM reporting.forecasts GROUP BY 1 ORDER BY 1
     """
     assert query(reader, spans) == [
-        ("gaza", 63, 10, "2019-01-01"),
+        ("gaza", 70, 10, "2019-01-01"),
         ("karbala", 1, 24, "2018-12-01"),
         ("mali", 1, 5, "2021-01-01"),
     ]
@@ -30,7 +30,7 @@ def test_demo_forecasts_the_three_studies_and_prints_a_query_that_works(embedded
     shown = subprocess.run(
         pasted, shell=True, env=site.shell_environment(), capture_output=True, text=True
     )
-    assert "(659 rows)" in shown.stdout, shown
+    assert "(729 rows)" in shown.stdout, shown
     assert reader.split(":")[2].split("@")[0] not in printed
 
     totals = (
@@ -45,7 +45,7 @@ def test_demo_forecasts_the_three_studies_and_prints_a_query_that_works(embedded
         SELECT sum(CASE WHEN area = 'Gaza Field' THEN -forecast ELSE forecast END)
         FROM reporting.forecasts WHERE dataset = 'gaza' GROUP BY variable, period
     """
-    assert site.column(gaps) == [0] * 90
+    assert site.column(gaps) == [0] * 100
     assert site.run("demo").out.count("nothing changed") == 3
 
 

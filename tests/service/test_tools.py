@@ -22,12 +22,20 @@ AREA = ("-d", "d", "--area", "Area 1")
 CHANGING = {
     "run": ([], "reporting.forecasts: 4 new, 4 gone"),
     "ingest": (["-d", "d"], "Area 1  pupils    2015"),
-    "demo": ([], "reporting.forecasts: 659 new"),
+    "demo": ([], "reporting.forecasts: 729 new"),
     "rollback": (["-d", "d"], "reporting.forecasts"),
     "withdraw": ([1, *WHY], "reporting.observations"),
     "replay": (["-d", "d", "--origins", 1], "replayed from 2013"),
     "quarantine release": ([1, *WHY], "open    released"),
     "quarantine discard": ([1, *WHY], "reporting.alerts: 1 gone"),
+    "quarantine correct": ([1, "--value", 1280, *WHY], "open    released"),
+    "override approve": (["--by", "Omar"], "Approved 1 change"),
+    "override reject": ([1, *WHY], "Rejected 1 change"),
+    "plan save": (["Other"], 'as the draft "Other"'),
+    "plan import": (["Target", "~/target.csv"], "1 series by year"),
+    "plan approve": (["Budget"], "is approved"),
+    "plan discard": (["Budget", *WHY], "is deleted"),
+    "series name-by": (["--area", "variable", "--variable", "area", *WHY], "Renamed"),
     "override set": ([*AREA, "--period", 2015, "--value", 5, *WHY], "overrides: 1 changed"),
     "override clear": (AREA, "reporting.overrides: 1 gone"),
     "override import": (["~/edited.csv", "-d", "d", *WHY], "reporting.overrides: 1 new"),
@@ -61,6 +69,10 @@ LISTING = {
     "dataset list": ([], "published_run_id"),
     "quarantine list": ([], "entry_id"),
     "override list": ([], "Area 1"),
+    "override waiting": ([], "proposal_id"),
+    "plan list": ([], "Budget"),
+    "plan variance": (["Budget"], "chance_above"),
+    "plan score": ([], "Target 2013"),
     "alerts test": ([], "route"),
     "config check": ([], "problems"),
     "db dictionary": ([], "meaning"),
@@ -68,8 +80,8 @@ LISTING = {
     "db reader list": ([], "finance"),
 }
 NEITHER = {
-    *("airflow", "db start", "db stop", "dashboard"),  # which run a program or write a file
-    *("db url", "db reader url", "config schema", "metrics"),  # which have a format of their own
+    *("airflow", "db start", "db stop", "dashboard", "serve", "plan pack"),  # which run a program or write a file
+    *("db url", "db reader url", "config schema", "metrics", "plan explain"),  # which have a format of their own
 }
 
 
@@ -97,6 +109,13 @@ def _busy(new_site, _district):
     site.refresh([("Area 0", "pupils", 2014, 12800), *panel(years=[2014])[1:]], code=3)
     site.run("series", "drop", *AREA, "--period", 2001, *WHY, "--later")
     site.run("override", "set", *AREA, "--period", 2015, "--value", 7, *WHY)
+    site.run("plan", "save", "Budget")
+    site.run("plan", "import", "Target 2013", site.write([("Area 0", "pupils", 2013, 9)], "old.csv"))
+    site.write([("Area 0", "pupils", 2015, 1300)], "target.csv")
+    settings = (site.home / "forecasting.yml").read_text()
+    site.settings(**DISTRICT, approval=True)
+    site.run("override", "set", "--area", "Area 2", "--period", 2015, "--value", 8, *WHY)
+    (site.home / "forecasting.yml").write_text(settings)
     site.run("db", "reader", "add", "finance", "-d", "d")
     site.run("db", "backup", "--into", site.home / "kept")
     table = pd.read_csv(io.StringIO(site.run("export", "forecasts").out), dtype=str)

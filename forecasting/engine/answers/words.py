@@ -239,7 +239,7 @@ class _Writer:
                 found[at] = (
                     f"{'with new data, ' * (at in has_new_data)}the forecast for "
                     f"{self._label(ordinal)} has gone {'up' if now > before else 'down'} from "
-                    f"{amount(before, unit)} to {amount(now, unit)} since the last vintage"
+                    f"{amount(before, unit)} to {amount(now, unit)} since the last run"
                 )
         return found
 

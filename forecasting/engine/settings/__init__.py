@@ -210,7 +210,7 @@ class Settings(Block):
     @property
     def selects_by_key(self) -> bool:
         """Whether a name in them may be `KEY=VALUE`."""
-        others = {"read", "source", "assumptions"}  # of the service
+        others = {"read", "source", "assumptions", "roles"}  # of the service
         return "=" in self.model_dump_json(exclude=others, exclude_defaults=True)
 
     @property

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from forecasting.errors import UsageError
+from forecasting.errors import ConflictError, UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.pipeline.operators.finding import find_period, find_series
@@ -13,52 +14,98 @@ from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import datasets, decisions, overrides, series
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
+from forecasting.wording import counted
 
-Wanted = tuple[str | None, str | None, Sequence[str]]  # an area, a variable and keys
+Wanted = tuple[str | None, str | None, Sequence[str]] | int  # an area, variable and keys, or an id
 Cell = tuple[int, date]  # a series and a period
 
 
-def set_override(
-    service: Service,
-    dataset: Dataset,
-    name: Wanted,
-    periods: tuple[str, str | None],
-    figure: tuple[float | None, float | None],
-    decision: Decision,
-) -> tuple[int, list[str]]:
-    """`periods` are the first and the last. `figure` is a value, or else a change in percent.
+@dataclass(frozen=True)
+class Figure:
+    """A value, or a change in percent to the statistical forecast. With neither, it clears."""
 
-    Returns the number of overrides, and a sentence for each that takes the place of another's.
-    """
-    value, percent = figure
+    period: str
+    until: str | None = None
+    value: float | None = None
+    percent: float | None = None
+    seen: str | None = None  # the period's stamp when its author last looked
+
+
+def set_overrides(
+    service: Service, dataset: Dataset, name: Wanted, figures: Sequence[Figure], decision: Decision
+) -> tuple[int, list[str]]:
+    """Returns their number, and a sentence for each that takes the place of another's."""
     with service.database.transaction() as transaction:
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
-        one = _find_series(transaction, dataset, name)
-        due, own = overrides.forecast_periods(transaction, one.id), dataset.config
-        frequency, first = _period(transaction, dataset, periods[0])
-        last = _period(transaction, dataset, periods[1])[1] if periods[1] else first
-        forecasts, values = overrides.statistical_forecasts(transaction, one.id), {}
-        check_value(dataset, one.variable, value if percent is None else None)
-        check_period(due, frequency, first, periods[0])
-        check_period(due, frequency, last, periods[1] or periods[0])
-        if last < first:
-            raise UsageError("--until lies before --period.")
-        for day in (day for day in due if first <= day <= last):
-            if percent is not None:
-                value = forecasts[day] * (1 + percent / 100)
-                is_whole = own.for_variable(one.variable).whole_numbers
-                value = float(round(value)) if is_whole and math.isfinite(value) else value
-                check_value(dataset, one.variable, value, f"The figure for {frequency.label(day)}")
-            values[one.id, day] = value, decision.reason
-        replaced = enter(transaction, dataset, values, decision.by)
-        span = " to ".join(dict.fromkeys(map(frequency.label, (first, last))))
+        one = find_one(transaction, dataset, name)
+        values = resolved(transaction, dataset, one, figures)
+        label = datasets.frequency_of(transaction, dataset.name).label
+        span = " to ".join(dict.fromkeys(map(label, (min(values), max(values)))))
+        entries = {(one.id, day): (value, decision.reason) for day, value in values.items()}
+        action = "clear" if set(values.values()) == {None} else "set"
         subject = f"{one.area}, {one.variable}, {span}"
-        decisions.record(transaction, dataset.id, "override set", subject, decision)
+        replaced = enter(transaction, dataset, entries, action, subject, decision)
     return len(values), [
-        f"{old.author}'s override of {frequency.label(old.period)} was {old.value:,.12g}: "
-        f"{old.reason}"
+        f"{old.author}'s override of {label(old.period)} was {old.value:,.12g}: {old.reason}"
         for old in replaced
     ]
+
+
+def resolved(
+    transaction: Transaction, dataset: Dataset, one: Any, figures: Sequence[Figure]
+) -> dict[date, float | None]:
+    """The checked value of each period."""
+    due, stamps = (
+        overrides.forecast_periods(transaction, one.id),
+        overrides.stamps(transaction, one.id),
+    )
+    forecasts, values = overrides.statistical_forecasts(transaction, one.id), {}
+    is_whole = dataset.config.for_variable(one.variable).whole_numbers
+    for own in figures:
+        frequency, first = _period(transaction, dataset, own.period)
+        last = _period(transaction, dataset, own.until)[1] if own.until else first
+        check_value(dataset, one.variable, value := own.value, "The value")
+        check_period(due, frequency, first, own.period)
+        check_period(due, frequency, last, own.until or own.period)
+        if last < first:
+            raise UsageError("--until lies before --period.")
+        if own.seen not in (None, stamps.get(first, "")):
+            raise _conflict(transaction, one.id, first, frequency)
+        for day in (day for day in due if first <= day <= last):
+            if own.percent is not None:
+                value = forecasts[day] * (1 + own.percent / 100)
+                value = float(round(value)) if is_whole and math.isfinite(value) else value
+                check_value(dataset, one.variable, value, f"The figure for {frequency.label(day)}")
+            values[day] = value
+    return values
+
+
+def _conflict(
+    transaction: Transaction, series_id: int, day: date, frequency: Frequency
+) -> ConflictError:
+    said = "Someone has changed"
+    if now := overrides.latest_change(transaction, series_id, day):
+        figure = "" if now.value is None else f"{now.value:,.12g} ({now.reason})"
+        said = f"{now.author} has " + (f"put {figure} for" if figure else "cleared")
+    return ConflictError(f"{said} {frequency.label(day)} since you looked. Nothing was changed.")
+
+
+def restore_overrides(
+    service: Service, dataset: Dataset, changes: Sequence[Sequence[Any]], decision: Decision
+) -> None:
+    """`changes` are as `enter` records them."""
+    with service.database.transaction() as transaction:
+        transaction.lock(Lock.OBSERVATIONS, dataset.id)
+        standing, entries = overrides.in_force(transaction, dataset.id), {}
+        frequency = datasets.frequency_of(transaction, dataset.name)
+        for series_id, period, value, before, why in changes:
+            cell = find_one(transaction, dataset, series_id).id, date.fromisoformat(period)
+            if getattr(standing.get(cell), "value", None) != value:
+                raise _conflict(transaction, *cell, frequency)
+            due = overrides.forecast_periods(transaction, series_id)
+            check_period(due, frequency, cell[1], frequency.label(cell[1]))
+            entries[cell] = before, why
+        enter(transaction, dataset, entries, "restore", counted(len(entries), "figure"), decision)
 
 
 def clear_overrides(
@@ -70,13 +117,13 @@ def clear_overrides(
 ) -> int:
     with service.database.transaction() as transaction:
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
-        one = _find_series(transaction, dataset, name)
+        one = find_one(transaction, dataset, name)
         day = _period(transaction, dataset, period)[1] if period else None
         standing = overrides.in_force(transaction, dataset.id)
         if cells := [cell for cell in standing if cell[0] == one.id and day in (None, cell[1])]:
-            enter(transaction, dataset, dict.fromkeys(cells, (None, None)), by)
             subject = ", ".join(filter(None, (one.area, one.variable, period)))
-            decisions.record(transaction, dataset.id, "override clear", subject, Decision(by, None))
+            entries = dict.fromkeys(cells, (None, None))
+            enter(transaction, dataset, entries, "clear", subject, Decision(by, None))
             return len(cells)
     raise UsageError("There is no such override. See `forecasting override list`.")
 
@@ -85,13 +132,19 @@ def enter(
     transaction: Transaction,
     dataset: Dataset,
     values: Mapping[Cell, tuple[float | None, str | None]],
-    by: str,
+    action: str,
+    subject: str,
+    decision: Decision,
 ) -> list[Any]:
     """Each value comes with its reason, and None clears. Under `approval` they are only proposed.
 
     Returns the overrides of other people that they replace.
     """
-    standing = overrides.in_force(transaction, dataset.id)
+    standing, by = overrides.in_force(transaction, dataset.id), decision.by
+    undo = [] if dataset.config.approval else _undo(standing, values)
+    decisions.record(
+        transaction, dataset.id, f"override {action}", subject, decision, overrides=undo
+    )
     for cell, (value, reason) in values.items():
         if dataset.config.approval:
             overrides.propose(transaction, *cell, value, by, reason)
@@ -116,19 +169,32 @@ def decide(
             raise UsageError("Nothing that someone else proposed is waiting.")
         if approves:
             _check_approvable(transaction, chosen, decision.by)
+        values = {(one.series_id, one.period): (one.value, None) for one in chosen if approves}
+        undo = _undo(overrides.in_force(transaction, dataset.id), values)
         for one in chosen:
             if approves:
                 _apply(transaction, (one.series_id, one.period), one.value, one.author, one.reason)
             overrides.decide(transaction, one, "approved" if approves else "rejected", decision)
-        action, subject = "override " + ("approve" if approves else "reject"), "proposals "
-        subject += ", ".join(str(one.proposal_id) for one in chosen)
-        decisions.record(transaction, dataset.id, action, subject, decision)
+        action = "override " + ("approve" if approves else "reject")
+        first, label = chosen[0], datasets.frequency_of(transaction, dataset.name).label
+        subject = "proposals " + ", ".join(str(one.proposal_id) for one in chosen)
+        subject += f": {first.area}, {first.variable}, {label(first.period)}"
+        subject += f" and {len(chosen) - 1:,} more" * (len(chosen) > 1)
+        decisions.record(transaction, dataset.id, action, subject, decision, overrides=undo)
     return chosen
 
 
 def is_same(one: str, other: str) -> bool:
     """Whether two names are one person's."""
     return name_key(one) == name_key(other)
+
+
+def _undo(standing: Mapping[Cell, Any], values: Mapping[Cell, tuple[Any, Any]]) -> list[Any]:
+    """Each cell, its new value, and the value and reason that it had."""
+    return [
+        [*cell, value, *(getattr(standing.get(cell), part, None) for part in ("value", "reason"))]
+        for cell, (value, _) in values.items()
+    ]
 
 
 def _check_approvable(transaction: Transaction, chosen: list[Any], by: str) -> None:
@@ -155,11 +221,26 @@ def _apply(
         overrides.set_override(transaction, *cell, value, by, reason or "")
 
 
-def _find_series(transaction: Transaction, dataset: Dataset, name: Wanted) -> Any:
+def find_one(transaction: Transaction, dataset: Dataset, name: Wanted) -> Any:
     """An area or variable may be left out where there is only one."""
+    if isinstance(name, int):
+        if one := series.find_series(transaction, dataset.id, name):
+            return one
+        raise UsageError(f"{dataset.name} has no series {name}.")
     among = [one for one in series.all_series(transaction, dataset.id) if not one.merged_into]
     (found,) = find_series(among, dataset.name, *name, only_one=True)
     return found
+
+
+def find_names(
+    service: Service, dataset: Dataset, series_id: int, periods: Sequence[str | None] = ()
+) -> dict[str, str]:
+    """Its area and variable. Any `periods` must be of the dataset's frequency."""
+    with service.database.snapshot() as transaction:
+        for text in filter(None, periods):
+            _period(transaction, dataset, text)
+        one = find_one(transaction, dataset, series_id)
+    return {"area": one.area, "variable": one.variable}
 
 
 def check_period(open_periods: list[date], frequency: Frequency, day: date, called: str) -> None:
@@ -170,9 +251,7 @@ def check_period(open_periods: list[date], frequency: Frequency, day: date, call
         raise UsageError(f"{called} is not forecast. Give a period from {first} to {last}.")
 
 
-def check_value(
-    dataset: Dataset, variable: str, value: float | None, called: str = "--value"
-) -> None:
+def check_value(dataset: Dataset, variable: str, value: float | None, called: str) -> None:
     rule = dataset.config.for_variable(variable)
     if name_key(variable) in map(name_key, dataset.config.derived):
         raise UsageError(f"{variable} is derived. Override what it is derived from.")

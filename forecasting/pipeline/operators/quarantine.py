@@ -1,5 +1,6 @@
 """Releases or discards held rows, and releases a delivery that was rejected."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -10,7 +11,8 @@ from forecasting.pipeline.intake import rejections
 from forecasting.pipeline.intake.admit import admit_in
 from forecasting.pipeline.observed.aftermath import follow_change
 from forecasting.pipeline.observed.asserted import append_batch
-from forecasting.pipeline.service import Service
+from forecasting.pipeline.operators.overrides import check_value
+from forecasting.pipeline.service import Dataset, Service
 from forecasting.quality.evidence import respell
 from forecasting.store import alerts, batches, datasets, decisions, findings, observations
 from forecasting.store.batches import Batch
@@ -41,14 +43,21 @@ def decide_entries(
     release: bool,
     rescale: bool = False,
     discarded: bool = False,
+    corrections: Mapping[int, float] = {},
+    within: str | None = None,
 ) -> Decided:
-    """These entries, and a batch's open ones. Its `discarded` ones are released only if asked."""
+    """These entries, and a batch's open ones. Its `discarded` ones are released only if asked.
+
+    `corrections` are values to release in place of the delivered ones. An entry that is not
+    `within` that dataset counts as unknown.
+    """
     done = Decided()
     with service.database.transaction() as transaction:
         chosen = findings.entry_datasets(transaction, ids, batch_id, "open")
         if release:
             whole = batch_id if discarded else None
             chosen |= findings.entry_datasets(transaction, ids, whole, "discarded")
+        chosen = {entry: name for entry, name in chosen.items() if within in (None, name)}
         if unknown := sorted(set(ids) - chosen.keys()):
             raise UsageError(
                 f"Entry {unknown[0]} is not open. See `forecasting quarantine list --all`."
@@ -70,27 +79,45 @@ def decide_entries(
             picked = entries[entries["id"].isin(chosen)]
             status = "released" if release else "discarded"
             _close(transaction, picked, status, decision.reason, decision)
+            stored, reopened = [], picked["id"].tolist()
             if release and len(picked):
+                picked = _corrected(service.dataset_in(transaction, name), picked, corrections)
                 made, rescaled = _release(transaction, dataset, picked, decision, rescale)
                 done.releases.append(made)
+                stored.append(made)
                 done.rescaled += rescaled
                 rivals = entries.merge(picked[_CELL], on=_CELL)
                 why = "Another value was released for its period."
                 _close(transaction, rivals, "discarded", why, decision)
+                reopened += rivals["id"][rivals["status"] == "open"].tolist()
             done.entries += len(picked)
             done.storable += picked["id"][~picked["fault"].isin(batches.UNFIT)].tolist()
-            action = "release" if release else "discard"
-            decisions.record(transaction, dataset.id, action, _subject(picked, batch_id), decision)
             for batch in _undecided(transaction, dataset.id, picked, batch_id):
                 if release and batches.has_rows(transaction, batch.id):
                     batches.mark_released(transaction, batch.id, decision)
                     admit_in(transaction, service, service.dataset_in(transaction, name), batch)
                     done.admitted.append(batch.id)
+                    stored.append(batch.id)
                 elif batch.rows_rejected:
                     done.left.append(batch)
+            action = "correct" if corrections else "release" if release else "discard"
+            subject, undo = _subject(picked, batch_id), {"withdraw": stored, "reopen": reopened}
+            decisions.record(transaction, dataset.id, action, subject, decision, **undo)
             rejections.clear_settled(transaction, dataset.id)
             follow_change(transaction, service, name)
     return done
+
+
+def _corrected(
+    dataset: Dataset, entries: pd.DataFrame, corrections: Mapping[int, float]
+) -> pd.DataFrame:
+    new = entries["id"].map(corrections)
+    for variable, value in zip(entries["variable"][new.notna()], new.dropna(), strict=True):
+        check_value(dataset, variable, value, f"{value:.12g}")
+    is_mended = new.notna() & (entries["fault"] == "value")
+    return entries.assign(
+        value=new.fillna(entries["value"]), fault=entries["fault"].mask(is_mended)
+    )
 
 
 def _close(
@@ -107,7 +134,10 @@ def _subject(entries: pd.DataFrame, batch_id: int | None) -> str:
     if batch_id:
         return f"batch {batch_id}: {counted(len(entries), 'held value')}"
     more = f" and {len(entries) - _NAMED:,} more" if len(entries) > _NAMED else ""
-    return f"entries {', '.join(map(str, entries['id'][:_NAMED]))}{more}"
+    named = f"entries {', '.join(map(str, entries['id'][:_NAMED]))}{more}"
+    if len(entries) != 1:
+        return named
+    return ", ".join([named, *entries[["area", "variable", "period_text"]].iloc[0]])
 
 
 def _undecided(

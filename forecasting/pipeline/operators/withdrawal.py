@@ -46,7 +46,8 @@ def withdraw_batch(
             "withdraw --undo" if undo else "withdraw",
             f"batch {batch_id}, {batch.name}",
         )
-        decisions.record(transaction, batch.dataset_id, action, subject, decision)
+        back = {"withdraw" if undo else "put_back": [batch_id]}
+        decisions.record(transaction, batch.dataset_id, action, subject, decision, **back)
         rejections.clear_settled(transaction, batch.dataset_id)
         standing = (
             0 if undo else observations.count_standing(transaction, batch.dataset_id, batch_id)

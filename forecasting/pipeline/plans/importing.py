@@ -57,7 +57,8 @@ def import_plan(
         file = printable(path.name)
         plan_id = plans.create_plan(transaction, dataset.id, name, decision, file=file)
         plans.save_figures(transaction, plan_id, pd.concat(parts), how)
-        decisions.record(transaction, dataset.id, "plan import", f"{name}: {file}", decision)
+        subject = f"{name}: {file}"
+        decisions.record(transaction, dataset.id, "plan import", subject, decision, discard=plan_id)
     first, last = table.columns[0], table.columns[-1] + (frequency.season - 1) * by_year
     return (
         f"{given:,} series by {'year' if by_year else 'period'}, from {frequency.label_at(first)} "

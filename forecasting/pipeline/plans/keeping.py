@@ -82,7 +82,8 @@ def save_plan(
         how = over_year(transaction, dataset, Settings.model_validate(run.settings), run.id)
         is_yearly = datasets.frequency_of(transaction, dataset.name) is Frequency.YEARLY
         plans.copy_vintage(transaction, plan_id, run.id, scenario, how, is_yearly)
-        decisions.record(transaction, dataset.id, "plan save", f"{name}: run {run.id}", decision)
+        subject = f"{name}: run {run.id}"
+        decisions.record(transaction, dataset.id, "plan save", subject, decision, discard=plan_id)
         return find_plan(transaction, dataset, name)
 
 

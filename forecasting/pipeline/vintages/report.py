@@ -5,14 +5,13 @@ from pathlib import Path
 
 from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
+from forecasting.pipeline.browsing import pages
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.report.arrangement import arranged
-from forecasting.report.html import write_report
+from forecasting.report.html import in_an_earlier_form, remove_from_report, write_report
 from forecasting.store import alerts, datasets, report_data
 
 
 def report(service: Service, name: str, folder: Path | None = None) -> Path:
-    """From one snapshot, so that a run publishing meanwhile cannot mix two vintages."""
     folder = folder or service.config.home / "reports"
     if folder.is_dir() and any(folder.iterdir()) and not (folder / "data" / ".report").exists():
         raise UsageError(f"{folder} holds other files. Give --to an empty or a new folder.")
@@ -20,13 +19,23 @@ def report(service: Service, name: str, folder: Path | None = None) -> Path:
         return folder / "index.html"
     (folder / "data").mkdir(parents=True, exist_ok=True)
     (folder / "data" / ".report").touch()
+    for other in set(in_an_earlier_form(folder)) - {name}:
+        if other in service.dataset_names():
+            _write(service, other, folder)
+        else:
+            remove_from_report(folder, other)
+    return _write(service, name, folder)
+
+
+def _write(service: Service, name: str, folder: Path) -> Path:
+    """From one snapshot, so that a run publishing meanwhile cannot mix two vintages."""
     with service.database.transaction() as transaction:
         datasets.ensure_dataset(transaction, name)
     with service.database.snapshot() as transaction:
-        pages = partial(report_data.series_pages, transaction, name)
-        overview = report_data.overview(transaction, name)
-        settings = overview.pop("settings")
-        return write_report(folder, arranged(overview, settings), pages)
+        parts = {part: read(transaction, name) for part, read in pages.PARTS.items()}
+        return write_report(
+            folder, name, parts, partial(report_data.series_pages, transaction, name)
+        )
 
 
 def is_reported(service: Service, dataset: Dataset) -> bool:

@@ -89,9 +89,8 @@ def apply_changes(service: Service, by_dataset: Sequence[Changes], by: str) -> N
                     "applied. Give the command again."
                 )
             values = {edit.cell: (edit.value, edit.reason) for edit in changes.edits}
-            enter(transaction, dataset, values, by)
-            subject, decision = counted(len(values), "override"), decisions.Decision(by, None)
-            decisions.record(transaction, dataset.id, "override import", subject, decision)
+            subject = counted(len(values), "override")
+            enter(transaction, dataset, values, "import", subject, decisions.Decision(by, None))
 
 
 def _basis(state: datasets.DatasetState, in_force: dict[tuple[int, date], Any]) -> tuple[Any, ...]:

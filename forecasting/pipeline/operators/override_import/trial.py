@@ -5,15 +5,12 @@ from datetime import date
 from math import isclose, isnan
 from typing import Any, NamedTuple
 
-from forecasting.engine.assemble import Assembly
 from forecasting.engine.relations.links import Name
-from forecasting.engine.settings import Settings
 from forecasting.pipeline.operators.override_import.edits import Edit
 from forecasting.pipeline.operators.override_import.matching import Stored
 from forecasting.pipeline.operators.override_import.remarks import Remarks
-from forecasting.pipeline.vintages.planner_inputs import to_inputs
-from forecasting.pipeline.vintages.snapshot import load_snapshot
-from forecasting.store import fits, overrides, runs, vintages
+from forecasting.pipeline.vintages.trial import Trial
+from forecasting.store import overrides
 from forecasting.store.database import Transaction
 
 
@@ -56,27 +53,15 @@ def _assemble(
     transaction: Transaction, stored: Stored, run_id: int, edits: Sequence[Edit]
 ) -> tuple[dict[tuple[int, date], tuple[Name, Any]], Mapping[Name, Sequence[Name]]]:
     """The name and the row for each series and period, and the parts of each total."""
-    run, config = runs.get_run(transaction, run_id), stored.dataset.config
-    # The fits need the run's settings. Totals and limits are those that the next run will apply.
-    settings = Settings.model_validate(run.settings).model_copy(
-        update={key: getattr(config, key) for key in ("hierarchy", "derived", "variables")}
-    )
-    ids, dataset = load_snapshot(transaction, run, stored.frequency, settings)
-    fit_ids = vintages.fits_of(transaction, run_id)
+    trial = Trial(transaction, stored.dataset, run_id)
     active = overrides.active_overrides(transaction, stored.dataset.name)
-    values = {tuple(cell): value for *cell, value in active}
-    values |= {(*edit.name, edit.period.isoformat()): edit.value for edit in edits}
-    kept = runs.load_inputs(transaction, run_id) | {
-        "overrides": [[*cell, value] for cell, value in values.items() if value is not None],
-    }
-    ordered = fits.states_in_order(transaction, [fit_ids.get(one, 0) for one in ids])
-    inputs = to_inputs(kept, stored.frequency)
-    forecasts = Assembly(ordered, settings, dataset, True).vintage(inputs).forecasts
+    edited = [[*edit.name, edit.period.isoformat(), edit.value] for edit in edits]
+    forecasts = trial.assembly.vintage(trial.inputs(active + edited)).forecasts
     rows = {
-        (ids[row.series], row.period.date()): (dataset.series[row.series].name, row)
+        (trial.ids[row.series], row.period.date()): (trial.dataset.series[row.series].name, row)
         for row in forecasts.itertuples()
     }
-    return rows, dataset.relations.sums
+    return rows, trial.dataset.relations.sums
 
 
 def _conflict(row: Any) -> str | None:

@@ -2,16 +2,19 @@
 // Plotly reads markup in its labels, so no text from a delivery or a setting is passed to it.
 // Time is a number of years. Every trace differs in dash or symbol, not only in colour.
 
-const INK = "#1b2733", BLUE = "#14589c", ORANGE = "#b45300", GREY = "#7b8794";
-const SCENARIO_COLOURS = ["#00795a", "#8e4a9e", "#a07800", "#b3261e"], SCENARIO_SYMBOLS = ["square", "triangle-up", "cross", "star", "triangle-down"];
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const [INK, BLUE, ORANGE, GREY] = ["ink", "blue", "warn", "soft"].map(colour);
+const SCENARIO_COLOURS = ["#1a9273", "#a565b5", "#a88408", "#d2483f"], SCENARIO_SYMBOLS = ["square", "triangle-up", "cross", "star", "triangle-down"];
 const pending = [];
 
 function figure(title, traces, layout = {}, style = "") {
   const plot = element("div", { class: `chart ${style}`, role: "img", "aria-label": title });
-  const axis = { gridcolor: "#e6ebf0", zeroline: false, automargin: true, fixedrange: true };
+  const axis = { gridcolor: colour("grid"), zeroline: false, automargin: true, fixedrange: true };
   pending.push(() => Plotly.newPlot(plot, present(traces), {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
     margin: { l: 10, r: 10, t: 10, b: 10 },
+    paper_bgcolor: colour("paper"),
+    plot_bgcolor: colour("paper"),
     showlegend: false,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     ...layout,
@@ -26,10 +29,10 @@ const drawFigures = () => Promise.all(pending.splice(0).map((draw) => draw()));
 
 // Paper is narrower than the screen, and the browser does not tell the charts.
 addEventListener("beforeprint", () => document.querySelectorAll(".js-plotly-plot").forEach(
-  (plot) => Plotly.relayout(plot, { width: plot.classList.contains("tall") ? 680 : 330 }),
+  (plot) => Plotly.relayout(plot, plot.classList.contains("tall") ? { width: 680, height: 300 } : { width: 330 }),
 ));
 addEventListener("afterprint", () => document.querySelectorAll(".js-plotly-plot").forEach(
-  (plot) => Plotly.relayout(plot, { width: null, autosize: true }),
+  (plot) => Plotly.relayout(plot, { width: null, height: null, autosize: true }),
 ));
 
 function timeCharts(time) {
@@ -49,8 +52,8 @@ function timeCharts(time) {
 
   function layout(traces, more = {}) {
     const years = present(traces).flatMap((each) => each.x);
-    const span = Math.max(...years) - Math.min(...years);
-    return { ...more, xaxis: { tickformat: "d", ...(span < 8 && { dtick: 1 }) } };
+    const reach = Math.max(...years) - Math.min(...years);
+    return { ...more, xaxis: { tickformat: "d", ...(reach < 8 && { dtick: 1 }) } };
   }
 
   // A point with no value between two others breaks the line at a gap.
@@ -65,8 +68,8 @@ function timeCharts(time) {
     const from = page.history.filter(([period]) => period < page.forecasts[0]?.period).slice(-1);
     const ahead = (key) => (page.forecasts.length ? [...from, ...of(page.forecasts, key)] : []);
     const band = (level, opacity, dash) => trace(`${level}% band`, [...ahead(`upper_${level}`), ...ahead(`lower_${level}`).reverse()], {
-      fill: "toself", fillcolor: `rgba(20,88,156,${opacity})`, hoveron: "points", legendrank: 1000 + level,
-      line: { width: 0.8, dash, color: "rgba(20,88,156,.55)" },
+      fill: "toself", fillcolor: `rgba(60,125,195,${opacity})`, hoveron: "points", legendrank: 1000 + level,
+      line: { width: 0.8, dash, color: "rgba(60,125,195,.6)" },
     });
     const observed = new Map(page.history);
     const anomalies = (kind) => page.anomalies.filter((row) => row.kind === kind).map((row) => [row.period, observed.get(row.period)]);
@@ -78,8 +81,8 @@ function timeCharts(time) {
       fillcolor: "rgba(180,83,0,.12)", line: { width: 0 }, name: "Shock", showlegend: !at,
     }));
     const traces = [
-      band(95, 0.1, "dot"),
-      band(80, 0.18, "solid"),
+      band(95, 0.13, "dot"),
+      band(80, 0.22, "solid"),
       actuals(page.history),
       trace("Forecast", ahead("forecast"), { line: { color: BLUE, width: 2.5, dash: "dash" } }),
       // They are numbered here, and named in the table of forecasts.
@@ -115,7 +118,14 @@ function timeCharts(time) {
     return rows.some((row) => row[key] != null) && figure(title, traces, layout(traces));
   }
 
-  return { forecast, earlier, line };
+  // On the main chart, in place of the last such line. With no rows it is taken off.
+  function tried(rows) {
+    const plot = document.querySelector(".chart.tall"), style = { mode: "lines+markers", line: { color: ORANGE, width: 2 } };
+    const others = plot.data.filter((each) => each.name !== "Preview");
+    return Plotly.react(plot, present([others, trace("Preview", of(rows, "new"), style)]), plot.layout);
+  }
+
+  return { forecast, earlier, line, tried };
 }
 
 // Each bar's standard error is its height over its t statistic.

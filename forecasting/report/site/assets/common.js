@@ -1,11 +1,11 @@
 "use strict";
-// Shared by both pages. Data only ever enters the page as text nodes, through `element`.
+// Shared by all pages. Data only ever enters the page as text nodes, through `element`.
 
 function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    else node.setAttribute(name, value);
+    else if (value !== false && value != null) node.setAttribute(name, value);
   }
   node.append(...present(children));
   return node;
@@ -21,23 +21,64 @@ function link(data, series, text) {
   return element("a", { href: `series.html#${encodeURIComponent(data.dataset)}/${series.id}` }, isolated(text));
 }
 
-const loaded = new Map();
+// An address ends in #PART/PART?NAME=VALUE, so that Back and a copied link keep each choice.
+const chosen = () => new URLSearchParams(location.hash.replace(/^[^?]*/, ""));
 
-function load(...path) {
-  const source = `data/${path.map(encodeURIComponent).join("/")}.js`;
-  if (!loaded.has(source)) {
-    loaded.set(source, new Promise((resolve, reject) => {
-      const script = element("script", { src: source, onload: () => resolve(script.data), onerror: reject });
-      document.head.append(script);
-    }));
-  }
-  return loaded.get(source);
+function remember(name, value) {
+  const choices = chosen();
+  if (value) choices.set(name, value); else choices.delete(name);
+  history.replaceState(null, "", `${location.hash.split("?")[0] || "#"}${String(choices) && "?"}${choices}`);
 }
 
+let redraw;
+
 function route(show) {
-  const go = () => show(...location.hash.slice(1).split("/").map(decodeURIComponent));
-  addEventListener("hashchange", go);
-  go();
+  redraw = async () => {
+    try {
+      await show(...location.hash.split("?")[0].slice(1).split("/").map(decodeURIComponent));
+    } catch (error) {
+      fill("main", element("h1", {}, "This page cannot be shown"), paragraph("notice", error.message), error.wayOut);
+    }
+  };
+  addEventListener("hashchange", redraw);
+  redraw();
+}
+
+// Fills a place with what is worked out. If that is asked again meanwhile, the later answer stands.
+function changing(place, parts) {
+  let turn = 0;
+  return async () => {
+    const own = ++turn;
+    const found = await Promise.resolve().then(parts).catch((error) => paragraph("notice", error.message));
+    if (own === turn) place.replaceChildren(...present([found]));
+  };
+}
+
+// Options are [value, text]. The choice is kept in the address.
+function choice(name, title, options, onChoice) {
+  const select = element("select", { "aria-label": title, onchange: () => { remember(name, select.value); onChoice(); } },
+    options.map(([value, text]) => element("option", { value }, text ?? value)));
+  if (options.some(([value]) => String(value) === chosen().get(name))) select.value = chosen().get(name);
+  return select;
+}
+
+const westernDigits = (text) => text.replace(/[\u0660-\u0669\u06f0-\u06f9]/g, (digit) => digit.charCodeAt(0) % 16);
+const LOOK_ALIKES = { "ة": "ه", "ى": "ي", "ی": "ي", "ک": "ك", "ٱ": "ا", "ـ": "", "ı": "i", "_": " " };
+const searchable = (text) => westernDigits(text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase())
+  .replace(/[ةىیکٱـı_]/g, (letter) => LOOK_ALIKES[letter]);
+
+function matching(series, query) {
+  const words = searchable(query).split(/\s+/).filter(Boolean);
+  const text = (own) => (own.text ??= searchable([own.area, own.variable, own.label, ...Object.values(own.keys ?? {})].join(" ")));
+  return series.filter((own) => words.every((word) => text(own).includes(word)));
+}
+
+const moment = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "short" });
+
+function outdated(about) {
+  const since = [about.has_new_data && "data", about.has_new_overrides && "overrides"].filter(Boolean);
+  if (about.is_rolled_back) return paragraph("notice", "⚠ These are earlier forecasts, to which the dataset was rolled back.");
+  return since.length > 0 && paragraph("notice outdated", `⚠ These forecasts are out of date: the ${since.join(" and the ")} changed after they were made. `, site.toRenew(about));
 }
 
 const formats = new Map();
@@ -60,13 +101,6 @@ function decimalsFor(values) {
   return Math.max(0, 2 - Math.floor(Math.log10(Math.max(...known.map(Math.abs)))));
 }
 
-// The power of ten to round to: no finer than half the reach of the 80% band. As in digits.py.
-function unitFor(value, low, high, isCount) {
-  const half = (high - low) / 2, size = Math.floor(Math.log10(Math.abs(value) || half || 1));
-  const unit = 10 ** Math.min(Math.max(Math.floor(Math.log10(half / 2)), size - 5), size - 1);
-  return isCount && (Math.abs(value) >= 3 || Number.isInteger(value)) ? Math.max(unit, 1) : unit;
-}
-
 function amount(value, unit) {
   if (value == null) return "";
   const rounded = Math.round(value / unit) * unit + 0;
@@ -75,7 +109,6 @@ function amount(value, unit) {
   return number(rounded, Math.max(-Math.round(Math.log10(unit)), 0));
 }
 
-const isCount = (series) => series.history.slice(-12).every((value) => value == null || Number.isInteger(value));
 const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : percent(share));
 const percent = (share, sign = "") => (share == null ? "" : `${share >= 0 ? sign : ""}${number(100 * share, 0)}%`);
 const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount === 1 ? one : many}`;
@@ -83,33 +116,47 @@ const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount ===
 const MONTHS = { yearly: 12, quarterly: 3, monthly: 1 };
 
 // Periods are counted as whole numbers, which no time zone can move.
-function calendar(frequency) {
-  const months = MONTHS[frequency] ?? 12;
+function calendar({ frequency, year_starts: starts = 1 }) {
+  const months = MONTHS[frequency] ?? 12, season = 12 / months;
   const ordinal = (day) => Math.floor((day.slice(0, 4) * 12 + (day.slice(5, 7) - 1)) / months);
   const name = (at) => {
     const year = Math.floor((at * months) / 12), month = (at * months) % 12;
     if (months === 12) return `${year}`;
     return months === 3 ? `${year}-Q${month / 3 + 1}` : `${year}-${String(month + 1).padStart(2, "0")}`;
   };
-  return { ordinal, name, label: (day) => (day ? name(ordinal(day)) : ""), year: (day) => (ordinal(day) * months) / 12, years: months / 12 };
+  // A fiscal year is known by the calendar year in which it starts.
+  const offset = Math.ceil((starts - 1) / months) % season;
+  return {
+    ordinal, name, season, years: months / 12,
+    label: (day) => (day ? name(ordinal(day)) : ""),
+    year: (day) => (ordinal(day) * months) / 12,
+    fiscalYear: (at) => Math.floor((at - offset) / season),
+    periodsOf: (year) => span(year * season + offset, year * season + offset + season - 1),
+    yearName: (year) => (offset ? `${year}/${String(year + 1).slice(-2)}` : `${year}`),
+  };
 }
 
+const span = (first, last) => Array.from({ length: Math.max(last - first + 1, 0) }, (_, at) => first + at);
+
 // A column is [title, style, function of the row]. Long tables start short, to stay quick.
-function table(columns, rows, first = 50) {
-  const body = element("tbody");
-  const more = element("button", { type: "button", onclick: () => grow(500) });
+// `prepare` fetches what further rows need.
+function table(columns, rows, first = 50, prepare = () => null) {
+  const body = element("tbody"), left = paragraph("soft printed");
+  const next = (amount) => rows.slice(body.rows.length, body.rows.length + amount);
+  const more = element("button", { type: "button", onclick: async () => { await prepare(next(500)); grow(500); } });
   function grow(amount) {
-    for (const row of rows.slice(body.rows.length, body.rows.length + amount)) {
+    for (const row of next(amount)) {
       body.append(element("tr", {}, columns.map(([title, style, cell]) => (
         element("td", { class: style, "data-title": title.textContent ?? title }, cell(row))))));
     }
-    const left = rows.length - body.rows.length;
-    more.textContent = `Show ${left > 500 ? "500 of " : ""}${number(left)} more`;
-    more.hidden = !left;
+    const count = rows.length - body.rows.length;
+    more.textContent = `Show ${count > 500 ? "500 of " : ""}${number(count)} more`;
+    left.textContent = `Only the first ${number(body.rows.length)} of ${number(rows.length)} are printed.`;
+    more.hidden = left.hidden = !count;
   }
   grow(first);
   const head = element("tr", {}, columns.map(([title, style]) => element("th", { class: style, scope: "col" }, title)));
-  const wordy = columns.some(([, style]) => style === "prose");
-  const whole = element("table", { class: wordy ? "wordy" : "" }, element("thead", {}, head), body);
-  return [element("div", { class: "scroll", tabindex: 0 }, whole), more];
+  const isWordy = columns.some(([, style]) => style === "prose"), figures = columns.filter(([, style]) => style.includes("number")).length;
+  const style = isWordy ? "wordy" : figures > 14 ? "figures many" : figures > 3 ? "figures" : "";
+  return [element("div", { class: "scroll", tabindex: 0 }, element("table", { class: style }, element("thead", {}, head), body)), more, left];
 }

@@ -1,48 +1,49 @@
 "use strict";
 // An area's grades by year. A cohort runs down the diagonal.
 
-function gradeTable(data, grades, area) {
-  const { ordinal, name } = calendar(data.frequency);
-  const own = new Map(data.series.filter((series) => series.area === area && series.first).map((series) => [series.variable, series]));
-  const rows = grades.map((grade) => own.get(grade)).filter(Boolean);
+async function gradeTable(data, grades, area) {
+  const time = calendar(data);
+  const own = new Map(data.series.filter((series) => series.area === area).map((series) => [searchable(series.variable), series]));
+  const rows = (await withFigures(data, grades.map((grade) => own.get(searchable(grade))))).filter((series) => series?.first);
   if (!rows.length) return [];
-  const first = Math.max(...rows.map((series) => ordinal(series.first)));
-  const last = Math.min(...rows.map((series) => ordinal(series.first) + series.steps.length - 1));
-  const years = Array.from({ length: Math.max(last - first + 2, 0) }, (_, at) => first - 1 + at);
-  const value = (series, year) => (year === ordinal(series.last_observed) ? series.last_value : series.forecasts[year - ordinal(series.first)]);
-  const decimals = decimalsFor(rows.map((series) => series.last_value));
+  // A grade whose count is held or late is a year behind the others.
+  const known = Math.max(...rows.map((series) => time.ordinal(series.last_observed)));
+  const years = span(known, Math.max(...rows.map((series) => lastForecast(time, series))));
+  const isBehind = (series) => !figureAt(time, series, known).isActual;
+  const sum = (year) => {
+    const values = rows.map((series) => figureAt(time, series, year).value), whole = values.reduce((a, b) => a + b);
+    if (values.some((value) => value == null)) return "";
+    return year === known && !rows.some(isBehind) ? number(whole) : amount(whole, Math.min(...rows.map(unitOf)));
+  };
   const cell = (year) => (series) => {
-    if (!series) return element("b", {}, number(rows.reduce((sum, each) => sum + (value(each, year) ?? 0), 0), decimals));
-    const isSet = series.overridden?.includes(year - ordinal(series.first) + 1);
-    const isShaded = (grades.indexOf(series.variable) - year + first) % 2;
-    return element("span", { class: isShaded ? "cohort" : "" }, isSet && "◆ ", number(value(series, year), decimals));
+    if (!series) return element("b", {}, sum(year));
+    const text = shown(time, series, year), isShaded = text && (rows.indexOf(series) - year + known + 1) % 2;
+    return element("span", { class: isShaded ? "cohort" : "" }, text, text && year === known && isBehind(series) && " (forecast)");
   };
   return table([
-    ["Grade", "name", (series) => (series ? link(data, series, series.variable) : element("b", {}, "All"))],
-    ...years.map((year) => [year < first ? `Actual ${name(year)}` : name(year), "number", cell(year)]),
+    ["Grade", "name", (series) => (series ? link(data, series, series.label ?? series.variable) : element("b", {}, "All"))],
+    ...years.map((year) => [`${year === known && !rows.some(isBehind) ? "Actual " : ""}${year}`, "number", cell(year)]),
   ], [...rows, null]);
 }
 
-function gradesSection(data) {
-  const grades = new Set(data.cohorts.flat());
-  const sizes = new Map();
-  for (const series of data.series.filter((each) => each.first && grades.has(each.variable))) {
-    sizes.set(series.area, (sizes.get(series.area) ?? 0) + series.last_value);
+async function gradesSection(data) {
+  const grades = new Set(data.cohorts.flat().map(searchable)), sizes = new Map();
+  for (const series of grades.size ? data.series : []) {
+    if (isForecast(series) && grades.has(searchable(series.variable))) sizes.set(series.area, (sizes.get(series.area) ?? 0) + series.last_value);
   }
   if (!sizes.size) return null;
-  const areas = [...sizes.keys()].sort();
-  const choice = element("select", { "aria-label": "Area", onchange: update }, areas.map((value) => element("option", { value }, value)));
+  const largest = [...sizes.keys()].reduce((one, other) => (sizes.get(other) > sizes.get(one) ? other : one));
   const tables = element("div");
-  function update() {
-    tables.replaceChildren(...present(data.cohorts.map((each) => gradeTable(data, each, choice.value))));
-  }
-  choice.value = areas.reduce((largest, area) => (sizes.get(area) > sizes.get(largest) ? area : largest));
-  update();
+  const update = changing(tables, () => Promise.all(data.cohorts.map((each) => gradeTable(data, each, area.value))));
+  const area = choice("school", "Area", [...new Set([largest, ...sizes.keys()])].map((name) => [name]), update);
+  await update();
   return element(
     "section", { id: "grades" },
     element("h2", {}, "Grades by year"),
     paragraph("soft", "Each class moves down the diagonal, a grade a year."),
-    element("div", { class: "choice" }, choice),
+    element("div", { class: "choice" }, area),
     tables,
   );
 }
+
+const isForecast = (series) => series.last_observed && series.status !== "pending" && !["ended", "failed"].includes(series.fit_status);

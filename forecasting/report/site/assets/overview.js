@@ -1,40 +1,45 @@
 "use strict";
 
-const VARIABLES_AT_ONCE = 20;
-const searchable = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+const VARIABLES_AT_ONCE = 20, KEYS_OFFERED = 6, LABELS_OFFERED = 2000, FEWEST_SCORED = 5;
+const STATUSES = { quarantined: "held", pending: "not forecast yet", fallback: "simple model", stale: "not renewed" };
+const statusOf = (series) => (series.is_retired ? "retired" : STATUSES[series.status] ?? series.status);
 
 route(async (wanted) => {
-  const datasets = await load("datasets");
-  const current = datasets.find((each) => each.name === wanted) ?? datasets.find((each) => each.problems) ?? datasets[0];
-  fill("nav", datasets.map((each) => element(
-    "a",
-    { href: `#${encodeURIComponent(each.name)}`, ...(each === current && { "aria-current": "page" }) },
-    isolated(each.name),
-    each.problems > 0 && element("span", { class: "flag" }, ` ⚠ ${number(each.problems)}`),
-  )));
-  const data = await load(current.name, "overview");
-  const published = data.published_at
-    ? `Published ${new Date(data.published_at).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "short" })} (run ${data.published_run_id}).`
-    : "Nothing is published yet.";
+  const dataset = await site.enter(wanted, "Forecasts");
+  const data = Object.assign({}, ...await Promise.all(["about", "overview"].map((part) => site.part(dataset, part))));
+  const time = calendar(data), leading = await withFigures(data, leadingSeries(data));
+  const [headlines, accuracy] = [element("div"), element("section", { id: "accuracy" })];
+  const tables = forecasts(data, () => Number(year.value));
+  const showHeadlines = changing(headlines, () => Promise.all([
+    totalsSection(data, leading, Number(year.value)), expectedSection(data, Number(year.value)),
+  ]));
+  const first = leading.find((series) => series.first);
+  const years = first ? span(time.fiscalYear(time.ordinal(first.first)), time.fiscalYear(lastForecast(time, first))) : [];
+  const year = choice("year", "Year", years.map((own) => [own, time.yearName(own)]), () => { showHeadlines(); tables.update(); });
+  const [risks, grades] = await Promise.all([risksSection(data), gradesSection(data), showHeadlines(), tables.update()]);
+  const published = data.published_at ? `Published ${moment(data.published_at)} (run ${data.published_run_id}).` : "Nothing is published yet.";
   document.title = `${data.dataset}: forecasts`;
   fill(
     "main",
     element("h1", {}, isolated(data.dataset)),
     paragraph("soft", `${number(data.series.length)} ${data.frequency ?? ""} series. ${published}`),
-    current.problems > 0 && paragraph("notice", element(
-      "button", { type: "button", class: "plain", onclick: () => document.querySelector("#attention").scrollIntoView() },
-      `⚠ ${count(current.problems, "thing needs", "things need")} attention`,
+    outdated(data),
+    data.problems > 0 && paragraph("notice", element(
+      "button", { type: "button", class: "plain", onclick: () => document.querySelector("#attention").focus() },
+      `⚠ ${count(data.problems, "thing needs", "things need")} attention`,
     )),
-    totalsSection(data),
-    expectedSection(data),
-    risksSection(data),
-    gradesSection(data),
+    site.isLive && data.attention.length > 0 && element("section", { id: "look" }, element("h2", {}, "Look at these first"), table(doubts(data), data.attention, 3)),
+    years.length > 1 && element("label", { class: "choice year" }, "Outlook for", year),
+    headlines, risks, grades,
     data.advice && advice(data.advice),
-    forecasts(data),
+    tables.section,
     attention(data),
-    trackRecord(data),
+    accuracy,
   );
+  changing(accuracy, async () => trackRecord(data, await site.part(dataset, "accuracy")))();
 });
+
+const doubts = (data) => [...named(data).names, ["At stake in its total", "number", (row) => percent(row.at_stake)], ["Why", "prose", (row) => row.reason]];
 
 function advice(text) {
   const [sentence, ...lines] = text.split("\n");
@@ -52,19 +57,20 @@ function byCause(series) {
 }
 
 function attention(data) {
-  const { label } = calendar(data.frequency);
+  const { label } = calendar(data);
   const { names } = named(data);
   const period = ["Period", "short", (row) => label(row.period)];
   const reason = ["Why", "prose", (row) => row.reason];
   const fitted = (...statuses) => data.series.filter((series) => statuses.includes(series.fit_status));
   const overdue = data.series.filter((series) => series.overdue_period);
-  const failed = fitted("failed", "stale"), simple = fitted("fallback"), ended = fitted("ended");
+  const failed = fitted("failed", "stale"), simple = fitted("fallback"), over = fitted("ended");
+  const ended = over.filter((series) => !series.is_retired);
   const sections = [
-    [`${count(data.quarantined_rows, "value")} in quarantine`, data.quarantine,
+    [`${count(data.quarantined_rows, "value")} held in quarantine`, data.quarantine,
       [...names, period, reason, ["Where", "", (row) => [isolated(row.file), `, line ${row.line}`]]]],
     [`${number(overdue.length)} series overdue`, overdue, [...names, ["Waiting for", "short", (row) => label(row.overdue_period)]]],
     [`${number(failed.length)} series with no fresh forecast`, failed, [...names, reason]],
-    ["Forecasts to look at", data.attention ?? [], [...names, ["At stake in its total", "number", (row) => percent(row.at_stake)], reason]],
+    ["Forecasts to look at", data.attention, doubts(data)],
     [`${number(simple.length)} series on a simple fallback`, byCause(simple), [
       ["Series", "number", (row) => number(row.count)], ...names.map(([title, ...rest]) => [`First ${title.toLowerCase()}`, ...rest]), reason,
     ]],
@@ -72,7 +78,7 @@ function attention(data) {
     ["Doubts about the latest delivery, which was accepted", data.warnings, [...names, period, reason]],
   ].filter(([, rows]) => rows.length);
   return element(
-    "section", { id: "attention" },
+    "section", { id: "attention", tabindex: -1 },
     element("h2", {}, "Needs attention"),
     data.alerts.map((alert) => paragraph("notice", `⚠ ${alert.summary}`)),
     sections.map(([title, rows, columns]) => [element("h3", {}, title), table(columns, rows, 5)]),
@@ -80,87 +86,87 @@ function attention(data) {
   );
 }
 
-function trackRecord(data) {
+function trackRecord(data, rows) {
   const unit = (data.frequency ?? "yearly").replace(/ly$/, "");
+  // A ratio of a few errors can be any size.
+  const gain = (key) => (row) => {
+    if (row.forecasts < FEWEST_SCORED || row[key] == null) return "too few to tell";
+    return row[key] < -1 ? `${number(1 - row[key], 1)} times its error` : percent(row[key], "+");
+  };
   const columns = [
-    ["Ahead", "short", (row) => count(row.horizon, unit)],
+    ["Ahead", "name", (row) => count(row.horizon, unit)],
     ["Forecasts scored", "number", (row) => number(row.forecasts)],
     ["Mean error (sMAPE)", "number", (row) => `${number(row.smape, 1)}%`],
-    ["Gain over no change", "number", (row) => percent(row.gain_over_naive, "+")],
-    ["Gain over constant growth", "number", (row) => percent(row.gain_over_growth, "+")],
+    ["Gain over no change", "number", gain("gain_over_naive")],
+    ["Gain over constant growth", "number", gain("gain_over_growth")],
     ["Inside the 80% band", "number", (row) => percent(row.coverage_80)],
     ["Inside the 95% band", "number", (row) => percent(row.coverage_95)],
   ];
   const explanation = "Past forecasts against what then happened. A gain is the share of a simple rule's error "
     + "that the typical series saved; below zero, the rule did better.";
-  return element(
-    "section", { id: "accuracy" },
+  return [
     element("h2", {}, "Track record"),
-    data.accuracy.length
-      ? [paragraph("soft", explanation), table(columns, data.accuracy, 6)]
+    rows.length
+      ? [paragraph("soft", explanation), table(columns, rows, 6)]
       : paragraph("soft", "No forecast has met its actual yet. To score the past now, run: ", element("code", {}, `forecasting replay --dataset ${data.dataset}`)),
-  );
+  ];
 }
 
-function forecasts(data) {
-  const choices = (title, values) => element(
-    "select", { "aria-label": title, onchange: update },
-    element("option", { value: "" }, title),
-    [...new Set(values)].slice(0, 2000).map((value) => element("option", { value }, value)),
-  );
-  const search = element("input", { type: "search", placeholder: "Search areas and variables", "aria-label": "Search", oninput: update });
-  const variable = choices("All variables", data.series.map((series) => series.variable));
-  const status = choices("Any status", data.series.map((series) => series.status));
-  const texts = data.series.map((series) => searchable(`${series.area} ${series.variable}`));
+function forecasts(data, year) {
   const results = element("div", { id: "results" });
-
-  function update() {
-    const words = searchable(search.value).split(/\s+/);
-    const matching = data.series.filter((series, at) => words.every((word) => texts[at].includes(word))
-      && [series.variable, ""].includes(variable.value) && [series.status, ""].includes(status.value));
+  const update = changing(results, async () => {
+    const found = matching(data.series, search.value).filter((series) => filters.every(([select, of]) => !select.value || of(series) === select.value));
     const groups = new Map();
-    for (const series of matching) (groups.get(series.variable) ?? groups.set(series.variable, []).get(series.variable)).push(series);
-    const hidden = groups.size - VARIABLES_AT_ONCE;
-    results.replaceChildren(...present([
-      element("p", { class: "soft", role: "status" }, `${number(matching.length)} of ${number(data.series.length)} series`),
-      [...groups].slice(0, VARIABLES_AT_ONCE).map(([name, rows]) => [
-        element("h3", {}, isolated(name)), forecastTable(data, rows, groups.size > 1 ? 15 : 50),
-      ]),
-      hidden > 0 && paragraph("soft", `${count(hidden, "more variable")}: search for one, or choose it above.`),
-    ]));
-  }
-
-  update();
-  return element("section", {}, element("h2", {}, "Forecasts"), element("div", { class: "filters" }, search, variable, status), results);
+    for (const series of found) (groups.get(series.variable) ?? groups.set(series.variable, []).get(series.variable)).push(series);
+    const listed = [...groups.values()].slice(0, VARIABLES_AT_ONCE), first = groups.size > 1 ? 15 : 50;
+    await withFigures(data, listed.flatMap((rows) => rows.slice(0, first)));
+    status.textContent = found.length < data.series.length ? `${number(found.length)} of ${number(data.series.length)} series match.` : "";
+    return [
+      listed.map((rows) => [element("h3", {}, isolated(variableName(rows[0]))), forecastTable(data, rows, first, year())]),
+      groups.size > listed.length && paragraph("soft", `${count(groups.size - listed.length, "more variable")}: search for one, or choose it above.`),
+    ];
+  });
+  const filter = (name, title, of) => {
+    const labels = [...new Set(data.series.map(of))].filter(Boolean);
+    return labels.length > 1 && labels.length <= LABELS_OFFERED && [choice(name, title, [["", title], ...labels.map((own) => [own])], update), of];
+  };
+  const keys = [...new Set(data.series.flatMap((series) => Object.keys(series.keys ?? {})))].filter((key) => !["measure", "variable"].includes(key));
+  const filters = [
+    filter("variable", "All variables", (series) => series.variable),
+    ...keys.map((key) => filter(`key.${key}`, `Any ${key}`, (series) => series.keys?.[key])).filter(Boolean).slice(0, KEYS_OFFERED),
+    filter("status", "Any status", statusOf),
+  ].filter(Boolean);
+  const search = element("input", {
+    type: "search", placeholder: "Search areas and variables", "aria-label": "Search", dir: "auto", value: chosen().get("search"),
+    oninput: () => { remember("search", search.value); update(); },
+  });
+  const status = element("p", { class: "soft", role: "status" });
+  const controls = element("div", { class: "filters" }, search, filters.map(([select]) => select));
+  return { update, section: element("section", {}, element("h2", {}, "Forecasts"), controls, status, results) };
 }
 
-function forecastTable(data, rows, first) {
-  const { ordinal, name, label } = calendar(data.frequency);
-  const forecast = rows.filter((series) => series.first);
-  // The periods of the most recent series: one that ended long ago must not widen the table.
-  const start = forecast.reduce((latest, series) => Math.max(latest, ordinal(series.first)), 0);
-  const leading = forecast.find((series) => ordinal(series.first) === start);
-  // A season that is never observed has no forecast, so steps can be missing.
-  const step = (series, at) => (series.first ? at - ordinal(series.first) + series.steps[0] : 0);
-  const observed = leading?.last_observed;
-  const cell = (at) => (series) => {
-    const n = series.steps?.indexOf(step(series, at)) ?? -1;
-    if (n < 0) return "";
-    const value = series.forecasts[n];
-    if (series.overridden?.includes(step(series, at))) return element("b", { title: "Override" }, `◆ ${number(value)}`);
-    return amount(value, unitFor(value, series.low[n], series.high[n], isCount(series)));
-  };
+// Yearly series show all their years, and others the periods of the chosen year.
+function forecastTable(data, rows, first, year) {
+  const time = calendar(data), forecast = rows.slice(0, first).filter((series) => series.first);
+  // Those of the most recent series: one that ended long ago must not widen the table.
+  const leading = forecast.reduce((latest, series) => (series.first > latest.first ? series : latest), forecast[0]);
+  const observed = leading?.last_observed, hasLevels = rows.some((series) => series.depth > 0);
+  const periods = !leading ? [] : time.season > 1 ? time.periodsOf(year) : span(time.ordinal(leading.first), lastForecast(time, leading));
   const area = (series) => element(
-    "span", { class: series.is_total && rows.some((each) => each.depth > series.depth) ? "total" : "", style: `padding-inline-start: ${Math.min(series.depth, 4) * 0.8}rem` },
-    link(data, series, series.area),
-    series.status !== "ok" && [" ", element("span", { class: "flag", title: series.reason ?? "" }, `⚠ ${series.status}`)],
+    "span", { class: series.is_total && hasLevels && rows.some((each) => each.depth > series.depth) && "total", style: `padding-inline-start: ${Math.min(series.depth, 4) * 0.8}rem` },
+    link(data, series, series.area), " ",
+    series.status !== "ok" && [element("span", { class: ["ended", "fallback"].includes(series.status) ? "mark" : "flag", title: series.reason }, statusOf(series)), " "],
+    partsNote(data, series),
   );
-  const actual = (series) => number(series.last_value)
-    + (series.last_observed && series.last_observed !== observed ? ` (${label(series.last_observed)})` : "");
+  const actual = (series) => number(series.last_value) + (series.last_observed && series.last_observed !== observed ? ` (${time.label(series.last_observed)})` : "");
+  const whole = (series) => {
+    const { value, unit } = figureOfYear(time, series, year);
+    return element("b", {}, unit ? amount(value, unit) : number(value));
+  };
   return table([
     ["Area", "name", area],
-    ["Course", "tight", (series) => sketch(data, series)],
-    [`Actual ${label(observed)}`, "number soft", actual],
-    ...(leading?.steps ?? []).map((each) => start + each - leading.steps[0]).map((at) => [name(at), "number", cell(at)]),
-  ], rows, first);
+    ["Trend", "tight", (series) => sketch(data, series)],
+    time.season > 1 && leading ? [time.yearName(year), "number", whole] : [`Actual ${time.label(observed)}`, "number soft", actual],
+    ...periods.map((at) => [time.name(at), "number", (series) => shown(time, series, at)]),
+  ], rows, first, (some) => withFigures(data, some));
 }

@@ -16,6 +16,12 @@ const INTERVALS = {
   "drivers forecast": "Where the drivers are forecast, the bands include their uncertainty.",
 };
 
+const PART_MARKS = {
+  held: ["has a value that is held", "have values that are held"],
+  retired: ["is retired", "are retired"],
+  overridden: ["is overridden", "are overridden"],
+};
+
 // What a test of the series found, when it passed and when it did not.
 const FINDINGS = {
   daniel_trend: ["No trend", "A trend"],
@@ -24,37 +30,54 @@ const FINDINGS = {
 };
 const STATIONARY = ["Returns to a level", "May wander from any level"];
 
-route(async (dataset, id) => {
-  const names = (await load("datasets")).map((each) => each.name);
-  const data = names.includes(dataset) && await load(dataset, "overview");
-  const series = data && data.series.find((each) => each.id === Number(id));
-  fill("nav", element("a", { href: `index.html#${encodeURIComponent(dataset)}` }, "← All series"));
-  if (!series) return fill("main", paragraph("notice", "This report has no such series."));
-
-  const stored = (await load(dataset, Math.floor(id / data.per_file)))[id];
+route(async (wanted, id) => {
+  const dataset = await site.enter(wanted, "Forecasts");
+  const [about, stored] = await Promise.all([site.part(dataset, "about"), site.series(dataset, id)]);
+  if (!stored) throw new Error("There is no such series.");
   const page = Object.fromEntries(Object.entries(stored).map(([key, rows]) => [key, rows ?? []]));
-  const time = calendar(data.frequency), charts = timeCharts(time);
+  const column = (key) => page.forecasts.map((row) => row[key]);
+  const series = {
+    ...stored, history: page.history.map(([, value]) => value), forecasts: column("forecast"), low: column("lower_80"),
+    high: column("upper_80"), over_year: page.years[0]?.over_year,
+  };
+  const time = calendar(about), charts = timeCharts(time), grades = element("div");
   document.title = `${series.area}, ${series.variable}`;
   fill(
     "main",
-    element("h1", {}, isolated(series.area), ": ", isolated(series.variable)),
+    element("h1", {}, isolated(series.area), ": ", isolated(series.label ?? series.variable), series.unit && [" (", isolated(series.unit), ")"]),
     paragraph("lead", stored.summary ?? (page.forecasts.length ? "" : "No forecast is published.")),
+    outdated(about),
     stored.attention && paragraph("notice", `⚠ ${stored.attention}`),
-    series.reason && paragraph("notice", `⚠ ${series.reason}`),
+    series.reason && (series.is_retired ? paragraph("soft", series.reason) : paragraph("notice", `⚠ ${series.reason}`)),
+    marksOf(about, series).map(([mark, amount, area, variable]) => paragraph(
+      mark === "held" ? "notice" : "soft", `Of this total's parts, ${number(amount)} ${PART_MARKS[mark][Number(amount > 1)]}${amount > 1 ? ", such as" : ":"} `,
+      isolated(area), ", ", isolated(variable), ".")),
     page.history.length > 0 && charts.forecast(page),
     page.anomalies.filter((row) => row.kind === "shock").map((row) => paragraph("soft", shock(row, page, time))),
+    site.adjusting?.(about, series, page, charts),
     page.years.length > 0 && yearsSection(series, page, time),
     page.forecasts.length > 0 && forecastSection(series, page, time),
     page.risks.length > 0 && riskSection(page, time),
-    cohortSection(data, series, page, charts),
-    page.earlier.length > 0 && page.history.length > 0 && [element("h2", {}, "Earlier forecasts against what happened"),
+    grades,
+    page.progression.length > 0 && progressionSection(series, page, charts),
+    page.earlier.length > 0 && page.history.length > 0 && folded("Earlier forecasts against what happened", () => [
       page.earlier.some((each) => each.is_replay) && paragraph("soft", "Some were replayed afterwards, using only the data up to their start."),
-      charts.earlier(page)],
-    page.models.length > 0 && [modelSection(page), checksSection(page, charts)],
+      charts.earlier(page)]),
+    page.models.length > 0 && folded("The model and its tests", () => [modelSection(page), checksSection(page, charts)]),
   );
   await drawFigures();
-  return undefined;
+  const cohort = page.forecasts.length && about.cohorts.find((own) => own.map(searchable).includes(searchable(series.variable)));
+  if (cohort) {
+    await changing(grades, async () => [element("h2", {}, "Grades by year"), await gradeTable({ ...about, ...await site.part(dataset, "overview") }, cohort, series.area)])();
+  }
 });
+
+// It is drawn when it is opened, and printed only then.
+function folded(title, parts) {
+  const details = element("details", {}, element("summary", {}, title));
+  details.addEventListener("toggle", () => { details.append(...present(parts())); drawFigures(); }, { once: true });
+  return details;
+}
 
 function shock(row, page, time) {
   const span = row.until === page.history.at(-1)[0] ? `since ${time.label(row.period)}` : `from ${time.label(row.period)} to ${time.label(row.until)}`;
@@ -62,22 +85,21 @@ function shock(row, page, time) {
     + `the trend and the season. About ${percent(row.recovered)} of it has passed.`;
 }
 
-// A row's figures, with the digits that its band supports.
-function digits(series) {
-  const show = (row, value) => amount(value, unitFor(row.forecast, row.lower_80, row.upper_80, isCount(series) && row.over_year !== "mean"));
-  const band = (level) => [`${level}% band`, "number", (row) => `${show(row, row[`lower_${level}`])} to ${show(row, row[`upper_${level}`])}`];
+function digits(unit) {
+  const show = (value) => amount(value, unit);
+  const band = (level) => [`${level}% band`, "number", (row) => `${show(row[`lower_${level}`])} to ${show(row[`upper_${level}`])}`];
   return { show, bands: [band(80), band(95)] };
 }
 
 function yearsSection(series, page, time) {
-  const { show, bands } = digits(series);
-  const year = ({ period }) => (period.slice(5, 7) === "01" ? period.slice(0, 4) : `From ${time.label(period)}`);
+  const { show, bands } = digits(yearsUnit(series, page.years.map((row) => [row.period, row.forecast, row.lower_80, row.upper_80])));
+  const year = ({ period }) => time.yearName(time.fiscalYear(time.ordinal(period)));
   const title = { sum: "Total", mean: "Mean", last: "Closing value" }[page.years[0].over_year];
   return [
     element("h2", {}, "Whole years"),
     table([
-      ["Year", "short", year],
-      [title, "number", (row) => element("b", {}, show(row, row.forecast))],
+      ["Year", "name", year],
+      [title, "number", (row) => element("b", {}, show(row.forecast))],
       ...bands,
       ["Periods observed", "number", (row) => number(row.periods_observed)],
       page.years.some((row) => row.periods_estimated > 0) && ["Past periods estimated", "number", (row) => number(row.periods_estimated)],
@@ -99,45 +121,49 @@ function riskSection(page, time) {
 }
 
 function forecastSection(series, page, time) {
-  const rows = page.forecasts, { show, bands } = digits(series);
-  const differs = (key, other) => rows.some((row) => show(row, row[key]) !== show(row, row[other]));
+  const rows = page.forecasts, { show, bands } = digits(unitOf(series));
+  const differs = (key, other) => rows.some((row) => show(row[key]) !== show(row[other]));
   const scenarios = [...new Set(page.scenarios.map((row) => row.scenario))].map((name, at) => [
-    `${at + 1}: ${isolated(name)}`, "number", (row) => show(row, page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
+    element("span", {}, `${at + 1}: `, isolated(name)), "number", (row) => show(page.scenarios.find((each) => each.scenario === name && each.period === row.period)?.forecast),
   ]);
   const columns = [
-    ["Period", "short", (row) => time.label(row.period)],
-    ["Forecast", "number", (row) => element("b", {}, row.override != null ? `◆ ${number(row.forecast)}` : show(row, row.forecast))],
+    ["Period", "name", (row) => time.label(row.period)],
+    ["Forecast", "number", (row) => element("b", {}, row.override != null ? `◆ ${number(row.forecast)}` : show(row.forecast))],
     ...bands,
-    differs("statistical", "forecast") && ["Without overrides", "number", (row) => show(row, row.statistical)],
-    differs("unreconciled", "statistical") && ["Forecast on its own", "number", (row) => show(row, row.unreconciled)],
+    differs("statistical", "forecast") && ["Without overrides", "number", (row) => show(row.statistical)],
+    differs("unreconciled", "statistical") && ["Forecast on its own", "number", (row) => show(row.unreconciled)],
     ...scenarios,
   ].filter(Boolean);
-  const overrides = page.overrides.filter((each) => rows.some((row) => row.period === each.period && row.override != null));
+  const overrides = rows.flatMap((row) => {
+    const own = page.overrides.filter((each) => each.period === row.period), name = time.label(row.period);
+    const published = own.find((each) => each.value === row.override), standing = own.find((each) => each.stands);
+    const credit = (each) => [isolated(each.author), ": ", isolated(each.reason)];
+    return [
+      published && paragraph("", `◆ ${name} was set by `, credit(published)),
+      standing && standing !== published && paragraph("soft", `Not published yet: ${number(standing.value)} for ${name}, by `, credit(standing)),
+      published && !standing && paragraph("soft", `Not published yet: the override of ${name} has been cleared.`),
+    ];
+  });
   return [
     element("h2", {}, "Forecast"),
     table(columns, rows, 24),
-    overrides.map((each) => paragraph("", `◆ ${time.label(each.period)} was set by `, isolated(each.author), ": ", isolated(each.reason))),
+    overrides,
     rows[0].model === "derived"
-      ? paragraph("soft", "It is worked out from the forecasts of other variables. The model below gives its forecast on its own.")
+      ? paragraph("soft", "It is worked out from the forecasts of other variables. Its model gives its forecast on its own.")
       : differs("unreconciled", "statistical") && paragraph("soft", "It differs from the forecast on its own so that totals add up."),
     rows[0].model === "cohort" && !page.progression.length
-      && paragraph("soft", "It is the sum of grades that are forecast by cohort. The model below is that of its own past, and is not used."),
+      && paragraph("soft", "It is the sum of grades that are forecast by cohort. Its model is that of its own past, and is not used."),
     KINDS[page.kind] && paragraph("soft", KINDS[page.kind]),
     paragraph("soft", [...new Set(rows.map((row) => INTERVALS[row.interval_method]))].join(" ")),
   ];
 }
 
-function cohortSection(data, series, page, charts) {
-  const grades = data.cohorts.find((each) => each.includes(series.variable));
+function progressionSection(series, page, charts) {
   const feed = page.progression.at(-1);
-  return grades && page.forecasts.length > 0 && [
-    element("h2", {}, "Grades by year"),
-    gradeTable(data, grades, series.area),
-    feed && [
-      paragraph("", "It is fed by ", isolated(feed.from_variable), feed.from_area !== series.area && [" of ", isolated(feed.from_area)],
-        `, ${count(feed.lag, "year")} earlier. The model below is that of its own past, which counts only as far as backtests favour it.`),
-      charts.line("Its count over the one that fed it, past and forecast", page.progression, "ratio", { mode: "lines+markers" }),
-    ],
+  return [
+    paragraph("", "It is fed by ", isolated(feed.from_variable), feed.from_area !== series.area && [" of ", isolated(feed.from_area)],
+      `, ${count(feed.lag, "year")} earlier. Its model is that of its own past, which counts only as far as backtests favour it.`),
+    charts.line("Its count over the one that fed it, past and forecast", page.progression, "ratio", { mode: "lines+markers" }),
   ];
 }
 

@@ -17,15 +17,16 @@ function ticks(low, high) {
 }
 
 // The latest history, then the forecast in its 80% band. Without axes it fits beside a row.
-function sketch(data, series, hasAxes = false) {
-  if (!series.first) return null;
-  const { ordinal, name, years } = calendar(data.frequency);
+// `held` is a further point, as [period, value].
+function sketch(data, series, hasAxes = false, held = null) {
+  if (!series.history?.length || !(series.first || held)) return null;
+  const { ordinal, name, years } = calendar(data);
   const end = ordinal(series.last_observed);
   const past = series.history.map((value, at) => [end - series.history.length + 1 + at, value]);
-  const ahead = (values) => values.map((value, at) => [ordinal(series.first) + series.steps[at] - series.steps[0], value]);
+  const ahead = (values) => (values ?? []).map((value, at) => [ordinal(series.first) + series.steps[at] - series.steps[0], value]);
   const [forecast, low, high] = [series.forecasts, series.low, series.high].map((values) => [past.at(-1), ...ahead(values)]);
-  const known = [...past, ...low, ...high].filter(([, value]) => value != null);
-  const from = known[0][0], to = Math.max(forecast.at(-1)[0], end), values = known.map(([, value]) => value);
+  const known = [...past, ...low, ...high, held ?? []].filter(([, value]) => value != null);
+  const [from, to] = [Math.min, Math.max].map((pick) => pick(...known.map(([at]) => at))), values = known.map(([, value]) => value);
   const axis = hasAxes && ticks(Math.min(...values), Math.max(...values));
   const labels = axis ? axis.values.map((value) => amount(value, axis.unit)) : [];
   const [bottom, top] = axis ? [axis.values[0], axis.values.at(-1)] : [Math.min(...values), Math.max(...values)];
@@ -49,5 +50,6 @@ function sketch(data, series, hasAxes = false) {
     path("band", [...high, ...low.toReversed()]),
     path("actual", past),
     path("ahead", forecast),
+    held?.[1] != null && shape("circle", { class: "held", cx: x(held[0]), cy: y(held[1]), r: 5 }),
   );
 }

@@ -1,0 +1,1 @@
+"""What people see in a browser. These steps store nothing."""

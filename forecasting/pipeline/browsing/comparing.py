@@ -1,0 +1,49 @@
+"""A dataset's plans, and why the forecasts have moved since one."""
+
+from typing import Any
+
+import pandas as pd
+
+from forecasting.pipeline.plans.changes import compare
+from forecasting.pipeline.plans.keeping import find_plan
+from forecasting.pipeline.service import Dataset, Service
+from forecasting.store import datasets, plans
+from forecasting.store.reporting import read_view
+
+_SERIES, _PARTS = 5, 8
+
+
+def plans_of(service: Service, name: str) -> dict[str, Any]:
+    with service.database.snapshot() as transaction:
+        run_id = datasets.ensure_dataset(transaction, name).published_run_id
+        return {
+            "plans": read_view(transaction, "plans", name).to_pylist(),
+            "scenarios": plans.scenarios_of(transaction, run_id) if run_id else [],
+        }
+
+
+def variance(service: Service, dataset: Dataset, plan: str, ids: list[int]) -> list[dict[str, Any]]:
+    with service.database.snapshot() as transaction:
+        plan = find_plan(transaction, dataset, plan).name
+        return read_view(transaction, "plan_variance", dataset.name, ids, plan=plan).to_pylist()
+
+
+def causes(
+    service: Service, dataset: Dataset, plan: str, to: str | None, ids: list[int]
+) -> list[dict[str, Any]]:
+    """Of those of the series that moved most, by year."""
+    with service.database.snapshot() as transaction:
+        changes = compare(service, transaction, dataset, plan, to)
+
+    def listed(table: pd.DataFrame) -> list[list[Any]]:
+        return [list(row) for row in table.itertuples()]
+
+    return [
+        {
+            "name": changes.names[at],
+            "years": list(table := changes.by_year(at)),
+            "rows": listed(table),
+            "parts": listed(changes.by_part(at)[:_PARTS]),
+        }
+        for at in changes.largest(ids)[:_SERIES]
+    ]

@@ -1,0 +1,8 @@
+from forecasting.store.migrations import apply_sql
+
+revision = "0020"
+down_revision = "0019"
+
+
+def upgrade() -> None:
+    apply_sql(revision)
