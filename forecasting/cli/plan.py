@@ -85,8 +85,12 @@ def import_file(
     options = parse_read_options(read or [])
     with terminal.service() as service:
         chosen = service.dataset(service.existing(dataset))
-        said = import_plan(service, chosen, name, file, options, terminal.decision(by, reason))
+        said, doubts = import_plan(
+            service, chosen, name, file, options, terminal.decision(by, reason)
+        )
         print(f'{chosen.name}: imported the draft "{printable(name)}": {said}')
+        for doubt in doubts:
+            print(f"  warning: {printable(doubt)}")
 
 
 @app.command()

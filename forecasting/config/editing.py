@@ -66,8 +66,13 @@ def with_content(home: Path, wanted: dict[str, Any]) -> str:
     else:
         new = _apply(text, list(_edits(text, root, read_blocks(home) or {}, wanted, None)))
     new = re.sub(r"\r?\n", "\r\n", new) if "\r\n" in text else new
-    is_whole = all(comment in new for comment in re.findall(r"(?<!\S)# .*\S", text))
+    is_whole = all(comment in new for comment in _comments(text))
     return _first_that_gives(wanted, [new] * is_whole, home, "make the change")
+
+
+def _comments(text: str) -> list[str]:
+    scalars = (own for own in yaml.scan(text) if isinstance(own, yaml.ScalarToken))
+    return re.findall(r"#.*\S", _apply(text, [_whole(own, "") for own in scalars]))
 
 
 def _edits(text: str, node: Any, before: Any, wanted: Any, key: Any) -> Iterator[Edit]:

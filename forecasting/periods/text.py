@@ -36,3 +36,12 @@ def read_period(value: object) -> tuple[date, Frequency | None]:
     raise UsageError(
         f"cannot read the period {shown}: write it as 2019, 2019-Q1, 2019-03 or 2019-03-01"
     )
+
+
+def periods_in(text: str, frequency: Frequency, year_starts: int) -> range:
+    """A quarter or a year counts whole. A year is the one that begins in its `year_starts`."""
+    day, written_in = read_period(text)
+    first, span = frequency.ordinal(day), written_in or frequency
+    if span is Frequency.YEARLY:
+        first += -((1 - year_starts) // frequency.months) % frequency.season
+    return range(first, first + max(span.months // frequency.months, 1))

@@ -10,7 +10,7 @@ import pytest
 
 from tests.conftest import skip_or_fail
 from tests.service.receivers import Mailbox, Webhook
-from tests.service.support import DISTRICT, ROOT, Site, panel
+from tests.service.support import DISTRICT, ROOT, Site, chromium_options, panel
 
 RELEASED, BEFORE_PACKING, LAST_RELEASE = "614df37", "2544917", "5c9c42a"
 RUN_EACH = """
@@ -135,3 +135,20 @@ def webhook():
     hook.start()
     yield hook
     hook.stop()
+
+
+@pytest.fixture(scope="session")
+def provider():
+    from tests.service.openid import serving
+
+    with serving() as issuer:
+        yield issuer
+
+
+@pytest.fixture(scope="module")
+def browser(debian_program):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=90_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(**chromium_options(debian_program("chromium", "chromium")))

@@ -260,3 +260,56 @@ def test_a_pack_has_the_views_figures_and_users_text_as_text(planned, tmp_path):
             assert f"{row.lower_80:,.0f} to {row.upper_80:,.0f}" in text
         for words in ("=New estate *x*", "#emph[x] <b>", "(persons)", "new actuals", "fewer"):
             assert words in text
+
+
+def test_a_budget_s_total_row_is_matched_and_its_slips_are_told_of(district):
+    def imported(name, *figures):
+        rows = zip(["Area 0", "Area 1", "Area 2", "Total"], figures, strict=True)
+        file = district.write([(area, "pupils", 2014, figure) for area, figure in rows])
+        return district.run("plan", "import", name, file).out
+
+    assert "warning" not in imported("Sound", 1300, 1400, 1500, 4200)
+    assert "4,500 for All, pupils, whose parts make 4,200" in imported(
+        "Sum", 1300, 1400, 1500, 4500
+    )
+    assert "Check their unit" in imported("Thousands", 1.3, 1.4, 1.5, 4.2)
+
+
+def test_a_year_is_the_fiscal_year_and_a_formula_takes_what_is_assumed(site):
+    months = pd.period_range("2021-07", "2024-06", freq="M")
+    prices = np.random.default_rng(0).normal(2, 0.2, len(months))
+    sales = 1000 - 100 * prices + np.random.default_rng(1).normal(0, 2, len(months))
+    site.write([("A", "price", "2024-07", 3)], "assumed.csv")
+    site.settings(
+        horizon=24,
+        model="naive",
+        year_starts=7,
+        drivers={"sales": {"lags": {"price": [0]}, "errors": "plain"}},
+        derived={"revenue": {"product": ["sales", "price"]}},
+        assumptions="assumed.csv",
+        scenarios={"dry": {"sales": {"times": 0.8, "from": 2025, "until": 2025}}},
+    )
+    columns = {"price": prices, "sales": sales}
+    site.refresh(
+        [("A", n, *row) for n, own in columns.items() for row in zip(months, own, strict=True)]
+    )
+    first = "SELECT forecast, lower_80, upper_80 FROM reporting.forecasts "
+    first += "WHERE step = 1 AND variable = %s"
+    sold, earned = (np.array(site.query(first, name)[0]) for name in ("sales", "revenue"))
+    assert earned == pytest.approx(3 * sold, rel=1e-3) and sold[0] == pytest.approx(700, rel=0.02)
+    span = "SELECT min(period)::text, max(period)::text FROM reporting.{}".format
+    moved = span("scenarios WHERE variable = 'sales' AND forecast <> baseline")
+    assert site.query(moved) == [("2025-07-01", "2026-06-01")]
+    site.run(
+        "override",
+        "set",
+        "--variable",
+        "sales",
+        "--period",
+        "2025-Q1",
+        "--percent",
+        5,
+        "--reason",
+        "x",
+    )
+    assert site.query(span("overrides")) == [("2025-01-01", "2025-03-01")]

@@ -1,19 +1,15 @@
 """The HTML report, opened from disk in headless Chromium."""
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+import io
 
-from tests.service.support import EXAMPLES, chromium_options, panel
+import pypdf
+import pytest
+from playwright.sync_api import expect
+
+from tests.service.support import EXAMPLES, panel
 
 pytestmark = pytest.mark.xdist_group("browser")
 MARKUP = '</script><img src=x onerror="document.title=1"><b>bold</b>'
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser(debian_program):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(**chromium_options(debian_program("chromium", "chromium")))
 
 
 @pytest.fixture
@@ -49,15 +45,18 @@ def test_search_leads_to_a_chart_of_the_published_forecast(demo, page):
     page.goto(f"{demo.address}#gaza")
     expect(page.locator("h2").first).to_have_text("Totals")
     expect(page.locator("#totals .card").first).to_contain_text("Gaza Field")
-    expect(page.locator("#totals .card").first).to_contain_text("It is expected to be about")
+    expect(page.locator("#totals .card").first).to_contain_text(": pupils")
+    expect(page.locator("#totals .card").first).to_contain_text(" in 2010, ")
+    page.get_by_label("Year").select_option("2014")
+    expect(page.locator("#totals .card").first).to_contain_text(" in 2014, ")
     expect(page.locator("#expected tbody tr")).to_have_count(5)
     expect(page.locator("#risks")).to_contain_text("chance of going above 3,673 by")
     expect(page.locator("#results tbody tr").first).to_contain_text("Gaza Field")
     expect(page.locator("#attention")).to_contain_text("a difference of 25")
     expect(page.locator("#accuracy tbody tr")).to_have_count(6)
-    expect(page.locator("#results tbody tr")).to_have_count(63)
+    expect(page.locator("#results tbody tr")).to_have_count(70)
     page.get_by_label("Search").fill("KHAN")
-    expect(page.locator("#results tbody tr")).to_have_count(18)
+    expect(page.locator("#results tbody tr")).to_have_count(20)
     page.get_by_label("All variables").select_option("schools")
     page.locator("#results").get_by_text("Khan Younis East").click()
 
@@ -69,6 +68,8 @@ def test_search_leads_to_a_chart_of_the_published_forecast(demo, page):
     assert values["Actual"][-2:] == [16, 18]
     assert values["Forecast"] == [18, *published]
     assert {"80% band", "95% band"} <= values.keys()
+    for summary in page.locator("summary").all():
+        summary.click()
     for title in (
         "Earlier forecasts against what happened",
         "Residuals",
@@ -76,15 +77,24 @@ def test_search_leads_to_a_chart_of_the_published_forecast(demo, page):
         "Trend",
     ):
         expect(page.get_by_role("img", name=title).locator("svg").first).to_be_visible()
+    page.go_back()
+    expect(page.get_by_label("Search")).to_have_value("KHAN")
+    expect(page.get_by_label("Year")).to_have_value("2014")
+    expect(page.locator("#results tbody tr")).to_have_count(2)
 
 
 def test_a_monthly_series_fits_a_phone(demo, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(f"{demo.address}#karbala")
+    expect(page.locator('#results td[data-title="2017-12"]')).to_be_visible()
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth < 360)"
+    )
     page.locator("#results a").click()
     assert len(drawn(page)["Forecast"]) == 25
     expect(page.locator(".lead")).to_contain_text("billion in the 12 months to 2017-12")
     expect(page.get_by_role("heading", name="Whole years")).to_be_visible()
+    page.get_by_text("The model and its tests").click()
     expect(page.get_by_role("img", name="Season").locator("svg").first).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -106,7 +116,7 @@ def test_names_stay_text_and_what_is_wrong_comes_first(site, page):
     page.goto((site.home / "reports/index.html").as_uri())
     expect(page.locator("#attention h3")).to_contain_text(
         [
-            "1 value in quarantine",
+            "1 value held in quarantine",
             "4 series overdue",
             "1 series on a simple fallback",
         ]
@@ -154,3 +164,70 @@ def test_grades_stand_in_a_table_by_year(site, page):
     expect(grades.locator("tbody tr").first).to_contain_text(
         f"{site.observed()['Hillside', 'grade_1', 2024]:.0f}"
     )
+    last = site.observed()["Hillside", "grade_1", 2024]
+    late = [("Hillside", "grade_1", 2025, last), ("Hillside", "grade_2", 2025, 100 * last)]
+    site.refresh(late, code=3)
+    page.reload()
+    expect(grades.get_by_role("combobox")).to_have_value("Hillside")
+    expect(grades.locator("th")).to_have_text(["Grade", "2025", "2026", "2027"])
+    expect(grades.locator('td[data-title="2025"]').nth(1)).to_contain_text("(forecast)")
+
+
+def test_a_row_has_one_unit_that_keeps_its_direction(site, page):
+    site.settings(horizon=2, model="drift", report=True)
+    swings = [22_393, 24_000, 21_500, 24_500, 22_000, 23_318]
+    site.refresh([("مدرسة الهدى ١٢", "pupils", 2018 + at, own) for at, own in enumerate(swings)])
+    page.goto((site.home / "reports/index.html").as_uri())
+    page.get_by_label("Search").fill("مدرسه الهدي 12")
+    expect(page.locator("#results td.number")).to_have_text(["23,318", "23,500", "23,700"])
+    page.locator("#results a").click()
+    expect(page.locator('td[data-title="Forecast"]')).to_have_text(["23,500", "23,700"])
+
+
+def test_what_is_not_published_and_what_lies_under_a_total_is_said(district, page):
+    def shown(area):
+        district.run("report")
+        page.goto((district.home / "reports/index.html").as_uri())
+        page.locator("#results").get_by_role("link", name=area).click()
+        expect(page.locator("h1")).to_contain_text(area)
+        return page.locator("main").inner_text()
+
+    cell = ("override", "set", "--area", "Area 1", "--period", 2014)
+    district.run(*cell, "--value", 1400, "--reason", "Estate", "--by", "Amal")
+    district.run("series", "retire", "--area", "Area 2", "--reason", "Closed")
+    text = shown("All")
+    assert "1 is overridden: Area 1" in text and "1 is retired: Area 2" in text
+    assert "out of date" not in text and page.locator("header .flag").count() == 0
+    district.run(*cell, "--value", 1500, "--reason", "Flats", "--by", "Omar", "--later")
+    text = shown("Area 1")
+    assert "2014 was set by Amal: Estate" in text and "yet: 1,500 for 2014, by Omar" in text
+    district.ingest([*panel(1, [2014]), ("Area 1", "pupils", 2014, 1e6)], code=3)
+    text = shown("All")
+    assert "the data and the overrides changed" in text and "has a value that is held" in text
+    text = shown("Area 1")
+    assert "1 value is held" in text and "vintage" not in text
+
+
+def test_paper_has_every_month_and_a_series_takes_two_sheets(demo, page):
+    def sheets():
+        return [
+            own.extract_text() for own in pypdf.PdfReader(io.BytesIO(page.pdf(format="A4"))).pages
+        ]
+
+    page.goto(f"{demo.address}#karbala")
+    expect(page.locator("#results a")).to_be_visible()
+    assert "2017-12" in "".join(sheets())
+    page.locator("#results a").click()
+    drawn(page)
+    assert len(sheets()) <= 2
+
+
+def test_another_dataset_in_an_earlier_release_s_report_is_written_anew(
+    bare_site, last_release, page
+):
+    file = bare_site.write(panel())
+    runs = (("run", file, "-d", name, "--model", "naive") for name in "ab")
+    last_release(bare_site, *runs, ["report"])
+    bare_site.run("report", "-d", "a")
+    page.goto((bare_site.home / "reports/index.html").as_uri() + "#b")
+    expect(page.locator("#results tbody tr")).to_have_count(3)

@@ -80,8 +80,21 @@ LISTING = {
     "db reader list": ([], "finance"),
 }
 NEITHER = {
-    *("airflow", "db start", "db stop", "dashboard", "serve", "plan pack"),  # which run a program or write a file
-    *("db url", "db reader url", "config schema", "metrics", "plan explain"),  # which have a format of their own
+    *(
+        "airflow",
+        "db start",
+        "db stop",
+        "dashboard",
+        "serve",
+        "plan pack",
+    ),  # which run a program or write a file
+    *(
+        "db url",
+        "db reader url",
+        "config schema",
+        "metrics",
+        "plan explain",
+    ),  # which have a format of their own
 }
 
 
@@ -110,7 +123,9 @@ def _busy(new_site, _district):
     site.run("series", "drop", *AREA, "--period", 2001, *WHY, "--later")
     site.run("override", "set", *AREA, "--period", 2015, "--value", 7, *WHY)
     site.run("plan", "save", "Budget")
-    site.run("plan", "import", "Target 2013", site.write([("Area 0", "pupils", 2013, 9)], "old.csv"))
+    site.run(
+        "plan", "import", "Target 2013", site.write([("Area 0", "pupils", 2013, 9)], "old.csv")
+    )
     site.write([("Area 0", "pupils", 2015, 1300)], "target.csv")
     settings = (site.home / "forecasting.yml").read_text()
     site.settings(**DISTRICT, approval=True)

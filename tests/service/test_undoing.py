@@ -160,7 +160,7 @@ def test_a_rollback_rewrites_the_report_and_outlasts_the_reselection(district):
     site.settings(**DISTRICT, report=True)
     site.refresh(NEXT)
     site.run("rollback", *WHY)
-    script = (site.home / "reports/data/d/overview.js").read_text()
+    script = (site.home / "reports/data/d/about.js").read_text()
     assert '"published_run_id":1,' in json.loads(script.partition("(")[2].removesuffix(");\n"))
     assert "rollback to run 1 holds" in site.run("run", "--reselect").out
     site.run("run")

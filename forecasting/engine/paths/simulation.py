@@ -202,6 +202,13 @@ class Simulation:
             else kept[one].over(first, count)
             for one, is_held in zip(formula.operands, rule.held, strict=True)
         ]
+        for n, one in enumerate(formula.operands):
+            if one in formula.assumed and not rule.held[n]:
+                start, values = formula.assumed[one]
+                given = np.r_[np.nan, values, np.nan].take(
+                    np.arange(count) + first - start + 1, mode="clip"
+                )
+                terms[n] = np.where(np.isnan(given)[:, None], terms[n], given[:, None])
         if rule.ratio and isinstance(rule.ratio[1], str):
             usual = np.abs(np.median(terms[-1], axis=1, keepdims=True))
             is_sound = (usual > 0) & (np.abs(terms[-1]) > _NEARLY_NONE * usual)

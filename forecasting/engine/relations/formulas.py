@@ -41,13 +41,20 @@ class Formulas:
     def _observed(self) -> Observed:
         return Observed(self._series)
 
-    def derive(self, period: Array, known_until: int, limits: Limits, is_set: Mask) -> Mask:
-        """In place. Where a ratio has no value, or a scenario has set it, its own figure stands."""
+    def derive(
+        self, period: Array, known_until: int, limits: Limits, is_set: Mask, assumed: Array
+    ) -> Mask:
+        """In place. Where a ratio has no value, or a scenario has set it, its own figure stands.
+
+        What is `assumed` of an operand counts in place of its forecast.
+        """
         done = np.zeros(len(period), dtype=bool)
         for formula, (targets, *operands) in self._steps:
             if formula:
                 rows = [
-                    self._observed.last_known(known_until, at) if is_held else period[at]
+                    self._observed.last_known(known_until, at)
+                    if is_held
+                    else np.where(np.isnan(assumed[at]), period[at], assumed[at])
                     for at, is_held in zip(operands, formula.held, strict=True)
                 ]
                 values = rounded(formula.unrounded(rows), formula.round)

@@ -84,9 +84,15 @@ class Network:
         return result
 
     def forecasts(
-        self, cases: Future, values: Array, overrides: Array, limits: Limits, fed: Cohorts | None
+        self,
+        cases: Future,
+        values: Array,
+        overrides: Array,
+        assumed: Array,
+        limits: Limits,
+        fed: Cohorts | None,
     ) -> tuple[Array, Mask]:
-        """The values made to agree, and which are derived. `overrides` is mostly NaN."""
+        """The values made to agree, and which are derived. The next two are mostly NaN."""
         observed, result = self._observed, values.copy()
         derived = np.zeros(len(values), dtype=bool)
         for ordinal, rows in _groups(self._origins[cases.series] + cases.step):
@@ -110,7 +116,9 @@ class Network:
                 period += np.where(np.isnan(fixed), self._retired_share(sums, ordinal), 0)
             is_set = np.zeros(len(period), dtype=bool)
             is_set[at] = ~np.isnan(overrides[rows])
-            derived[rows] = self._formulas.derive(period, ordinal, limits, is_set)[at]
+            given = np.full(len(period), np.nan)
+            given[at] = assumed[rows]
+            derived[rows] = self._formulas.derive(period, ordinal, limits, is_set, given)[at]
             result[rows] = np.where(cases.is_due[rows], period[at], values[rows])
         return result, derived
 

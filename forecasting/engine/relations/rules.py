@@ -1,12 +1,12 @@
 """How one series' paths come from those of others. Each is known by its place in the dataset."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.relations import Derived
-from forecasting.models.arrays import Mask
+from forecasting.models.arrays import Array, Mask
 
 if TYPE_CHECKING:  # it loads the kernels
     from forecasting.engine.history.transforms import Transform
@@ -22,6 +22,8 @@ class Sum:
 class Formula:
     rule: Derived
     operands: list[int]
+    # By series: its first forecast period, and from there each value that is assumed, or NaN.
+    assumed: Mapping[int, tuple[int, Array]] = field(default_factory=dict)
 
     @property
     def sources(self) -> list[int]:

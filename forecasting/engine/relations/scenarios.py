@@ -59,7 +59,10 @@ class Baseline:
         certain = set(moved)
         for variable, shifts in scenario.stated.items():
             for shift in shifts:
-                periods, own = shift.periods(self._frequency), dict(moved)
+                periods, own = (
+                    shift.periods(self._frequency, self._settings.year_starts),
+                    dict(moved),
+                )
                 changed = [
                     cell
                     for name in self._chosen(variable, shift)

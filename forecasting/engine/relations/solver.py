@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from forecasting.engine.relations.links import Term
 from forecasting.engine.relations.network import Network
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.relations.prepare import Connected, without_declared_outliers
-from forecasting.engine.relations.rules import Follows, Rule, Sum
+from forecasting.engine.relations.rules import Follows, Formula, Rule, Sum
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Cells
@@ -96,8 +97,16 @@ class Solver:
             ]
             found[self._positions[regression.series]] = Follows(regression.transform, terms)
         are_set = {self._positions[at] for at in self._whole.future.series[~np.isnan(overrides)]}
-        rules = self.network.rules.items()
-        return found | {at: own for at, own in rules if at not in are_set or isinstance(own, Sum)}
+        certain, rows = self._certain(assumed), self._first_rows
+        given = {
+            self._positions[at]: (self._ends[at] + 1, certain[rows[at] : rows[at + 1]])
+            for at in np.unique(self._whole.future.series[~np.isnan(certain)])
+        }
+        return found | {
+            at: replace(own, assumed=given) if given and isinstance(own, Formula) else own
+            for at, own in self.network.rules.items()
+            if at not in are_set or isinstance(own, Sum)
+        }
 
     def on_cases(self, cells: Cells) -> Array:
         """The given values on the future cases, and NaN elsewhere."""
@@ -115,17 +124,21 @@ class Solver:
         # What is assumed of a cohort is its forecast, so that the grades and totals agree with it.
         is_set = self._is_counted[self._whole.future.series] & np.isnan(overrides)
         overrides = np.where(is_set, assumed, overrides)
-        agreed = self._agree(base, overrides)
+        given = self._certain(assumed)
+        agreed = self._agree(base, overrides, given)
         for _ in range(self._passes if self._regressions else 0):
             driven = deepcopy(base)
             for regression in self._regressions:
                 self._drive(regression, driven, agreed, assumed)
-            agreed = self._agree(driven, overrides)
+            agreed = self._agree(driven, overrides, given)
         return agreed
 
-    def _agree(self, own: Forecasts, overrides: Array) -> Forecasts:
+    def _certain(self, assumed: Array) -> Array:
+        return np.where(self._is_counted[self._whole.future.series], np.nan, assumed)
+
+    def _agree(self, own: Forecasts, overrides: Array, assumed: Array) -> Forecasts:
         agreed, derived = self.network.forecasts(
-            self._whole.future, own.forecast, overrides, self._limits, self.cohorts
+            self._whole.future, own.forecast, overrides, assumed, self._limits, self.cohorts
         )
         return own._replace(forecast=agreed, unreconciled=own.forecast, derived=derived)
 

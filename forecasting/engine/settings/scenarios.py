@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from forecasting.declaring import Block
 from forecasting.periods import Frequency
-from forecasting.periods.text import read_period
+from forecasting.periods.text import periods_in, read_period
 
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 
@@ -34,16 +34,11 @@ class Shift(Block):
             raise ValueError("give one of times, plus and value")
         return self
 
-    def periods(self, frequency: Frequency) -> range:
-        """A year or a quarter counts whole, at both ends."""
-        first, stop = 0, 2**20
-        if self.start:
-            first = frequency.ordinal(read_period(self.start)[0])
-        if self.until:
-            day, written_in = read_period(self.until)
-            span = written_in or frequency
-            stop = -(-(span.ordinal(day) + 1) * span.months // frequency.months)
-        return range(first, stop)
+    def periods(self, frequency: Frequency, year_starts: int) -> range:
+        first = periods_in(self.start, frequency, year_starts)[0] if self.start else 0
+        return range(
+            first, periods_in(self.until, frequency, year_starts).stop if self.until else 2**20
+        )
 
     def applied(self, figure: float) -> float:
         if self.value is not None:

@@ -9,6 +9,7 @@ from typing import Any
 from forecasting.errors import ConflictError, UsageError
 from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.periods.text import periods_in, read_period
 from forecasting.pipeline.operators.finding import find_period, find_series
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import datasets, decisions, overrides, series
@@ -60,10 +61,10 @@ def resolved(
         overrides.stamps(transaction, one.id),
     )
     forecasts, values = overrides.statistical_forecasts(transaction, one.id), {}
+    frequency = datasets.ensure_dataset(transaction, dataset.name).frequency or Frequency.YEARLY
     is_whole = dataset.config.for_variable(one.variable).whole_numbers
     for own in figures:
-        frequency, first = _period(transaction, dataset, own.period)
-        last = _period(transaction, dataset, own.until)[1] if own.until else first
+        first, last = _span(dataset, frequency, own.period, own.until or own.period)
         check_value(dataset, one.variable, value := own.value, "The value")
         check_period(due, frequency, first, own.period)
         check_period(due, frequency, last, own.until or own.period)
@@ -78,6 +79,15 @@ def resolved(
                 check_value(dataset, one.variable, value, f"The figure for {frequency.label(day)}")
             values[day] = value
     return values
+
+
+def _span(dataset: Dataset, frequency: Frequency, *ends: str) -> tuple[date, date]:
+    """The first period of one end, and the last of the other."""
+    for text in ends:
+        if (read_period(text)[1] or frequency).season > frequency.season:
+            find_period(text, dataset.name, frequency)  # which refuses it
+    first, last = (periods_in(text, frequency, dataset.config.year_starts) for text in ends)
+    return frequency.first_day(first[0]), frequency.first_day(last[-1])
 
 
 def _conflict(

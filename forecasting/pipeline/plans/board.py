@@ -99,7 +99,10 @@ def _scenarios(contents: Contents) -> Iterator[Block]:
     )
     for at in chosen:
         own = planned.loc[at]
-        for period in dict.fromkeys([own.index[0], own.index[-1]]):
+        # Beside the first and last years, the peak of a scenario that shows in neither.
+        apart = moved.loc[at, shown].sub(own, axis="index").abs().dropna(axis="columns", how="all")
+        unseen = apart.loc[:, ~(apart.reindex([own.index[0], own.index[-1]]) > 0).any()]
+        for period in sorted({own.index[0], own.index[-1], *unseen.idxmax()}):
             base, size = own[period], own.abs().max()
             values = moved.reindex([(at, period)])[shown].iloc[0].fillna(base)
             cells = [f"{figure(v, size)}\n{figure(v - base, size, signed=True)}" for v in values]

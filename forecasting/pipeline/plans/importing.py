@@ -8,7 +8,7 @@ import pandas as pd
 from forecasting.engine.relations.links import relate
 from forecasting.engine.settings.relations import rounded
 from forecasting.errors import UnreadableError, UsageError
-from forecasting.keys import SIDES, Name, folded
+from forecasting.keys import SIDES, Name, folded, says_total
 from forecasting.names import printable
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals, to_periods
@@ -23,12 +23,16 @@ from forecasting.sources.reading import Reading, overlay
 from forecasting.store import datasets, decisions, plans, series
 from forecasting.store.database import Transaction
 from forecasting.store.decisions import Decision
+from forecasting.store.reporting import read_view
+from forecasting.wording import figure
+
+_FAR, _DOUBTS = 3, 5
 
 
 def import_plan(
     service: Service, dataset: Dataset, name: str, path: Path, options: Reading, decision: Decision
-) -> str:
-    """Returns what was read, in words."""
+) -> tuple[str, list[str]]:
+    """Returns what was read, in words, and any doubts of it."""
     with service.database.transaction() as transaction:
         name = free_name(transaction, dataset, name)
         frequency = datasets.frequency_of(transaction, dataset.name)
@@ -43,7 +47,8 @@ def import_plan(
         table = _table(transaction, dataset, delivery, frequency, list(ids))
         given, by_year = len(table), delivery.frequency is Frequency.YEARLY
         retired = set(series.retired(transaction, dataset.id))
-        table = _with_totals(table, dataset, ids, {n for n, at in ids.items() if at in retired})
+        gone = {name for name, at in ids.items() if at in retired}
+        table, doubts = _with_totals(table, dataset, ids, gone)
         state = datasets.ensure_dataset(transaction, dataset.name)
         how = over_year(transaction, dataset, dataset.config, state.published_run_id)
         # With the first period that starts in that month or after it.
@@ -57,13 +62,24 @@ def import_plan(
         file = printable(path.name)
         plan_id = plans.create_plan(transaction, dataset.id, name, decision, file=file)
         plans.save_figures(transaction, plan_id, pd.concat(parts), how)
+        doubts += _far_from_the_outlook(transaction, dataset, name)
         subject = f"{name}: {file}"
         decisions.record(transaction, dataset.id, "plan import", subject, decision, discard=plan_id)
     first, last = table.columns[0], table.columns[-1] + (frequency.season - 1) * by_year
     return (
         f"{given:,} series by {'year' if by_year else 'period'}, from {frequency.label_at(first)} "
         f"to {frequency.label_at(last)}, and {len(table) - given:,} more worked out from them"
-    )
+    ), doubts
+
+
+def _far_from_the_outlook(transaction: Transaction, dataset: Dataset, plan: str) -> list[str]:
+    rows = read_view(transaction, "plan_variance", dataset.name, plan=plan).to_pandas()
+    ratios = (rows["planned"] / rows["outlook"]).groupby(rows["variable"]).median()
+    return [
+        f"Its figures for {variable} are about {figure(ratio)} times the outlook. Check their unit."
+        for variable, ratio in ratios.items()
+        if ratio > _FAR or 0 < ratio < 1 / _FAR
+    ][:_DOUBTS]
 
 
 def _table(
@@ -84,6 +100,13 @@ def _table(
         known = {folded(name[place]): name[place] for name in names}
         if getattr(delivery.reading, side) and len(known) == 1:  # the file names none
             rows[side] = next(iter(known.values()))
+        parts = getattr(dataset.config.hierarchy, f"{side}_levels").parts
+        if (
+            len(tops := parts.keys() & known.keys() - {p for own in parts.values() for p in own})
+            == 1
+        ):
+            totals = map(folded, filter(says_total, rows[side].unique()))
+            known = dict.fromkeys(totals, known[tops.pop()]) | known
         rows[side] = rows[side].map(lambda text, known=known: known.get(folded(text), text))
     faults = {
         f"its period is not a {delivery.frequency} one": rows["frequency"] != delivery.frequency,
@@ -105,8 +128,9 @@ def _table(
 
 def _with_totals(
     table: pd.DataFrame, dataset: Dataset, ids: dict[Name, int], retired: set[Name]
-) -> pd.DataFrame:
-    """Each that the file lacks, where it has all the parts. A figure that it gives stands."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each that the file lacks, where it has all the parts. One that it gives stands."""
+    doubts = []
     found = dict(zip(table.index, table.to_numpy(), strict=True))
     for name, (formula, terms) in relate(ids, dataset.config).computed():
         terms = (
@@ -115,11 +139,16 @@ def _with_totals(
         if name in ids and terms and all(term in found for term in terms):
             rows = [found[term] for term in terms]
             with np.errstate(all="ignore"):
-                own = rounded(formula.unrounded(rows), formula.round) if formula else sum(rows)
+                own = (
+                    rounded(formula.unrounded(rows), formula.round) if formula else np.sum(rows, 0)
+                )
             given = found.get(name, own)
+            for at in np.flatnonzero(np.abs(given - own) > 0.002 * np.abs(own) + 0.5)[:1]:
+                said, summed = (figure(each[at]) for each in (given, own))
+                doubts.append(f"It gives {said} for {', '.join(name)}, whose parts make {summed}.")
             found[name] = np.where(np.isfinite(given), given, own)
     whole = pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(found), table.columns)
-    return whole.where(np.isfinite(whole)).dropna(how="all")
+    return whole.where(np.isfinite(whole)).dropna(how="all"), doubts[:_DOUBTS]
 
 
 def _years(table: pd.DataFrame, how: dict[str, str], season: int, offset: int) -> pd.DataFrame:

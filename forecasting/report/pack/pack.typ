@@ -22,7 +22,7 @@
     set text(size: 8pt)
     let count = own.header.len()
     let wide = own.text_columns.last()
-    table(
+    block(breakable: own.rows.len() > 12, table(
       columns: range(count).map(at => if at == wide { 1fr } else { auto }),
       align: (at, _) => if at in own.text_columns { left } else { right },
       stroke: (_, row) => (bottom: if row == 0 { 0.6pt + blue } else { 0.3pt + luma(215) }),
@@ -31,7 +31,7 @@
       ..own.rows.enumerate().map(((at, row)) => row.map(each => table.cell(
         breakable: false, if at in own.bold_rows { strong(cell(each)) } else { cell(each) },
       ))).flatten(),
-    )
+    ))
   } else if "images" in own {
     grid(columns: (1fr, 1fr), gutter: 10pt, ..own.captions.zip(own.images).map(
       ((caption, file)) => block(breakable: false, stack(spacing: 4pt, strong(caption), image(file))),

@@ -52,10 +52,10 @@ def import_file(asker: Planner, body: Budget) -> Done:
     """Keep an uploaded budget or target as a draft."""
     path, how = asker.site.uploads.find(asker.name, body.upload), parse_read_options(body.read)
     with asker.site.heavy:
-        said = import_plan(
+        said, doubts = import_plan(
             asker.service, asker.dataset, body.name, path, how, asker.decision(body.reason)
         )
-    return Done(said=[f'"{body.name}" is saved as a draft: {said}.'])
+    return Done(said=[f'"{body.name}" is saved as a draft: {said}.', *doubts])
 
 
 @router.post("/approve")
