@@ -59,6 +59,7 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.hierarchy
 	$(BIN)/python -m benchmarks.plans
+	$(BIN)/python -m benchmarks.web
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.against_release
 

@@ -7,6 +7,7 @@ import typer
 
 from forecasting.cli import terminal
 from forecasting.errors import UsageError
+from forecasting.wording import counted
 
 _NEEDS = ("fastapi", "uvicorn", "authlib", "httpx2", "itsdangerous")
 
@@ -21,6 +22,9 @@ def serve(
     systemd_unit: Annotated[
         bool, typer.Option("--systemd-unit", help="Only print a unit that runs this command.")
     ] = False,
+    sign_out: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only end this person's sessions and tokens.")
+    ] = None,
 ) -> None:
     """Start the web app, and print an address that signs you in. It needs the extra `web`.
 
@@ -34,6 +38,12 @@ def serve(
 
     if systemd_unit:
         print(unit_text(find_home(), port, "forecasting-web.service", host), end="")
+        return
+    if sign_out:
+        from forecasting.pipeline.operators.sign_ins import sign_out_everywhere
+
+        with terminal.service() as service:
+            print(f"Ended {counted(sign_out_everywhere(service, sign_out), 'sign-in')}.")
         return
     if not all(map(find_spec, _NEEDS)):
         raise UsageError("The web app needs the extra `web`: pip install 'forecasting[web]'")

@@ -58,5 +58,10 @@ def end(transaction: Transaction, person: str, sign_in_id: int) -> bool:
     return bool(transaction.run(sql, id=sign_in_id, person=person).rowcount)
 
 
+def end_all(transaction: Transaction, person: str) -> int:
+    sql = "DELETE FROM forecasting.sign_ins WHERE lower(person) = lower(:person)"
+    return transaction.run(sql, person=person).rowcount
+
+
 def _hash(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

@@ -157,7 +157,7 @@ def test_a_planner_goes_from_an_untidy_file_to_an_approved_plan(
         go(omar, "History")
         expect(omar.locator("tbody tr").first).to_contain_text("Approved the plan")
     assert [row[:2] for row in site.decisions()] == [
-        *((action, "amal") for action in ("settings", "ingest", "correct", "override set")),
+        *((action, "amal") for action in ("settings", "ingest", "correct", "override propose")),
         ("override approve", "omar"),
         *((action, "amal") for action in ("settings", "settings", "plan save")),
         ("plan approve", "omar"),

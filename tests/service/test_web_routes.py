@@ -98,6 +98,9 @@ def test_a_token_acts_as_its_owner_until_it_is_revoked(team):
     planner.act(f"/api/me/tokens/{own['id']}", method="DELETE")
     planner.act("/api/me/sign-out")
     assert [own.get("d/about").status_code for own in (script, planner)] == [401, 401]
+    planner = team.client("planner")
+    team.site.run("serve", "--sign-out", "Planner")
+    assert planner.get("d/about").status_code == 401
 
 
 def test_other_sites_and_hosts_are_refused(team):

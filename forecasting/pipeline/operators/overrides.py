@@ -151,7 +151,7 @@ def enter(
     Returns the overrides of other people that they replace.
     """
     standing, by = overrides.in_force(transaction, dataset.id), decision.by
-    undo = [] if dataset.config.approval else _undo(standing, values)
+    action, undo = ("propose", []) if dataset.config.approval else (action, _undo(standing, values))
     decisions.record(
         transaction, dataset.id, f"override {action}", subject, decision, overrides=undo
     )

@@ -32,3 +32,8 @@ class SignIns:
     def end(self, person: str, sign_in_id: int) -> bool:
         with self._database.transaction() as transaction:
             return sign_ins.end(transaction, person, sign_in_id)
+
+
+def sign_out_everywhere(service: Service, person: str) -> int:
+    with service.database.transaction() as transaction:
+        return sign_ins.end_all(transaction, person)

@@ -32,7 +32,7 @@ function previewing({ about, time, here, charts }, path, request) {
     return [
       paragraph("", `${count(moved.length, "figure")} of this series would change, and ${count(found.moved, "other series", "other series")} would follow.`),
       rows.length > 0 && table([
-        ["Series", "name", (row) => link(about, row, `${row.area}: ${row.variable}`)],
+        ["Series", "name", (row) => seriesLink(about, row)],
         ["Period", "short", (row) => time.label(row.period)], ["Now", "number", figure("old")], ["Then", "number", figure("new")],
       ], rows, 8),
     ];

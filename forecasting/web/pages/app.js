@@ -7,7 +7,7 @@ const PAGES = {
 };
 const ACTIONS = {
   "ingest": "Added a file", "withdraw": "Took back", "withdraw --undo": "Put back", "release": "Released", "correct": "Corrected",
-  "discard": "Discarded", "hold again": "Held again", "settings": "Changed the settings", "override set": "Overrode",
+  "discard": "Discarded", "hold again": "Held again", "settings": "Changed the settings", "override set": "Overrode", "override propose": "Proposed an override",
   "override clear": "Cleared the override of", "override restore": "Restored", "override approve": "Approved", "override reject": "Rejected",
   "plan save": "Saved the plan", "plan import": "Imported the plan", "plan approve": "Approved the plan", "plan discard": "Deleted the draft",
 };

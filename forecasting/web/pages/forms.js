@@ -8,6 +8,8 @@ const fields = (...parts) => element("div", { class: "fields" }, parts);
 const list = (items) => items.length > 0 && element("ul", {}, items.map((item) => element("li", {}, item)));
 const button = (text, value = "", style = "main") => element("button", { class: style, value }, text);
 
+const seriesLink = (about, row) => element("span", {}, link(about, { id: row.series_id ?? row.id }, row.area), ": ", isolated(row.variable));
+
 function select(options, value, attributes = {}) {
   return element("select", attributes, options.map(([own, text]) => element("option", { value: own, selected: String(own) === String(value) }, text ?? own)));
 }
@@ -52,7 +54,7 @@ function proposalsSection(about, proposals) {
   const { label } = calendar(about), reason = input();
   const boxes = new Map(proposals.map((row) => [row, input({ type: "checkbox", checked: proposals.length === 1, "aria-label": `Proposal ${row.proposal_id}` })]));
   const listed = table([
-    ["Series", "name", (row) => [element("span", { class: "tick" }, mayPlan(about) && boxes.get(row), link(about, { id: row.series_id }, `${row.area}: ${row.variable}`))]],
+    ["Series", "name", (row) => [element("span", { class: "tick" }, mayPlan(about) && boxes.get(row), seriesLink(about, row))]],
     ["Period", "short", (row) => label(row.period)],
     ["Proposed", "number", (row) => (row.value == null ? "no override" : element("b", {}, number(row.value)))],
     ["Replaces", "number", (row) => row.replaces != null && [number(row.replaces), " of ", isolated(row.replaces_author)]],

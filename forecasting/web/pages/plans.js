@@ -60,9 +60,9 @@ function comparison(about, plans) {
     const figure = (key) => (row) => number(row[key], decimalsFor([row.planned]));
     const when = ({ period }) => (isByYear ? time.yearName(time.fiscalYear(time.ordinal(period))) : time.label(period));
     return rows.length ? table([
-      ["Series", "name", (row) => link(about, { id: row.series_id }, `${row.area}: ${row.variable}`)], [isByYear ? "Year" : "Period", "number", when],
+      ["Series", "name", (row) => seriesLink(about, row)], [isByYear ? "Year" : "Period", "number", when],
       ["Planned", "number", figure("planned")], ["Actual so far", "number", figure("actual")], ["Outlook", "number", figure("outlook")],
-      ["Difference", "number", figure("variance")], ["Chance of ending above", "number", (row) => row.chance_above != null && chance(row.chance_above)],
+      ["Difference", "number", figure("variance")], ["Chance of ending above", "number", (row) => row.chance_above != null && row.actual !== row.outlook && chance(row.chance_above)],
     ], rows, 20) : paragraph("", "The plan has none of those series. Search for one that it has.");
   });
   const explain = changing(causes, async () => {

@@ -28,8 +28,9 @@ function rowUnit({ history, forecasts, low, high }, isWhole = isCount({ history 
   const step = Math.abs(forecasts.at(-1) - last) / forecasts.length || Infinity;
   const finest = isWhole && (size > 0 || forecasts.every(Number.isInteger)) ? Math.max(size - 5, 0) : size - 5;
   let digits = Math.max(Math.min(size - 2, power(narrowest), Math.max(power(step), size - 4)), finest);
-  const isTurned = () => (Math.round(forecasts[0] / 10 ** digits) * 10 ** digits - last) * (forecasts[0] - last) < 0;
-  while (digits > finest && isTurned()) digits -= 1;
+  const rounded = (value, to) => Number((Math.round(value / 10 ** to) * 10 ** to).toPrecision(12));
+  const actual = rounded(last, -decimalsFor([last])), way = Math.sign(rounded(forecasts[0], -decimalsFor([last])) - actual);
+  while (digits > Math.max(finest, -decimalsFor([last])) && Math.sign(rounded(forecasts[0], digits) - actual) !== way) digits -= 1;
   return 10 ** digits;
 }
 
