@@ -71,18 +71,8 @@ def clear(
     Example:
       forecasting alerts clear 4
     """
-    from forecasting.store.alerts import close_alert
-    from forecasting.store.decisions import record
+    from forecasting.pipeline.watching.alerting import clear_by_hand
 
-    with terminal.alerting_service() as service, service.database.transaction() as transaction:
-        if not (closed := close_alert(transaction, alert_id)):
-            raise UsageError(
-                f"No alert {alert_id} stands. `forecasting status` lists those that do."
-            )
-        if closed.kind == "stuck":  # it is all that keeps a file from being read twice
-            raise UsageError("That alert ends by itself. Mend or remove the file, and run again.")
-        subject = f"alert {alert_id}: {closed.summary}"
-        record(
-            transaction, closed.dataset_id, "alerts clear", subject, terminal.decision(by, reason)
-        )
+    with terminal.alerting_service() as service:
+        clear_by_hand(service, alert_id, terminal.decision(by, reason))
     print(f"Cleared alert {alert_id}.")

@@ -63,20 +63,14 @@ def restore(
       forecasting db restore forecasting.dump --dataset schools
     """
     from forecasting.pipeline.operators.backups import in_reporting
-    from forecasting.pipeline.operators.recovery import restore_dataset, resume
-    from forecasting.pipeline.service import connect
-    from forecasting.store import known_databases, reporting
-    from forecasting.store.restore import restore
+    from forecasting.pipeline.operators.recovery import restore_all, restore_dataset, resume
 
-    decision, left_out = terminal.decision(by, reason), []
+    decision, left_out = terminal.decision(by, reason), list[str]()
     if not dataset:
-        with connect(find_home(), terminal.Terminal(), any_database=True) as database:
-            left_out = restore(database, file.resolve())
-            if is_dry_run():
-                with database.transaction() as transaction:
-                    print_datasets(reporting.dataset_summaries(transaction))
-                return
-            known_databases.remember(find_home(), database, afresh=True)
+        left_out, summaries = restore_all(find_home(), terminal.Terminal(), file.resolve())
+        if is_dry_run():
+            print_datasets(summaries)
+            return
     with terminal.service() as service:
         if dataset:
             restore_dataset(service, file.resolve(), dataset, decision)
@@ -101,13 +95,9 @@ def init(reason: OptionalReason = None, by: ByOption = None) -> None:
     Example:
       forecasting db init --reason "The trial data is not needed"
     """
-    from forecasting.store import datasets, decisions, known_databases
+    from forecasting.pipeline.operators.server import accept
 
     with terminal.service(any_database=True) as service:
-        address = service.database.address
-        with service.database.transaction() as transaction:
-            decisions.record(transaction, None, "db init", address, terminal.decision(by, reason))
-            held = ", ".join(datasets.dataset_names(transaction)) or "no dataset"
-        known_databases.remember(service.config.home, service.database, afresh=True)
-        service.set_up_reader()
-    print(f"This home now uses the database at {address}, which holds {held}.")
+        address, held = service.database.address, accept(service, terminal.decision(by, reason))
+    names = ", ".join(held) or "no dataset"
+    print(f"This home now uses the database at {address}, which holds {names}.")

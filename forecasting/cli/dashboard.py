@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from forecasting.cli import terminal
-from forecasting.cli.db import reader_login
 from forecasting.errors import UsageError
 
 _ADDRESS = re.compile(r"(?:([\w.-]+)|\[([\da-fA-F:]+)\]):(\d{1,5})")
@@ -29,9 +28,8 @@ def dashboard(
     Example:
       forecasting dashboard forecasts.zip
     """
+    from forecasting.pipeline.operators.logins import address_of
     from forecasting.report.dashboard import masked, write_bundle
-    from forecasting.store.database import plain_url
-    from forecasting.store.team_logins import team_url
 
     if file.suffix.lower() != ".zip":
         raise UsageError(f"{file}: end the name in .zip.")
@@ -42,15 +40,10 @@ def dashboard(
         # Not quoted back: it may be a URL with a password.
         raise UsageError("Give --address as HOST:PORT, such as 127.0.0.1:5433.")
     with terminal.service() as service:
-        if reader is None:
-            login, command = reader_login(service), "url --reader"
-        else:
-            login = team_url(service.database, service.config.home, reader)
-            command = f"reader url {reader}"
-    if place:
-        login = login.set(host=place[1] or place[2], port=int(place[3]))
-        login = login.difference_update_query(["host", "hostaddr", "port"])
-    url = masked(plain_url(login))
+        url = masked(
+            address_of(service, reader, (place[1] or place[2], int(place[3])) if place else None)
+        )
+    command = "url --reader" if reader is None else f"reader url {reader}"
     write_bundle(url, file)
     print(f"Wrote {file} for {url}")
     print(f"Superset asks for the password, which `forecasting db {command}` prints.")

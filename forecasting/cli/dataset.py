@@ -25,15 +25,10 @@ def list_datasets(as_json: JsonOption = False) -> None:
     Example:
       forecasting dataset list
     """
-    from forecasting.config.file import is_dataset_name
-    from forecasting.store import datasets, reporting
+    from forecasting.pipeline.browsing import views
 
     with terminal.service() as service:
-        names = service.dataset_names()
-        with service.database.transaction() as transaction:
-            for name in filter(is_dataset_name, names):
-                datasets.ensure_dataset(transaction, name)
-            summaries = reporting.dataset_summaries(transaction)
+        summaries = views.summaries(service)
     (terminal.print_json if as_json else print_datasets)(summaries)
 
 
@@ -79,15 +74,11 @@ def delete(
     Example:
       forecasting dataset delete trial --yes
     """
-    from forecasting.pipeline.operators.datasets import delete_dataset
-    from forecasting.store import datasets, removal
+    from forecasting.pipeline.operators.datasets import count_contents, delete_dataset
 
     with terminal.alerting_service() as service:
         name = service.existing(name)
-        with service.database.transaction() as transaction:
-            counts = removal.count_contents(
-                transaction, datasets.ensure_dataset(transaction, name).id
-            )
+        counts = count_contents(service, name)
         listed = ", ".join(f"{count:,} {what}" for what, count in counts.items())
         if not yes:
             print(f"This would delete {name}: {listed}, its track record and its settings.")

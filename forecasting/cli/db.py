@@ -1,8 +1,8 @@
 """`db` and its subcommands."""
 
-import os
+from collections import Counter
 from itertools import groupby
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,13 +10,9 @@ from forecasting.cli import backups, terminal
 from forecasting.cli.reader import app as reader_app
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.terminal import ByOption, JsonOption, OptionalReason
-from forecasting.errors import ForecastingError, UsageError
 from forecasting.home import find_home
 
-if TYPE_CHECKING:
-    from forecasting.pipeline.service import Service
-    from forecasting.store.database import URL
-
+_SHORT_TYPES = {"double precision": "float8", "timestamp with time zone": "timestamptz"}
 app = typer.Typer(
     no_args_is_help=True, help="The database.\n\n\b\nExample:\n  forecasting db url --reader"
 )
@@ -43,11 +39,9 @@ def stop() -> None:
     Example:
       forecasting db stop
     """
-    from forecasting.store.embedded import EmbeddedServer
+    from forecasting.pipeline.operators import server
 
-    if os.environ.get("FORECASTING_DATABASE_URL"):
-        raise UsageError("FORECASTING_DATABASE_URL is set, and that server is not ours to stop.")
-    stopped = EmbeddedServer(find_home()).stop()
+    stopped = server.stop(find_home())
     print("The database has stopped." if stopped else "The database was not running.")
 
 
@@ -61,26 +55,10 @@ def url(
     Example:
       psql "$(forecasting db url --reader)"
     """
-    from forecasting.store.database import plain_url
-    from forecasting.store.reader import PASSWORD_VARIABLE
+    from forecasting.pipeline.operators import logins, server
 
     with terminal.service() as service:
-        address = reader_login(service) if reader else service.database.url
-        if reader and not address.password:
-            service.reporter.say(f"Its password was set elsewhere. Put it in {PASSWORD_VARIABLE}.")
-    print(plain_url(address))
-
-
-def reader_login(service: "Service") -> "URL":
-    """Sets the read-only role up if need be."""
-    from forecasting.store.reader import reader_url
-
-    if (address := reader_url(service.database, service.config.home)) is None:
-        service.set_up_reader()
-        address = reader_url(service.database, service.config.home)
-    if address is None:
-        raise ForecastingError("There is no read-only role yet.")
-    return address
+        print(logins.address_of(service, None) if reader else server.own_address(service))
 
 
 @app.command()
@@ -92,14 +70,10 @@ def reader_password(reason: OptionalReason = None, by: ByOption = None) -> None:
     Example:
       forecasting db reader-password --reason "An analyst has left"
     """
-    from forecasting.store.decisions import record
-    from forecasting.store.reader import change_reader_password
+    from forecasting.pipeline.operators.logins import change_password
 
     with terminal.service() as service:
-        change_reader_password(service.database, service.config.home)
-        with service.database.transaction() as transaction:
-            decision = terminal.decision(by, reason)
-            record(transaction, None, "db reader-password", "the read-only role", decision)
+        change_password(service, terminal.decision(by, reason))
     print("The password is changed. `forecasting db url --reader` prints the new login.")
 
 
@@ -112,11 +86,11 @@ def upgrade() -> None:
     Example:
       forecasting db upgrade
     """
-    from forecasting.store.migrations import known_revisions
+    from forecasting.pipeline.operators import server
 
     with terminal.service() as service:
-        service.set_up_reader()
-    print(f"The database is at revision {known_revisions()[-1]}.")
+        revision = server.upgrade(service)
+    print(f"The database is at revision {revision}.")
 
 
 @app.command()
@@ -127,19 +101,32 @@ def dictionary(as_json: JsonOption = False) -> None:
     Example:
       forecasting db dictionary > data-dictionary.md
     """
-    from forecasting.store.reporting import column_comments
+    from forecasting.pipeline.browsing import views
 
-    with terminal.service() as service, service.database.snapshot() as transaction:
-        rows = column_comments(transaction)
+    with terminal.service() as service:
+        rows = views.columns(service)
     if as_json:
         keys = ("view", "purpose", "column", "type", "meaning")
         terminal.print_json([dict(zip(keys, row, strict=True)) for row in rows])
         return
+    counts = Counter(tuple(row[2:]) for row in rows)
+    usual = {column[0]: column for column, count in reversed(counts.most_common()) if count > 1}
     print("# Data dictionary\n\nThe schema `reporting`, from `forecasting db dictionary`.")
+    print(
+        "\n## Columns of several views\n\nThese hold wherever a view does not describe its own.\n"
+    )
+    _print_columns(sorted(usual.values()))
     for (view, purpose), columns in groupby(rows, lambda row: row[:2]):
-        print(f"\n## {view}\n\n{purpose}\n\n| Column | Type | Meaning |\n|---|---|---|")
-        for _, _, name, kind, comment in columns:
-            print(f"| `{name}` | {kind} | {comment} |")
+        every = [tuple(row[2:]) for row in columns]
+        print(f"\n## {view}\n\n{purpose}\n\n{', '.join(f'`{name}`' for name, *_ in every)}")
+        if own := [column for column in every if usual.get(column[0]) != column]:
+            print()
+            _print_columns(own)
+
+
+def _print_columns(columns: list[tuple[str, ...]]) -> None:
+    for name, kind, comment in columns:
+        print(f"- `{name}` ({_SHORT_TYPES.get(kind, kind)}): {comment}")
 
 
 @app.command()

@@ -53,39 +53,34 @@ def demo() -> None:
 
 
 def _check_names_are_free(service: "Service") -> None:
-    from forecasting.store.reporting import read_view
+    from forecasting.pipeline.browsing import views
 
-    with service.database.snapshot() as transaction:
-        for name, file in _FILES.items():
-            files = read_view(transaction, "batches", name)["file"].to_pylist()
-            if files and file not in files:
-                raise UsageError(
-                    f"The demo would add to your own dataset {name}. Run it apart, with "
-                    "FORECASTING_HOME set to another folder and no FORECASTING_DATABASE_URL."
-                )
+    for name, file in _FILES.items():
+        files = views.read(service, "batches", name)["file"].to_pylist()
+        if files and file not in files:
+            raise UsageError(
+                f"The demo would add to your own dataset {name}. Run it apart, with "
+                "FORECASTING_HOME set to another folder and no FORECASTING_DATABASE_URL."
+            )
 
 
 def _write_report(service: "Service") -> Path:
+    from forecasting.pipeline.browsing.views import track_record
     from forecasting.pipeline.vintages.replay import replay_origins
     from forecasting.pipeline.vintages.report import report
-    from forecasting.store.reporting import accuracy_by_horizon
 
     for name in _FILES:
-        with service.database.snapshot() as transaction:
-            has_track_record = accuracy_by_horizon(transaction, name)
-        if not has_track_record:
+        if not track_record(service, name):
             replay_origins(service, service.dataset(name))
         index = report(service, name)
     return index
 
 
 def _print_results(service: "Service", report: Path) -> None:
-    from forecasting.store.programs import bundled_programs
-    from forecasting.store.reader import reader_url
-    from forecasting.store.reporting import forecast_spans
+    from forecasting.pipeline.browsing.views import forecast_spans
+    from forecasting.pipeline.operators import logins, server
 
-    with service.database.snapshot() as transaction:
-        spans = [span for span in forecast_spans(transaction) if span.dataset in _FILES]
+    spans = [span for span in forecast_spans(service) if span.dataset in _FILES]
     print()
     terminal.print_table(
         ["dataset", "series", "horizon", "from", "to"],
@@ -93,9 +88,9 @@ def _print_results(service: "Service", report: Path) -> None:
     )
     own = Path(sys.argv[0])
     command = "forecasting" if shutil.which("forecasting") or own.suffix else shlex.quote(str(own))
-    psql = "psql" if shutil.which("psql") else shlex.quote(str(bundled_programs() / "psql"))
+    psql = "psql" if shutil.which("psql") else shlex.quote(str(server.psql()))
     # The password stays out of the terminal's history and of any log of this output.
-    reader = " --reader" if reader_url(service.database, service.config.home) else ""
+    reader = " --reader" if logins.has_reader(service) else ""
     print(
         "\nThe forecasts are in Postgres. Read them"
         + (" as the read-only role:" if reader else ":")

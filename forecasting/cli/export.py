@@ -39,9 +39,9 @@ def export(
     Example:
       forecasting export forecasts --dataset gaza --to forecasts.xlsx
     """
-    from forecasting.pipeline.operators.change import Choice, chosen_ids
+    from forecasting.pipeline.browsing import views
+    from forecasting.pipeline.operators.change import Choice
     from forecasting.report.export import export, write_csv
-    from forecasting.store.reporting import read_view
 
     if as_json and to:
         raise UsageError("--json prints. Leave out --to, and send the output to a file.")
@@ -50,16 +50,14 @@ def export(
     with terminal.service() as service:
         choice = Choice(area or [], variable or [], key or [])
         name = service.existing(dataset) if dataset or view == "paths" or str(choice) else ""
-        with service.database.snapshot() as transaction:
-            ids = chosen_ids(transaction, name, choice) if str(choice) else None
+        ids = views.ids_of(service, name, choice)
         if view == "paths":
             from forecasting.pipeline.vintages.paths import published_paths
 
             is_held = as_json or bool(to and to.suffix.lower() == ".xlsx")
             table, count = published_paths(service, name, ids, draws, in_memory=is_held)
         else:
-            with service.database.snapshot() as transaction:
-                table = read_view(transaction, view, name, ids)
+            table = views.read(service, view, name, ids)
             count = len(table)
     if as_json:
         terminal.print_json(table.to_pylist())

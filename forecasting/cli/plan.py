@@ -159,34 +159,29 @@ def variance(
     Example:
       forecasting plan variance "Budget 2027" --dataset gaza --variable schools
     """
-    from forecasting.pipeline.operators.change import Choice, chosen_ids
-    from forecasting.pipeline.plans.keeping import find_plan
-    from forecasting.store.reporting import read_view
+    from forecasting.pipeline.browsing import comparing, views
+    from forecasting.pipeline.operators.change import Choice
 
     with terminal.service() as service:
-        chosen, choice = (
-            service.dataset(service.existing(dataset)),
-            Choice(area or [], variable or [], key or []),
-        )
-        with service.database.snapshot() as transaction:
-            plan = find_plan(transaction, chosen, name)
-            ids = chosen_ids(transaction, chosen.name, choice) if str(choice) else None
-            every = read_view(transaction, "plan_variance", chosen.name, ids, plan=plan.name)
-    spans = set(every["span"].to_pylist())
+        chosen = service.dataset(service.existing(dataset))
+        ids = views.ids_of(service, chosen.name, Choice(area or [], variable or [], key or []))
+        every = comparing.variance(service, chosen, name, ids)
+        frequency = views.frequency_of(service, chosen.name)
+    spans = {row["span"] for row in every}
     span = "period" if "period" in spans and (periods or "year" not in spans) else "year"
-    rows = [row for row in every.to_pylist() if row["span"] == span]
+    rows = [row for row in every if row["span"] == span]
     if as_json:
         terminal.print_json(rows)
         return
     sizes = {row["series_id"]: abs(row["planned"]) for row in rows}
     rows.sort(key=lambda row: -sizes[row["series_id"]] * row["is_total"])
     amounts = ["planned", "actual", "outlook", "variance"]
-    title = "year from" if span == "year" and plan.frequency != "yearly" else span
+    title = "year from" if span == "year" and frequency != "yearly" else span
     terminal.print_table(
         ["area", "variable", title, *amounts, "chance above"],
         [
             [
-                *(row["area"], row["variable"], period_name(row["period"], plan.frequency)),
+                *(row["area"], row["variable"], period_name(row["period"], frequency)),
                 *(figure(row[name], row["planned"]) for name in amounts),
                 "" if row["chance_above"] is None else f"{row['chance_above']:.0%}",
             ]
@@ -207,12 +202,10 @@ def score(dataset: DatasetOption = None, as_json: JsonOption = False) -> None:
     Example:
       forecasting plan score --dataset gaza
     """
-    from forecasting.store.plans import scores
+    from forecasting.pipeline.browsing.views import plan_scores
 
     with terminal.service() as service:
-        name = service.existing(dataset)
-        with service.database.snapshot() as transaction:
-            rows = scores(transaction, name)
+        rows = plan_scores(service, service.existing(dataset))
     errors = ("own", "naive", "statistical", "overridden")
     if as_json:
         terminal.print_json(rows)
@@ -251,18 +244,16 @@ def explain(
     """
     import pyarrow as pa
 
-    from forecasting.pipeline.operators.change import Choice, chosen_ids
-    from forecasting.pipeline.plans.changes import compare
+    from forecasting.pipeline.browsing import comparing, views
+    from forecasting.pipeline.operators.change import Choice
     from forecasting.report.export import write_csv
 
     if (name is None) == (run is None) or (to and to_run):
         raise UsageError("Give either a plan or --run, and at most one of --to and --to-run.")
     with terminal.service() as service:
         chosen = service.dataset(service.existing(dataset))
-        choice = Choice(area or [], variable or [], key or [])
-        with service.database.snapshot() as transaction:
-            ids = chosen_ids(transaction, chosen.name, choice) if str(choice) else None
-            changes = compare(service, transaction, chosen, name or run, to or to_run)
+        ids = views.ids_of(service, chosen.name, Choice(area or [], variable or [], key or []))
+        changes = comparing.changes_between(service, chosen, name or run, to or to_run)
     if not csv:
         _print_changes(changes, ids)
         return

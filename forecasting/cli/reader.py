@@ -36,28 +36,11 @@ def add(
     Example:
       forecasting db reader add finance --dataset sales --dataset costs
     """
-    from forecasting.secrets_file import new_password
-    from forecasting.store import team_logins
-    from forecasting.store.database import Lock
-    from forecasting.store.datasets import ensure_dataset
-    from forecasting.store.decisions import record
-    from forecasting.store.roles import SavedPassword
+    from forecasting.pipeline.operators.logins import add_team
 
     with terminal.service() as service:
-        names, database = [service.existing(one) for one in datasets or ()], service.database
-        with database.lock(Lock.MIGRATION), database.transaction() as transaction:
-            ids = [ensure_dataset(transaction, one).id for one in names]
-            password = team_logins.add_login(
-                transaction, name, ids, connections, new_password() if renews else None
-            )
-            login = team_logins.existing(transaction, name)
-            summary = (
-                f"{name} sees {', '.join(login.datasets) or 'no dataset'}, on up to "
-                f"{login.connections} connections{', with a new password' * renews}"
-            )
-            record(transaction, None, "db reader add", summary, terminal.decision(by, reason))
-            if password:
-                SavedPassword(database, service.config.home, name).write(password)
+        decision = terminal.decision(by, reason)
+        summary = add_team(service, name, datasets or (), connections, renews, decision)
     print(f"{summary}. `forecasting db reader url {name}` prints its login.")
 
 
@@ -69,17 +52,10 @@ def url(name: str) -> None:
     Example:
       psql "$(forecasting db reader url finance)"
     """
-    from forecasting.store.database import plain_url
-    from forecasting.store.team_logins import team_url
+    from forecasting.pipeline.operators.logins import address_of
 
     with terminal.service() as service:
-        address = team_url(service.database, service.config.home, name)
-    if not address.password:
-        service.reporter.say(
-            "Its password was set elsewhere. For another, run "
-            f"`forecasting db reader add {name} --new-password`."
-        )
-    print(plain_url(address))
+        print(address_of(service, name))
 
 
 @app.command("list")
@@ -90,10 +66,10 @@ def list_logins(as_json: JsonOption = False) -> None:
     Example:
       forecasting db reader list
     """
-    from forecasting.store.team_logins import logins
+    from forecasting.pipeline.operators.logins import teams
 
-    with terminal.service() as service, service.database.snapshot() as transaction:
-        found = list(logins(transaction).values())
+    with terminal.service() as service:
+        found = teams(service)
     if as_json:
         terminal.print_json(found)
     elif found:
@@ -112,17 +88,10 @@ def remove(name: str, reason: OptionalReason = None, by: ByOption = None) -> Non
     Example:
       forecasting db reader remove finance
     """
-    from forecasting.store.database import Lock
-    from forecasting.store.decisions import record
-    from forecasting.store.roles import SavedPassword
-    from forecasting.store.team_logins import remove_login
+    from forecasting.pipeline.operators.logins import remove_team
 
     with terminal.service() as service:
-        database = service.database
-        with database.lock(Lock.MIGRATION), database.transaction() as transaction:
-            disabled = remove_login(transaction, name)
-            record(transaction, None, "db reader remove", name, terminal.decision(by, reason))
-            SavedPassword(database, service.config.home, name).write(None)
+        disabled = remove_team(service, name, terminal.decision(by, reason))
     print(f"Removed {name}.")
     if disabled:
         service.reporter.say(

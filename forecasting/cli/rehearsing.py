@@ -16,7 +16,6 @@ from forecasting.wording import period_name
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service
-    from forecasting.store.rehearsal import Difference
 
 _OPTION = inspect.Parameter(
     "rehearses",
@@ -59,9 +58,7 @@ def accounted(service: "Service") -> Iterator[None]:
     if not is_dry_run():
         yield
         return
-    from forecasting.store.rehearsal import begin
-
-    undo = begin(service.database)
+    undo = service.rehearsal()
     try:
         yield
     except typer.Exit:
@@ -70,7 +67,7 @@ def accounted(service: "Service") -> Iterator[None]:
     _print_changes(undo())
 
 
-def _print_changes(found: list["Difference"]) -> None:
+def _print_changes(found: list[Any]) -> None:
     from forecasting.cli.terminal import print_table
 
     with redirect_stdout(sys.stderr if _prints_json.get() else sys.stdout):

@@ -39,16 +39,15 @@ def replay(
     Example:
       forecasting replay --dataset gaza --origins 5
     """
+    from forecasting.pipeline.browsing.views import track_record
     from forecasting.pipeline.vintages.replay import replay_origins
-    from forecasting.store.reporting import accuracy_by_horizon
 
     with terminal.service() as service:
         if run is not None:
             raise typer.Exit(_reproduce(service, run, jobs, as_json))
         chosen = service.dataset(service.existing(dataset))
         labels = replay_origins(service, chosen, origins, every, jobs, assume)
-        with service.database.snapshot() as transaction:
-            rows = accuracy_by_horizon(transaction, chosen.name)
+        rows = track_record(service, chosen.name)
     if as_json:
         terminal.print_json({"dataset": chosen.name, "origins": labels, "accuracy": rows})
     elif labels:

@@ -23,9 +23,9 @@ from forecasting.cli.terminal import ByOption, DatasetOption, JsonOption, Option
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
 
 if TYPE_CHECKING:
+    from forecasting.pipeline.operators import Decision
     from forecasting.pipeline.refresh import Refresh
     from forecasting.pipeline.service import Dataset, Service
-    from forecasting.store.decisions import Decision
 
 Files = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", show_default=False)]
 ReadOption = Annotated[
@@ -154,7 +154,7 @@ def refresh_and_print(
         return _conclude(service, dataset, dataclasses.replace(done, report=None))
     done = refresh(service, dataset, paths, on_batch=partial(print_batch, dataset.name), **how)
     if how.get("fit", True) and (done.run or not done.errors):
-        print_run(dataset.name, done.run)
+        print_run(dataset.name, done)
         if done.run and done.run.status == "published":
             print_attention(dataset.name, count_flagged(service, dataset))
         print_advice(dataset.name, advice_to_give(service, dataset))
@@ -233,17 +233,16 @@ def _refresh_one(
     service: "Service", name: str, paths: list[Path], given: dict[str, Any], how: dict[str, Any]
 ) -> int:
     """Whatever goes wrong with one dataset, short of losing the database, the next is refreshed."""
+    from forecasting.pipeline.scheduled import note_cron
     from forecasting.pipeline.watching.alerting import load_or_alert
     from forecasting.pipeline.watching.watch import review
-    from forecasting.store.schedules import note_cron
 
     problem = None
     try:
         dataset = service.dataset(name, given) if paths or given else load_or_alert(service, name)
         is_whole = not paths and how.get("fit", True)
         if is_whole and not terminal.is_attended():
-            with service.database.transaction() as transaction:
-                note_cron(transaction, dataset.id)
+            note_cron(service, dataset)
         code = refresh_and_print(service, dataset, paths, **how)
         if is_whole:
             review(service, dataset)

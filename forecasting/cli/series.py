@@ -225,8 +225,8 @@ def _deciding(
     dataset: str | None, by: str | None, reason: str, later: bool
 ) -> Iterator[tuple["Change", list[str]]]:
     """What is added to the list is printed once the change is stored, and then it is published."""
+    from forecasting.pipeline.browsing.views import frequency_of
     from forecasting.pipeline.operators.change import changing
-    from forecasting.store import datasets
 
     with terminal.alerting_service(dataset) as service:
         name, said = service.existing(dataset), list[str]()
@@ -234,8 +234,7 @@ def _deciding(
             yield change, said
         print("\n".join(said), flush=True)
         chosen = service.dataset(name)
-        with service.database.transaction() as transaction:
-            is_empty = datasets.ensure_dataset(transaction, name).frequency is None
+        is_empty = frequency_of(service, name) is None
         if is_empty:
             print(f"{name} has no observations left, so nothing is published.")
         elif later:

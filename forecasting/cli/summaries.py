@@ -9,7 +9,6 @@ from forecasting.wording import counted, period_name, was_rejected
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome
     from forecasting.pipeline.refresh import Refresh
-    from forecasting.store.runs import Run
 
 
 def print_batch(name: str, outcome: "Outcome") -> None:
@@ -69,7 +68,8 @@ def _place(row: Any, frequency: str | None) -> str:
     return ", ".join(filter(None, (row.area, row.variable, period)))
 
 
-def print_run(name: str, run: "Run | None") -> None:
+def print_run(name: str, done: "Refresh") -> None:
+    run = done.run
     if run is None:
         print(f"{name}: no observations to forecast")
     elif run.status == "unchanged":

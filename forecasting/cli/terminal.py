@@ -19,8 +19,8 @@ from forecasting.names import printable
 from forecasting.wording import period_name, plain_number
 
 if TYPE_CHECKING:
+    from forecasting.pipeline.operators import Decision
     from forecasting.pipeline.service import Service
-    from forecasting.store.decisions import Decision
 
 DatasetOption = Annotated[
     str | None, typer.Option("--dataset", "-d", metavar="NAME", help="The dataset.")
@@ -129,7 +129,7 @@ def author(given: str | None) -> str:
 
 
 def decision(by: str | None, reason: str | None) -> "Decision":
-    from forecasting.store.decisions import Decision
+    from forecasting.pipeline.operators import Decision
 
     return Decision(author(by), reason)
 
@@ -138,21 +138,18 @@ def print_view(
     view: str, dataset: str | None, columns: list[str], if_empty: str, as_json: bool, **equal: str
 ) -> None:
     """JSON has all the view's columns."""
-    from forecasting.store.datasets import find_dataset
-    from forecasting.store.reporting import read_view
+    from forecasting.pipeline.browsing import views
 
     with service() as opened:
-        name = dataset and opened.existing(dataset)
-        with opened.database.snapshot() as transaction:
-            table = read_view(transaction, view, name, None, **equal)
-            if as_json:
-                print_json(table.to_pylist())
-                return
-            rows = table.select(columns).to_pylist()
-            states = {one: find_dataset(transaction, one) for one in {r["dataset"] for r in rows}}
+        table = views.read(opened, view, dataset and opened.existing(dataset), None, **equal)
+        if as_json:
+            print_json(table.to_pylist())
+            return
+        rows = table.select(columns).to_pylist()
+        frequencies = {one: views.frequency_of(opened, one) for one in {r["dataset"] for r in rows}}
     for row in rows:
-        if row.get("period") and (state := states[row["dataset"]]):
-            row["period"] = period_name(row["period"], state.frequency)
+        if row.get("period"):
+            row["period"] = period_name(row["period"], frequencies[row["dataset"]])
         if row.get("value") is not None:
             row["value"] = plain_number(row["value"])
     if rows:

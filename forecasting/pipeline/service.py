@@ -133,6 +133,12 @@ class Service:
         waiting = f"{name}: waiting for another {lock.name.lower()} of it to finish"
         return self.database.lock(lock, dataset_id, on_wait=lambda: self.reporter.say(waiting))
 
+    def rehearsal(self) -> Callable[[], list[Any]]:
+        """Call it as a dry run begins. What it returns gives the differences in the views."""
+        from forecasting.store.rehearsal import begin
+
+        return begin(self.database)
+
     def set_up_reader(self) -> None:
         if grants := set_up_reader(self.database, self.config.home):
             said = "This login may not create roles. For a read-only one, an administrator can run:"

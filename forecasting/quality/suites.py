@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.loading import collector_paused, loaded_on_use
 from forecasting.periods import Frequency
 from forecasting.quality.settings import QualitySettings, suite_path
 from forecasting.quality.thresholds import actions_for
@@ -188,9 +187,7 @@ def _batch_definition() -> Any:
     """Imports the library on first use, which takes seconds, and gives it a project in memory."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
-    # A third of its import is these two, which only its tests of distributions use.
-    seldom_used = loaded_on_use("altair", "scipy.stats")
-    with warnings.catch_warnings(action="ignore"), collector_paused(), seldom_used:
+    with warnings.catch_warnings(action="ignore"):
         import great_expectations
         from great_expectations.data_context.types import base
 

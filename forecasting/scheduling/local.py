@@ -15,13 +15,13 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 
 from forecasting.errors import ForecastingError, UsageError
+from forecasting.pipeline import scheduled
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Service
 from forecasting.resources import bundled
 from forecasting.scheduling.processes import Processes
 from forecasting.scheduling.pulse import Pulse
 from forecasting.secrets_file import new_password, read_secrets, write_secrets
-from forecasting.store import schedules
 
 # Not `airflow standalone`: its log servers listen on every interface.
 PROGRAMS = {"api-server": [], "dag-processor": [], "scheduler": ["--skip-serve-logs"]}
@@ -169,11 +169,7 @@ class LocalAirflow:
 
 
 def _note_start(service: Service, timezone: str) -> None:
-    """From now on, `status` expects the schedules to be kept. A restart is no success."""
-    with service.database.transaction() as transaction:
-        schedules.note_airflow(transaction, timezone)
-        if not schedules.airflow_watch(transaction):
-            schedules.note_watch(transaction, timezone, service.config.upkeep.watch)
+    scheduled.note_airflow(service, timezone, has_watched=False)
     service.database.close()
 
 

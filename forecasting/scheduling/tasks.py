@@ -10,6 +10,7 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException, A
 
 from forecasting.config import usable_config
 from forecasting.errors import ForecastingError, UsageError, explain
+from forecasting.pipeline import scheduled
 from forecasting.pipeline.intake.ingest import ingest_sources
 from forecasting.pipeline.intake.stuck import stuck_errors
 from forecasting.pipeline.intake.validate import file_away, outcomes, validate_staged
@@ -17,15 +18,12 @@ from forecasting.pipeline.operators.backups import back_up_dated
 from forecasting.pipeline.operators.prune import prune_all
 from forecasting.pipeline.service import Dataset, Service, open_service
 from forecasting.pipeline.vintages.report import report_after_publishing
-from forecasting.pipeline.vintages.start import plan_run
 from forecasting.pipeline.watching import alerting
 from forecasting.pipeline.watching.delivery import deliver_alerts
 from forecasting.pipeline.watching.health import beat
 from forecasting.pipeline.watching.outage import alert_directly
 from forecasting.pipeline.watching.overdue import check_overdue
-from forecasting.pipeline.watching.watch import note_success, review, watch
-from forecasting.store import datasets, runs, schedules
-from forecasting.store.database import Lock, url_from_parts
+from forecasting.pipeline.watching.watch import watch
 from forecasting.time_limits import DEFAULT_MINUTES, time_limit
 from forecasting.wording import counted, was_rejected
 
@@ -69,9 +67,7 @@ def require_clean_data(name: str, delivered: list[int] | None, judged: list[int]
 
 def plan(name: str, reselect: bool) -> tuple[int, list[int]]:
     with _service() as service:
-        dataset = _dataset(service, name)
-        with service.lock(Lock.RUN, dataset.id, name):
-            planned = plan_run(service, dataset, reselect)
+        planned = scheduled.plan(service, _dataset(service, name), reselect)
     if planned is None:
         raise AirflowSkipException(f"{name} has no observations yet.")
     return planned.run_id, list(range(planned.shards))
@@ -89,20 +85,10 @@ def publish(name: str, run_id: int | None) -> int:
     if run_id is None:
         raise AirflowSkipException("No run was planned.")
     with _service() as service:
-        dataset = _dataset(service, name)
-        with service.database.lock(Lock.ANNOUNCEMENT, dataset.id):
-            with service.database.transaction() as transaction:
-                run = runs.get_run(transaction, run_id)
-            if not run.is_complete:
-                from forecasting.pipeline.vintages.publish import publish_run
-
-                run = publish_run(service, dataset, run_id)
-            if run.status in ("blocked", "failed"):
-                raise AirflowFailException(f"Run {run.id} was not published. {run.reason}")
-            with service.database.transaction() as transaction:
-                if number := schedules.unannounced(transaction, dataset.id):
-                    schedules.note_announced(transaction, [number])
-    if run.status != "published" and not number:
+        run, is_news = scheduled.publish(service, _dataset(service, name), run_id)
+    if run.status in ("blocked", "failed"):
+        raise AirflowFailException(f"Run {run.id} was not published. {run.reason}")
+    if not is_news:
         raise AirflowSkipException(f"Run {run.id}: {run.status}.")
     return run.id
 
@@ -116,24 +102,14 @@ def finish(name: str, took_in: bool, run_id: int | None) -> None:
     """Whatever became of the other tasks, their outcome is judged, and the alerts go out."""
     with _service() as service:
         with suppress(AirflowFailException, AirflowSkipException):
-            dataset = _dataset(service, name)
-            with service.database.transaction() as transaction:
-                schedules.note_airflow(transaction, _timezone(), dataset.id)
-                is_empty = datasets.ensure_dataset(transaction, name).frequency is None
-                run = runs.latest_run(transaction, dataset.id) if run_id else None
-            took_in = took_in and not stuck_errors(service, dataset)
-            if took_in and (is_empty or (run and run.is_complete)):
-                note_success(service, dataset, read_sources=True)
-            review(service, dataset)
+            scheduled.finish(service, _dataset(service, name), _timezone(), took_in, bool(run_id))
         deliver_alerts(service, name)
         beat(service)
 
 
 def watch_all() -> None:
     with _service() as service:
-        with service.database.transaction() as transaction:
-            schedules.note_airflow(transaction, _timezone())
-            schedules.note_watch(transaction, _timezone(), service.config.upkeep.watch)
+        scheduled.note_airflow(service, _timezone(), has_watched=True)
         try:
             watch(service)
         finally:
@@ -145,24 +121,16 @@ def watch_all() -> None:
 
 
 def to_announce() -> dict[int, str]:
-    """The changes of vintage that commands have made, each with its dataset."""
-    found = {}
     with _service() as service:
-        with service.database.transaction() as transaction:
-            names = schedules.datasets_to_announce(transaction)
-        for dataset_id, name in names.items():
-            with service.database.transaction() as transaction:
-                is_free = transaction.try_lock(Lock.ANNOUNCEMENT, dataset_id)  # else `publish` will
-                if is_free and (number := schedules.unannounced(transaction, dataset_id)):
-                    found[number] = name
+        found = scheduled.to_announce(service)
     if not found:
         raise AirflowSkipException("No command has changed what is published.")
     return found
 
 
 def note_announced(numbers: list[int]) -> None:
-    with _service() as service, service.database.transaction() as transaction:
-        schedules.note_announced(transaction, numbers)
+    with _service() as service:
+        scheduled.note_announced(service, numbers)
 
 
 def prune() -> None:
@@ -233,6 +201,6 @@ def _connection_url() -> str | None:
     if not connection_id:
         return None
     found = Connection.get(connection_id)
-    return url_from_parts(
+    return scheduled.address_from_parts(
         found.login, found.password, found.host, found.port, found.schema, found.extra_dejson
     )

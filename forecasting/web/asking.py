@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstra
 
 from forecasting.config.file import is_dataset_name
 from forecasting.names import printable
+from forecasting.pipeline.operators import Decision
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store.decisions import Decision
 from forecasting.web.people import Person, Role
 from forecasting.web.site import Site
 

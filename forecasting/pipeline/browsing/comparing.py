@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from forecasting.pipeline.plans.changes import compare
+from forecasting.pipeline.plans.changes import Changes, Wanted, compare
 from forecasting.pipeline.plans.keeping import find_plan
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.store import datasets, plans
@@ -22,18 +22,24 @@ def plans_of(service: Service, name: str) -> dict[str, Any]:
         }
 
 
-def variance(service: Service, dataset: Dataset, plan: str, ids: list[int]) -> list[dict[str, Any]]:
+def variance(
+    service: Service, dataset: Dataset, plan: str, ids: list[int] | None
+) -> list[dict[str, Any]]:
     with service.database.snapshot() as transaction:
         plan = find_plan(transaction, dataset, plan).name
         return read_view(transaction, "plan_variance", dataset.name, ids, plan=plan).to_pylist()
+
+
+def changes_between(service: Service, dataset: Dataset, old: Wanted, new: Wanted) -> Changes:
+    with service.database.snapshot() as transaction:
+        return compare(service, transaction, dataset, old, new)
 
 
 def causes(
     service: Service, dataset: Dataset, plan: str, to: str | None, ids: list[int]
 ) -> list[dict[str, Any]]:
     """Of those of the series that moved most, by year."""
-    with service.database.snapshot() as transaction:
-        changes = compare(service, transaction, dataset, plan, to)
+    changes = changes_between(service, dataset, plan, to)
 
     def listed(table: pd.DataFrame) -> list[list[Any]]:
         return [list(row) for row in table.itertuples()]

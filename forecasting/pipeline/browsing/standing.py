@@ -8,7 +8,6 @@ from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching.health import dataset_problems
 from forecasting.pipeline.watching.punctuality import refresh_job
 from forecasting.store import alerts, answers, datasets, overrides, plans, report_data
-from forecasting.store.reporting import read_view
 
 _HELD = 200
 _LATE = ("missed", "overdue")
@@ -46,10 +45,3 @@ def standing(service: Service, name: str, person: str) -> dict[str, Any]:
 def held_rows(service: Service, name: str) -> list[dict[str, Any]]:
     with service.database.snapshot() as transaction:
         return report_data.held_rows(transaction, name, _HELD)
-
-
-def view_rows(
-    service: Service, name: str, view: str, ids: list[int] | None = None, **equal: str
-) -> list[dict[str, Any]]:
-    with service.database.snapshot() as transaction:
-        return read_view(transaction, view, name, ids, **equal).to_pylist()

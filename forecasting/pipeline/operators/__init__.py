@@ -1,1 +1,5 @@
-"""What operators and planners decide, and the upkeep they ask for."""
+"""What operators and planners decide."""
+
+from forecasting.store.decisions import Decision
+
+__all__ = ["Decision"]

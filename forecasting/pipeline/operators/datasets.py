@@ -49,6 +49,11 @@ def rename_dataset(service: Service, old: str, new: str, decision: Decision) -> 
     return text is not None
 
 
+def count_contents(service: Service, name: str) -> dict[str, int]:
+    with service.database.transaction() as transaction:
+        return removal.count_contents(transaction, datasets.ensure_dataset(transaction, name).id)
+
+
 def delete_dataset(service: Service, name: str, decision: Decision) -> Path:
     """Returns the folder that keeps its files, its settings and its last delivered values."""
     home = service.config.home

@@ -1,8 +1,9 @@
-"""Restores one dataset, and makes a restored database a working service again."""
+"""Restores a backup or one dataset of it, and makes a restored database a working service again."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from forecasting.config import FILE_NAME
 from forecasting.dry_run import is_dry_run
@@ -10,14 +11,25 @@ from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.operators.datasets import alone
-from forecasting.pipeline.service import Service
-from forecasting.store import batches, datasets, decisions, runs
+from forecasting.pipeline.service import Reporter, Service, connect
+from forecasting.store import batches, datasets, decisions, known_databases, reporting, runs
 from forecasting.store.backup import LONGEST_SECONDS, back_up_before
 from forecasting.store.database import Database
 from forecasting.store.embedded import temporary_server
 from forecasting.store.restore import restore
 from forecasting.store.transplant import transplant
 from forecasting.time_limits import time_limit
+
+
+def restore_all(home: Path, reporter: Reporter, path: Path) -> tuple[list[str], list[Any]]:
+    """Returns the views that were not ours, and in a dry run the datasets' summaries."""
+    with connect(home, reporter, any_database=True) as database:
+        left_out = restore(database, path)
+        if is_dry_run():
+            with database.transaction() as transaction:
+                return left_out, reporting.dataset_summaries(transaction)
+        known_databases.remember(home, database, afresh=True)
+    return left_out, []
 
 
 def restore_dataset(service: Service, path: Path, name: str, decision: decisions.Decision) -> None:

@@ -9,7 +9,7 @@ from forecasting.errors import DatabaseUnreachableError, TimeLimitError, UsageEr
 from forecasting.pipeline.service import Dataset, Meanwhile, Reporter, Service, open_service
 from forecasting.pipeline.watching.delivery import deliver_alerts
 from forecasting.pipeline.watching.outage import alert_directly
-from forecasting.store import alerts, datasets, runs
+from forecasting.store import alerts, datasets, decisions, runs
 
 WHOLE_FILE = ""  # the key of a mistake that belongs to no one dataset
 
@@ -90,6 +90,18 @@ def record_failure(
             alerts.raise_alert(transaction, dataset.id if dataset else None, alert)
         if run_id is not None:
             runs.fail_run(transaction, run_id, cause)
+
+
+def clear_by_hand(service: Service, alert_id: int, decision: decisions.Decision) -> None:
+    with service.database.transaction() as transaction:
+        if not (closed := alerts.close_alert(transaction, alert_id)):
+            raise UsageError(
+                f"No alert {alert_id} stands. `forecasting status` lists those that do."
+            )
+        if closed.kind == "stuck":  # it is all that keeps a file from being read twice
+            raise UsageError("That alert ends by itself. Mend or remove the file, and run again.")
+        subject = f"alert {alert_id}: {closed.summary}"
+        decisions.record(transaction, closed.dataset_id, "alerts clear", subject, decision)
 
 
 def check_file(service: Service) -> None:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException
 from pydantic import Field, model_validator
 
 from forecasting.engine.settings.scenarios import Shift
-from forecasting.pipeline.browsing import standing
+from forecasting.pipeline.browsing import views
 from forecasting.pipeline.operators import overrides
 from forecasting.pipeline.operators.settings import Edit
 from forecasting.web.answers import Json
@@ -126,4 +126,4 @@ def keep_scenario(asker: Planner, series: Id, body: Scenario) -> Done:
 
 
 def _waiting(asker: Viewer) -> list[dict[str, Any]]:
-    return standing.view_rows(asker.service, asker.name, "proposed_overrides", status="waiting")
+    return views.read(asker.service, "proposed_overrides", asker.name, status="waiting").to_pylist()
