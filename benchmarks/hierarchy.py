@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.quality_gate import EXPECTED, PANELS, load_panel
+from forecasting.api.frames import series_of
 from forecasting.engine.answers.gather import Answers
 from forecasting.engine.assemble import assemble
 from forecasting.engine.execution.parallel import available_cores, fit_all
@@ -22,10 +23,9 @@ from forecasting.engine.relations.prepare import complete, prepare
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series, Task
 from forecasting.engine.settings.relations import Hierarchy
-from forecasting.frames import series_of
 from forecasting.periods import Frequency
-from forecasting.resources import bundled
 from forecasting.sources.files import read_file
+from forecasting.system.resources import bundled
 
 HORIZON = 5
 GRADES = [f"Grade {number} Students" for number in range(1, 13)]

@@ -23,7 +23,7 @@ from forecasting.pipeline.plans.keeping import save_plan
 from forecasting.pipeline.refresh import refresh
 from forecasting.pipeline.service import Service, open_service
 from forecasting.store.decisions import Decision
-from forecasting.store.embedded import temporary_server
+from forecasting.store.server.embedded import temporary_server
 
 _GROWTH = (0.9, 0.97, 1, 1.03, 1.1)  # a budget is last year's outcome times one of these
 _GROUPS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)

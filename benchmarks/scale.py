@@ -13,7 +13,7 @@ from typing import Any
 from playwright.sync_api import sync_playwright
 
 from benchmarks.homes import Home, new_home, write_panel
-from forecasting.resources import bundled
+from forecasting.system.resources import bundled
 
 SIZES = ["1000y", "10000y", "100000y", "10000m"]
 REPORTED = "10000y"

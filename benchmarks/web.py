@@ -22,7 +22,7 @@ import requests
 from playwright.sync_api import sync_playwright
 
 from benchmarks.measures import print_heading, print_row
-from forecasting.store.embedded import free_port, temporary_server
+from forecasting.store.server.embedded import free_port, temporary_server
 
 _SCHOOLS, _GRADES, _READERS = 2000, 5, 20
 _COMMAND = [sys.executable, "-m", "forecasting"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from forecasting.names import printable
+from forecasting.text.names import printable
 
 
 class ForecastingError(Exception):

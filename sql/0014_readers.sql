@@ -1,4 +1,4 @@
--- BI logins that see only some datasets. `forecasting/store/team_logins.py` gives each its role.
+-- BI logins that see only some datasets. `forecasting/store/access/team_logins.py` gives each its role.
 
 CREATE TABLE forecasting.readers (
     name text PRIMARY KEY,

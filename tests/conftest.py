@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import make_url
 
 from forecasting.store.database import Database
-from forecasting.store.embedded import EmbeddedServer
+from forecasting.store.server.embedded import EmbeddedServer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MEMORY = Path("/dev/shm")

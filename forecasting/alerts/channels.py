@@ -10,8 +10,8 @@ from urllib.parse import unquote, urlsplit
 
 from forecasting.alerts.messages import Message, without_markup
 from forecasting.alerts.routes import Route
-from forecasting.names import printable
-from forecasting.time_limits import within
+from forecasting.system.time_limits import within
+from forecasting.text.names import printable
 
 _TYPES = {"error": "failure", "warning": "warning", "cleared": "success"}
 _SEND_SECONDS = 60

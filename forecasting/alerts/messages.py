@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from forecasting.names import printable
+from forecasting.text.names import printable
 
 LISTED = 20  # rows or series named in one alert
 _LONGEST_LINE = 400

@@ -23,9 +23,9 @@ def airflow(
     Example:
       forecasting airflow --port 8090
     """
-    from forecasting.home import find_home
-    from forecasting.resources import bundled
     from forecasting.scheduling.systemd import unit_text
+    from forecasting.system.home import find_home
+    from forecasting.system.resources import bundled
 
     if dags_folder:
         print(bundled("dags"))

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from forecasting.errors import UnreadableError, UsageError
-from forecasting.names import printable
+from forecasting.text.names import printable
 
 if TYPE_CHECKING:
     from forecasting.sources.delivery import Delivery

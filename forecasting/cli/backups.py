@@ -9,9 +9,9 @@ from forecasting.cli import terminal
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.status import print_datasets
 from forecasting.cli.terminal import ByOption, DatasetOption, OptionalReason
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
-from forecasting.home import find_home
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.home import find_home
 
 
 @changes_data

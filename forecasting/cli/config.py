@@ -8,9 +8,9 @@ import typer
 
 from forecasting.cli.terminal import JsonOption, print_json
 from forecasting.errors import UsageError
-from forecasting.home import find_home
-from forecasting.names import printable
-from forecasting.wording import counted
+from forecasting.system.home import find_home
+from forecasting.text.names import printable
+from forecasting.text.wording import counted
 
 app = typer.Typer(
     no_args_is_help=True, help="The settings file.\n\n\b\nExample:\n  forecasting config check"

@@ -8,8 +8,8 @@ from forecasting.cli import terminal
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.status import print_datasets
 from forecasting.cli.terminal import ByOption, JsonOption, OptionalReason
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
+from forecasting.system.dry_run import is_dry_run
 
 app = typer.Typer(
     no_args_is_help=True,

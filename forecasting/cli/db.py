@@ -10,7 +10,7 @@ from forecasting.cli import backups, terminal
 from forecasting.cli.reader import app as reader_app
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.terminal import ByOption, JsonOption, OptionalReason
-from forecasting.home import find_home
+from forecasting.system.home import find_home
 
 _SHORT_TYPES = {"double precision": "float8", "timestamp with time zone": "timestamptz"}
 app = typer.Typer(

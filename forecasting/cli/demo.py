@@ -12,7 +12,7 @@ from forecasting.cli import terminal
 from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.run import refresh_and_print
 from forecasting.errors import UsageError
-from forecasting.resources import bundled
+from forecasting.system.resources import bundled
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service

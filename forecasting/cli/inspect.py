@@ -11,7 +11,7 @@ import typer
 from forecasting.cli import terminal
 from forecasting.cli.terminal import JsonOption, print_json
 from forecasting.errors import DatabaseUnreachableError, UnreadableError
-from forecasting.wording import counted, plain_number
+from forecasting.text.wording import counted, plain_number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.run import refresh_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, JsonOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
-from forecasting.names import printable
-from forecasting.wording import counted
+from forecasting.text.names import printable
+from forecasting.text.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.override_import.changes import Changes

@@ -18,8 +18,8 @@ from forecasting.cli.terminal import (
     ReasonOption,
 )
 from forecasting.errors import UsageError
-from forecasting.names import printable
-from forecasting.wording import figure, period_name
+from forecasting.text.names import printable
+from forecasting.text.wording import figure, period_name
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from forecasting.cli.run import renew_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, JsonOption, ReasonOption
 from forecasting.errors import UsageError
 from forecasting.quality.advice import after_discarding
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.quarantine import Decided

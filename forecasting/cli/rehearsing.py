@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from forecasting.cli.logs import log
-from forecasting.dry_run import dry_run, is_dry_run
-from forecasting.wording import period_name
+from forecasting.system.dry_run import dry_run, is_dry_run
+from forecasting.text.wording import period_name
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service

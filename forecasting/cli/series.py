@@ -11,8 +11,8 @@ from forecasting.cli.rehearsing import changes_data
 from forecasting.cli.run import refresh_and_print, renew_and_print
 from forecasting.cli.terminal import ByOption, DatasetOption, KeyOption, LaterOption, ReasonOption
 from forecasting.errors import UsageError
-from forecasting.names import printable
-from forecasting.wording import counted
+from forecasting.text.names import printable
+from forecasting.text.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators.change import Change, Choice
@@ -150,8 +150,8 @@ def name_by(
       forecasting series name-by -d fuel --area state --area sector --variable product \\
         --reason "Sectors are planned apart"
     """
-    from forecasting.keys import Naming
     from forecasting.pipeline.operators.naming import name_by
+    from forecasting.text.keys import Naming
 
     with _deciding(dataset, by, reason, later) as (change, said):
         renamed = name_by(change, Naming(tuple(area or ()), tuple(variable or ())))

@@ -7,7 +7,7 @@ import typer
 
 from forecasting.cli import terminal
 from forecasting.errors import UsageError
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 _NEEDS = ("fastapi", "uvicorn", "authlib", "httpx2", "itsdangerous")
 
@@ -33,8 +33,8 @@ def serve(
       forecasting serve --open
     """
     from forecasting.cli.report import has_no_desktop
-    from forecasting.home import find_home
     from forecasting.scheduling.systemd import unit_text
+    from forecasting.system.home import find_home
 
     if systemd_unit:
         print(unit_text(find_home(), port, "forecasting-web.service", host), end="")

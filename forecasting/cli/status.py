@@ -8,8 +8,8 @@ import typer
 from forecasting.cli import terminal
 from forecasting.cli.terminal import DatasetOption, JsonOption
 from forecasting.errors import ForecastingError
-from forecasting.time_limits import time_limit
-from forecasting.wording import counted
+from forecasting.system.time_limits import time_limit
+from forecasting.text.wording import counted
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service

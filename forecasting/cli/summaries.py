@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from forecasting.names import printable
 from forecasting.quality.advice import after_a_rebase, after_discarding
-from forecasting.wording import counted, period_name, was_rejected
+from forecasting.text.names import printable
+from forecasting.text.wording import counted, period_name, was_rejected
 
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome

@@ -13,10 +13,10 @@ import typer
 
 from forecasting.cli.logs import log, log_format
 from forecasting.cli.rehearsing import accounted
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
-from forecasting.names import printable
-from forecasting.wording import period_name, plain_number
+from forecasting.system.dry_run import is_dry_run
+from forecasting.text.names import printable
+from forecasting.text.wording import period_name, plain_number
 
 if TYPE_CHECKING:
     from forecasting.pipeline.operators import Decision

@@ -6,7 +6,7 @@ from forecasting.config.blocks import DatasetConfig
 from forecasting.config.file import FILE_NAME, Config, read_config
 from forecasting.config.last_good import remember, salvage
 from forecasting.errors import UsageError
-from forecasting.home import find_home
+from forecasting.system.home import find_home
 
 __all__ = ["FILE_NAME", "Config", "DatasetConfig", "load_config", "usable_config"]
 

@@ -9,12 +9,12 @@ from croniter import CroniterError, croniter
 from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from forecasting.alerts.routes import Route
-from forecasting.declaring import Block
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.scenarios import Stated
 from forecasting.quality.settings import QualitySettings
 from forecasting.sources.reading import Reading, overlay
-from forecasting.time_limits import DEFAULT_MINUTES
+from forecasting.system.time_limits import DEFAULT_MINUTES
+from forecasting.text.declaring import Block
 
 _VARIABLE = r"^[A-Za-z_]\w*$"
 _MOST_LISTED = 60  # Airflow keeps a cron line in words, and has room for 1,000 characters

@@ -7,7 +7,7 @@ from typing import Any
 from forecasting.config.blocks import DatasetConfig, File
 from forecasting.config.file import FILE_NAME, Config, merge, read_blocks
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.secrets_file import read_secrets, write_secrets
+from forecasting.system.secrets_file import read_secrets, write_secrets
 
 _KEPT = "last-good-settings.json"  # private, since a route's address may be in it
 _SHAPES_DAGS = {"schedule", "report"}

@@ -22,9 +22,9 @@ from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import VALUE_COLUMNS, PlannerInputs, Series
 from forecasting.engine.settings.state import Doubt, Traits
 from forecasting.errors import UsageError
-from forecasting.heap import hand_back
-from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.system.heap import hand_back
+from forecasting.text.names import name_key
 
 if TYPE_CHECKING:
     from forecasting.engine.relations.solver import Solver

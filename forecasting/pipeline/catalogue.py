@@ -6,9 +6,9 @@ from typing import Any
 from forecasting.config import DatasetConfig
 from forecasting.engine.settings.catalogue import Catalogue
 from forecasting.engine.settings.successors import Successors, translated
-from forecasting.keys import SIDES, Keyed, Keys, Name, shared
-from forecasting.store import series, series_keys
+from forecasting.store.data import series, series_keys
 from forecasting.store.database import Transaction
+from forecasting.text.keys import SIDES, Keyed, Keys, Name, shared
 
 
 def current_settings(

@@ -1,9 +1,9 @@
 """Where a dataset's Data Docs are kept."""
 
-from forecasting.dry_run import is_dry_run
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.quality.data_docs import write_data_docs
 from forecasting.quality.suites import Result
+from forecasting.system.dry_run import is_dry_run
 
 
 def keep_data_docs(service: Service, dataset: Dataset, title: str, results: list[Result]) -> None:

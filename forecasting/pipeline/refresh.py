@@ -17,10 +17,11 @@ from forecasting.pipeline.watching.alerting import record_failure
 from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.pipeline.watching.watch import attempting, note_success
 from forecasting.sources.reading import Reading
-from forecasting.store import answers, decisions, runs
+from forecasting.store import decisions
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
-from forecasting.time_limits import time_limit
+from forecasting.store.forecasts import answers, runs
+from forecasting.system.time_limits import time_limit
 
 
 @dataclass

@@ -4,8 +4,10 @@ from forecasting.pipeline.intake.stuck import stuck_errors
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.start import StartedRun, plan_run
 from forecasting.pipeline.watching.watch import note_success, review
-from forecasting.store import datasets, runs, schedules
+from forecasting.store import datasets
 from forecasting.store.database import Lock, url_from_parts
+from forecasting.store.forecasts import runs
+from forecasting.store.watching import schedules
 
 address_from_parts = url_from_parts  # for a scheduler that keeps the login itself
 

@@ -20,15 +20,17 @@ from typing import Any, Protocol
 from forecasting.alerts.messages import Alert, make_alert
 from forecasting.config import Config, DatasetConfig, load_config
 from forecasting.config.file import check_dataset_name
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.pipeline.catalogue import current_settings
-from forecasting.store import alerts, datasets, known_databases, migrations
-from forecasting.store.backup import back_up_before
+from forecasting.store import datasets
+from forecasting.store.access.reader import set_up_reader
 from forecasting.store.database import Database, Lock, Transaction, parse_url
-from forecasting.store.embedded import EmbeddedServer, temporary_server
-from forecasting.store.reader import set_up_reader
-from forecasting.time_limits import time_limit
+from forecasting.store.server import known_databases, migrations
+from forecasting.store.server.embedded import EmbeddedServer, temporary_server
+from forecasting.store.upkeep.backup import back_up_before
+from forecasting.store.watching import alerts
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import time_limit
 
 URL_VARIABLE = "FORECASTING_DATABASE_URL"
 Meanwhile = Callable[[], None] | None  # work to do while an embedded database is being created
@@ -135,7 +137,7 @@ class Service:
 
     def rehearsal(self) -> Callable[[], list[Any]]:
         """Call it as a dry run begins. What it returns gives the differences in the views."""
-        from forecasting.store.rehearsal import begin
+        from forecasting.store.views.rehearsal import begin
 
         return begin(self.database)
 

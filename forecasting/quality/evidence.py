@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.settings import VariableSettings
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.quality.departures import measure_history
 from forecasting.quality.settings import QualitySettings
 from forecasting.quality.thresholds import limit_for, threshold_for
+from forecasting.text.names import name_key
 
 CELL = ["series", "ordinal"]
 _TEXTS = ["area", "variable", "period_text", "frequency", "value_text", "flag"]

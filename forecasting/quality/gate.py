@@ -13,7 +13,7 @@ from forecasting.quality.evidence import CELL, Context, cells
 from forecasting.quality.rebase import rebase_reasons
 from forecasting.quality.suites import Result, Soften, at_frequency, run_suite
 from forecasting.quality.totals import compare_totals
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 OUTCOMES = ("accepted", "unchanged", "missing", "quarantined", "rejected", "passed_over")
 _USER_COLUMNS = ["line", "area", "variable", "period", "value", "flag"]

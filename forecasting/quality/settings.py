@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from forecasting.resources import bundled
+from forecasting.system.resources import bundled
 
 # YAML reads a bare `off` as false.
 Action = Annotated[

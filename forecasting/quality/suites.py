@@ -18,7 +18,7 @@ from forecasting.errors import ForecastingError, UsageError
 from forecasting.periods import Frequency
 from forecasting.quality.settings import QualitySettings, suite_path
 from forecasting.quality.thresholds import actions_for
-from forecasting.wording import period_name
+from forecasting.text.wording import period_name
 
 # COMPLETE lists the index of every failing row of a frame, not a sample.
 _RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}

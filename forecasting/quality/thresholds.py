@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forecasting.engine.settings import VariableSettings
-from forecasting.names import name_key
 from forecasting.quality.settings import QualitySettings, Thresholds
+from forecasting.text.names import name_key
 
 _Block = TypeVar("_Block")
 

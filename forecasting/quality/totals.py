@@ -5,9 +5,9 @@ import pandas as pd
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.relations import by_key
-from forecasting.names import name_key
 from forecasting.quality.evidence import CELL, Context
 from forecasting.quality.thresholds import threshold_for
+from forecasting.text.names import name_key
 
 _SERIES = ["area", "variable"]
 _TOTAL = ["total_area", "total_variable"]

@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from forecasting.engine.settings.relations import Dependencies, by_key
-from forecasting.keys import folded
+from forecasting.text.keys import folded
 
 Places = dict[str, tuple[int, int, bool]]  # each name's rank, its depth, and whether it has parts
 

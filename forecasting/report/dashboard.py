@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urlsplit
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from forecasting.resources import bundled
+from forecasting.system.resources import bundled
 
 _PASSWORD_MASK = "X" * 10  # Superset's own mark for a password that it must ask for
 

@@ -15,7 +15,7 @@ from typing import Any
 import orjson
 from filelock import FileLock
 
-from forecasting.time_limits import seconds_left
+from forecasting.system.time_limits import seconds_left
 
 _SERIES_PER_FILE = 50  # as in source.js
 SITE = Path(__file__).parent / "site"

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from forecasting.log_files import trim_log
+from forecasting.system.log_files import trim_log
 
 _DAYS_OF_PARSING = 2  # its log is long, and says the same every minute
 

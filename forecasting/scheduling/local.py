@@ -18,10 +18,10 @@ from forecasting.errors import ForecastingError, UsageError
 from forecasting.pipeline import scheduled
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Service
-from forecasting.resources import bundled
 from forecasting.scheduling.processes import Processes
 from forecasting.scheduling.pulse import Pulse
-from forecasting.secrets_file import new_password, read_secrets, write_secrets
+from forecasting.system.resources import bundled
+from forecasting.system.secrets_file import new_password, read_secrets, write_secrets
 
 # Not `airflow standalone`: its log servers listen on every interface.
 PROGRAMS = {"api-server": [], "dag-processor": [], "scheduler": ["--skip-serve-logs"]}

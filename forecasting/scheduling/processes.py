@@ -11,7 +11,7 @@ import psutil
 from filelock import FileLock, Timeout
 
 from forecasting.errors import UsageError
-from forecasting.secrets_file import read_secrets, write_secrets
+from forecasting.system.secrets_file import read_secrets, write_secrets
 
 _STOP_SECONDS = 30
 _LIST, _LOCK = "processes.json", "supervisor.lock"

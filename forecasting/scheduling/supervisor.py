@@ -13,7 +13,7 @@ from forecasting.pipeline.watching.outage import alert_directly, announce_recove
 from forecasting.pipeline.watching.watch import watch
 from forecasting.scheduling.housekeeping import remove_old_logs, trim_logs
 from forecasting.scheduling.local import PROGRAMS, LocalAirflow
-from forecasting.time_limits import time_limit
+from forecasting.system.time_limits import time_limit
 
 _SECONDS_TO_SETTLE = 30  # a program that has run for so long has recovered
 _LONGEST_PAUSE = 120  # between starts of one that keeps dying

@@ -24,8 +24,8 @@ from forecasting.pipeline.watching.health import beat
 from forecasting.pipeline.watching.outage import alert_directly
 from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.pipeline.watching.watch import watch
-from forecasting.time_limits import DEFAULT_MINUTES, time_limit
-from forecasting.wording import counted, was_rejected
+from forecasting.system.time_limits import DEFAULT_MINUTES, time_limit
+from forecasting.text.wording import counted, was_rejected
 
 CONNECTION_VARIABLE = "FORECASTING_AIRFLOW_CONNECTION"
 JOBS_VARIABLE = "FORECASTING_JOBS"

@@ -6,7 +6,7 @@ import pandas as pd
 from forecasting.periods import Frequency
 from forecasting.sources.context import Context
 from forecasting.sources.reading import option
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 _KEY = ["area", "variable", "start"]
 

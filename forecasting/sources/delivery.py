@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from forecasting.keys import Keyed
 from forecasting.periods import Frequency
 from forecasting.sources.choice.judging import Sign
 from forecasting.sources.reading import Reading
+from forecasting.text.keys import Keyed
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from forecasting.errors import UnreadableError
-from forecasting.heap import hand_back
 from forecasting.sources.choice.choosing import choose
 from forecasting.sources.choice.drafting import draft
 from forecasting.sources.context import Context
@@ -25,6 +24,7 @@ from forecasting.sources.sheets import read_workbook
 from forecasting.sources.standards import read_standard
 from forecasting.sources.standards.table import cube_table
 from forecasting.sources.tables import errors_naming, read_grid
+from forecasting.system.heap import hand_back
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LONG = Reading(layout="down", fill_down=False, split="none", footnote_marks="keep")

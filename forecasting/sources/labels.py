@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from forecasting.names import name_key, tidy_name, without_leaders
 from forecasting.sources.arrays import count_codes, distinct_pairs, factorize_runs
 from forecasting.sources.grid import Grid
+from forecasting.text.names import name_key, tidy_name, without_leaders
 
 
 @dataclass(frozen=True)

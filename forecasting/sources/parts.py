@@ -8,7 +8,6 @@ from functools import reduce
 import pandas as pd
 
 from forecasting.errors import UnreadableError
-from forecasting.keys import SIDES, Keys, Name
 from forecasting.sources import words
 from forecasting.sources.choice.judging import Weight, signs_in
 from forecasting.sources.context import Context, Doubt, listed, misfit
@@ -17,6 +16,7 @@ from forecasting.sources.labels import Labels
 from forecasting.sources.layout.time_columns import are_parts
 from forecasting.sources.periods.stamps import is_part, is_period, period_in, split_header, year_of
 from forecasting.sources.reading import LAYOUT, POSITION, Reading, overlay, without
+from forecasting.text.keys import SIDES, Keys, Name
 
 _CELL = ["area", "variable", "period"]
 _NUMBERED = re.compile(r"(?i)(?:sheet|table|tabelle|tableau|feuil|hoja|cuadro|t)[ .]?\d+")

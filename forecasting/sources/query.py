@@ -18,7 +18,7 @@ from forecasting.sources.delivery import Delivery
 from forecasting.sources.formats.records import cell_text, grid_of_values
 from forecasting.sources.reading import NO_OPTIONS, Reading
 from forecasting.sources.tables import errors_naming, read_grid
-from forecasting.time_limits import hang_up, seconds_left, within
+from forecasting.system.time_limits import hang_up, seconds_left, within
 
 _READ_ONLY = {
     "postgresql": "SET TRANSACTION READ ONLY",

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from forecasting.errors import UnreadableError
-from forecasting.names import name_key
 from forecasting.sources.choice.proposals import stated_periods
 from forecasting.sources.context import Context, Doubt, NoTableError, listed, misfit, quoted
 from forecasting.sources.declared import sheets_matching
@@ -18,6 +17,7 @@ from forecasting.sources.parts import combine, is_numbered, read_part
 from forecasting.sources.periods.stamps import is_part, period_in, read_stamp, year_of
 from forecasting.sources.reading import Reading
 from forecasting.sources.tables import read_grid
+from forecasting.text.names import name_key
 
 Outcome = Delivery | UnreadableError
 

@@ -18,7 +18,7 @@ from forecasting.errors import (
     TimeLimitError,
     UsageError,
 )
-from forecasting.time_limits import hang_up, seconds_left, time_limit, too_long
+from forecasting.system.time_limits import hang_up, seconds_left, time_limit, too_long
 
 # The keepalives let the server drop a vanished client, and its locks, within two minutes. A living
 # one is idle while it holds a lock or assembles a vintage, and has time limits of its own.

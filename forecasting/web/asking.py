@@ -7,9 +7,9 @@ from fastapi import Depends, HTTPException, Request
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
 from forecasting.config.file import is_dataset_name
-from forecasting.names import printable
 from forecasting.pipeline.operators import Decision
 from forecasting.pipeline.service import Dataset, Service
+from forecasting.text.names import printable
 from forecasting.web.people import Person, Role
 from forecasting.web.site import Site
 

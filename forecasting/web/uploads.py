@@ -11,8 +11,8 @@ from pathlib import Path
 import anyio
 from starlette.exceptions import HTTPException
 
-from forecasting.names import printable
 from forecasting.sources.limits import FILE_BYTES
+from forecasting.text.names import printable
 
 _KEPT_SECONDS = 86_400
 _SPARE_BYTES = 500_000_000  # of the disk, which the database may share

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from forecasting.secrets_file import read_secrets, write_secrets
+from forecasting.system.secrets_file import read_secrets, write_secrets
 
 _KEPT = 10
 _SECONDS_TO_START = 120

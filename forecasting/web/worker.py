@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from filelock import FileLock
 
 from forecasting.errors import ForecastingError, explain
-from forecasting.secrets_file import read_secrets, write_secrets
-from forecasting.wording import counted, was_rejected
+from forecasting.system.secrets_file import read_secrets, write_secrets
+from forecasting.text.wording import counted, was_rejected
 
 if TYPE_CHECKING:
     from forecasting.pipeline.intake.validate import Outcome

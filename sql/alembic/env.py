@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from forecasting.store.migrations import SCHEMA
+from forecasting.store.server.migrations import SCHEMA
 
 context.configure(connection=context.config.attributes["connection"], version_table_schema=SCHEMA)
 context.run_migrations()

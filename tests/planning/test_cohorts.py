@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 import forecasting
+from forecasting.api.frames import series_of
 from forecasting.engine.assemble import assemble
 from forecasting.engine.fitting import fit_series
 from forecasting.engine.relations.cohorts.grades import runs_of_grades
@@ -13,7 +14,6 @@ from forecasting.engine.relations.prepare import prepare
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import PlannerInputs, Task
 from forecasting.errors import UsageError
-from forecasting.frames import series_of
 
 GRADES = ["g1", "g2", "g3", "g4"]
 YEARS = range(2010, 2022)

@@ -17,8 +17,8 @@ from contextlib import ExitStack, chdir, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
-from forecasting.store.embedded import free_port
-from forecasting.store.programs import bundled_programs
+from forecasting.store.server.embedded import free_port
+from forecasting.store.server.programs import bundled_programs
 from tests.service.support import EXAMPLES, ROOT, exit_code, wait_for
 
 _BLOCK = re.compile(r"^```(\w+)(.*)\n((?s:.*?))^```$", re.M)

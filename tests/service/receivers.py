@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from aiosmtpd.controller import Controller
 
-from forecasting.store.embedded import free_port
+from forecasting.store.server.embedded import free_port
 
 
 class Mailbox:

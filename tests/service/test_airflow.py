@@ -15,9 +15,9 @@ import psycopg2
 import pytest
 from sqlalchemy import make_url
 
-from forecasting.resources import bundled
 from forecasting.store.database import Lock
-from forecasting.store.embedded import free_port
+from forecasting.store.server.embedded import free_port
+from forecasting.system.resources import bundled
 from tests.service.airflow_client import BY_HAND, NO_UPKEEP, Airflow
 from tests.service.receivers import Mailbox
 from tests.service.support import Site, later, panel, query, wait_for

@@ -8,8 +8,8 @@ import uuid
 import pytest
 from sqlalchemy import make_url
 
-from forecasting.store import removal, transplant
-from forecasting.store.programs import bundled_programs
+from forecasting.store.server.programs import bundled_programs
+from forecasting.store.upkeep import removal, transplant
 from tests.service.support import DISTRICT, Site, later, panel, query
 
 

@@ -12,7 +12,7 @@ import pytest
 import yaml
 from sqlalchemy import make_url
 
-from forecasting.store.embedded import free_port
+from forecasting.store.server.embedded import free_port
 from tests.service.airflow_client import BY_HAND, NO_UPKEEP, Airflow
 from tests.service.support import ROOT, holding_writes, panel, query, wait_for
 

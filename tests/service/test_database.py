@@ -15,7 +15,7 @@ from forecasting.engine.answers.risks import RISK_COLUMNS
 from forecasting.engine.answers.vintage import CONTRIBUTION_COLUMNS
 from forecasting.engine.answers.years import YEAR_COLUMNS
 from forecasting.engine.settings.records import FIT_COLUMNS, FORECAST_COLUMNS, PROGRESSION_COLUMNS
-from forecasting.store.migrations import known_revisions
+from forecasting.store.server.migrations import known_revisions
 from tests.service.support import Site, panel, query
 
 

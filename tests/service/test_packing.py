@@ -7,8 +7,8 @@ from sqlalchemy import make_url
 
 import forecasting
 from forecasting.engine.settings.records import FIT_COLUMNS, FORECAST_COLUMNS, VALUE_COLUMNS
-from forecasting.store import forecast_paths
 from forecasting.store.database import Database
+from forecasting.store.forecasts import forecast_paths
 from tests.service.support import HEADER, panel
 
 ODD_NAME = 'Fair, 100% "free" %s \\ 12'

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from forecasting.store import programs
+from forecasting.store.server import programs
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ import psutil
 import psycopg2
 import pytest
 
-from forecasting import time_limits
 from forecasting.alerts import channels
 from forecasting.pipeline import refresh
 from forecasting.pipeline.intake import validate
 from forecasting.scheduling.processes import Processes
+from forecasting.system import time_limits
 from tests.service.support import DISTRICT, holding_writes, later, panel, problems, wait_for
 
 NEXT = panel(years=[2014])

@@ -9,7 +9,7 @@ import pytest
 from psycopg2.errors import InsufficientPrivilege
 from sqlalchemy import make_url
 
-from forecasting.store import migrations
+from forecasting.store.server import migrations
 from tests.service.support import ROOT, Site, panel, query
 
 pytestmark = pytest.mark.xdist_group("teams")

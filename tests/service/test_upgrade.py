@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from forecasting.store.embedded import EmbeddedServer
+from forecasting.store.server.embedded import EmbeddedServer
 from tests.service.support import EXAMPLES, Site, later, panel
 
 pytestmark = pytest.mark.xdist_group("released")

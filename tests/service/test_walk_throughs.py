@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from sqlalchemy import make_url
 
-from forecasting.secrets_file import read_secrets
+from forecasting.system.secrets_file import read_secrets
 from tests.service.airflow_client import Airflow
 from tests.service.pages import Reader
 from tests.service.support import Site

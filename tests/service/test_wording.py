@@ -6,7 +6,7 @@ from unittest import mock
 
 import pytest
 
-from forecasting.wording import counted, period_name, plain_number
+from forecasting.text.wording import counted, period_name, plain_number
 from tests.service.support import panel
 
 

@@ -5,7 +5,7 @@ from urllib.parse import urljoin
 
 import requests
 
-from forecasting.store.embedded import free_port
+from forecasting.store.server.embedded import free_port
 from tests.service.openid import SECRET
 from tests.service.support import wait_for
 

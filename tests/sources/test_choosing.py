@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from forecasting.errors import UnreadableError
-from forecasting.names import name_key
 from forecasting.sources.files import read_file
 from forecasting.sources.reading import parse_read_options
+from forecasting.text.names import name_key
 from tests.sources.books import workbook as book_of
 
 FILES = Path(__file__).parent / "files"

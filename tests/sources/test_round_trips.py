@@ -14,8 +14,8 @@ import pytest
 from babel.dates import format_date
 
 from forecasting.errors import UnreadableError
-from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.text.names import name_key
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AREAS = ["Rafah", "Khan Younis", "NA", "007", "Korea, Rep.", "Ségou", 'The "Old" Town', "May"]

@@ -10,8 +10,8 @@ from forecasting.engine.relations.prepare import Connected
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import VALUE_COLUMNS
 from forecasting.models.arrays import Array, Integers
-from forecasting.names import name_key
 from forecasting.periods.columns import to_ordinals
+from forecasting.text.names import name_key
 
 
 class Published:

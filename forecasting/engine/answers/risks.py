@@ -14,8 +14,8 @@ from forecasting.engine.settings.records import Cells
 from forecasting.engine.settings.relations import Last, variable_of
 from forecasting.engine.settings.thresholds import Threshold
 from forecasting.models.arrays import Array, Integers
-from forecasting.names import name_key
 from forecasting.periods.columns import to_periods
+from forecasting.text.names import name_key
 
 RISK_COLUMNS = ("period", "threshold", "chance", "chance_by_then", "side", "step", "span")
 

@@ -11,7 +11,7 @@ from forecasting.engine.history.calendar.local import local_calendar
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Driver, Outside, Series
 from forecasting.models.arrays import Array, known, without_trailing_gap
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 SHIFT, OUTLIER, SHOCK = "level_shift", "outlier", "shock"
 # The latest value is far off, and only the next will tell which kind it is.

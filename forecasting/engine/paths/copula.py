@@ -17,7 +17,7 @@ from forecasting.engine.pooling.distribution import normal_scores
 from forecasting.engine.pooling.sums import correlations
 from forecasting.engine.relations.links import Name
 from forecasting.models.arrays import Array, Integers
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 PAST = {1: 16, 4: 32, 12: 60}  # changes, by season length: enough to judge by, and still recent
 # Series meet shocks that their past does not show. Before any change is seen, these shares of their

@@ -15,7 +15,7 @@ from forecasting.engine.relations.rules import Follows, Formula, Rule, Sum
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.relations import Levels, rounded
 from forecasting.models.arrays import Array, Integers, Mask
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 _SERIES_AT_ONCE = 200  # whose knots are worked out together
 _NEARLY_NONE = 0.01  # of its median. So small a divisor counts as zero, or no mean would be sane

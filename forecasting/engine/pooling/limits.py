@@ -9,7 +9,7 @@ import numpy as np
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.state import Traits
 from forecasting.models.arrays import Array, Integers, Mask
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 _DIGITS = 6  # so that 7.0000000001 does not become 8
 

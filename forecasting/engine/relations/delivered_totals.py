@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from forecasting.keys import SIDES, Keyed, Keys, Name, folded, says_total
 from forecasting.models.arrays import Array, Integers
+from forecasting.text.keys import SIDES, Keyed, Keys, Name, folded, says_total
 
 # A label must be the sum in this share of at least so many cells, but for rounding.
 _MOSTLY, _FEWEST_CELLS, _ROUNDING = 0.9, 3, 0.001

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.relations import Derived, by_key, parts_first, variable_of
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 Name = tuple[str, str]  # area and variable
 

@@ -17,8 +17,8 @@ from forecasting.engine.settings.records import Driver, Series
 from forecasting.engine.settings.relations import Derived, rounded
 from forecasting.errors import UsageError
 from forecasting.models.arrays import Array
-from forecasting.names import name_key
 from forecasting.periods import Frequency
+from forecasting.text.names import name_key
 
 _NAMED = 5  # more would make a reason too long to read
 

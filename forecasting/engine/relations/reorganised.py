@@ -12,7 +12,7 @@ from forecasting.engine.relations.links import Name, Relations
 from forecasting.engine.relations.observed import Observed
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 _TAKEN_IN = (0.6, 1.6)  # the neighbours' gain, over the pupils who are missing
 _BEYOND_CHANCE, _YEARS = 4.0, 8  # times the neighbours' median change, in so many years

@@ -13,8 +13,8 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Cells, PlannerInputs
 from forecasting.engine.settings.scenarios import Shift, Stated
 from forecasting.errors import UsageError
-from forecasting.keys import Name, folded
 from forecasting.periods.columns import to_ordinals
+from forecasting.text.keys import Name, folded
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,10 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Cells
 from forecasting.engine.settings.relations import cohort_keys
-from forecasting.keys import folded
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import Effects
-from forecasting.names import name_key
+from forecasting.text.keys import folded
+from forecasting.text.names import name_key
 
 ASSUMED, FORECAST = "drivers assumed", "drivers forecast"
 

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from forecasting.declaring import Block, check_each_once
 from forecasting.engine.settings.calendar import Calendar
 from forecasting.engine.settings.kinds import Kind
 from forecasting.engine.settings.relations import (
@@ -21,9 +20,10 @@ from forecasting.engine.settings.relations import (
 from forecasting.engine.settings.scenarios import Stated
 from forecasting.engine.settings.thresholds import Threshold
 from forecasting.models.spec import normalise, parse
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.text import read_period
+from forecasting.text.declaring import Block, check_each_once
+from forecasting.text.names import name_key
 
 # Part of every fingerprint. Raise it when a change alters results or the layout of `Fit.state`.
 ENGINE_VERSION = 6

@@ -10,10 +10,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from forecasting.declaring import Block, check_each_once
 from forecasting.errors import UsageError
-from forecasting.names import name_key, tidy_name
 from forecasting.periods.text import read_period
+from forecasting.text.declaring import Block, check_each_once
+from forecasting.text.names import name_key, tidy_name
 
 WEEKDAYS, WORKING_DAYS, TRADING_DAYS = DAY_EFFECTS = ("weekdays", "working_days", "trading_days")
 LEAP_YEAR, RAMADAN = "leap_year", "ramadan"

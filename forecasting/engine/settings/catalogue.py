@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple
 from forecasting.engine.settings.grouping import Grouping
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.successors import Selection, SomeSettings, revised, translated
-from forecasting.keys import SIDES, Keyed, Keys, Name, folded, of_side, shared
+from forecasting.text.keys import SIDES, Keyed, Keys, Name, folded, of_side, shared
 
 
 class Description(NamedTuple):

@@ -11,7 +11,7 @@ from itertools import product, takewhile
 from typing import NamedTuple
 
 from forecasting.engine.settings.relations import Dependencies
-from forecasting.keys import TOTAL, Keys, folded, says_total, shared
+from forecasting.text.keys import TOTAL, Keys, folded, says_total, shared
 
 Chains = Sequence[Sequence[str]]  # each runs from its widest key to its narrowest
 Labels = tuple[str, ...]

@@ -6,7 +6,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Literal
 
 from forecasting.engine.settings.relations import Derived
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 if TYPE_CHECKING:
     from forecasting.engine.settings import Settings

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from forecasting.declaring import Block
 from forecasting.models.spec import ERROR_MODEL
-from forecasting.names import name_key
+from forecasting.text.declaring import Block
+from forecasting.text.names import name_key
 
 Dependencies = dict[str, list[str]]
 _MOST_KEYS = 8  # each further one that is crossed doubles the levels

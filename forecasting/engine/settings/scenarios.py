@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from forecasting.declaring import Block
 from forecasting.periods import Frequency
 from forecasting.periods.text import periods_in, read_period
+from forecasting.text.declaring import Block
 
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 

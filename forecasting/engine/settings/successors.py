@@ -8,8 +8,8 @@ from pydantic import ValidationError
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.scenarios import Shift, Stated
 from forecasting.errors import UsageError
-from forecasting.keys import Keys, selector
-from forecasting.names import name_key
+from forecasting.text.keys import Keys, selector
+from forecasting.text.names import name_key
 
 SomeSettings = TypeVar("SomeSettings", bound=Settings)
 

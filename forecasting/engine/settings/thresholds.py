@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forecasting.declaring import Block
 from forecasting.engine.settings.relations import Operand
+from forecasting.text.declaring import Block
 
 
 class RiskAlert(Block):

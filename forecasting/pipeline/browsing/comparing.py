@@ -7,8 +7,9 @@ import pandas as pd
 from forecasting.pipeline.plans.changes import Changes, Wanted, compare
 from forecasting.pipeline.plans.keeping import find_plan
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, plans
-from forecasting.store.reporting import read_view
+from forecasting.store import datasets
+from forecasting.store.forecasts import plans
+from forecasting.store.views.reporting import read_view
 
 _SERIES, _PARTS = 5, 8
 

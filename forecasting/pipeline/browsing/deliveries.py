@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import UnreadableError
-from forecasting.keys import SIDES
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.files import cells_of
 from forecasting.sources.periods.stamps import is_part, is_period
 from forecasting.sources.reading import Reading, overlay
 from forecasting.sources.summary import summary
 from forecasting.sources.words import header_key
+from forecasting.text.keys import SIDES
 
 if TYPE_CHECKING:
     from forecasting.pipeline.service import Service

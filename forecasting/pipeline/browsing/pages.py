@@ -8,9 +8,10 @@ import orjson
 
 from forecasting.pipeline.service import Service
 from forecasting.report.arrangement import arranged, marks_of_totals
-from forecasting.store import overrides, report_data, runs
 from forecasting.store.database import Database, Transaction
-from forecasting.store.reporting import accuracy_by_horizon
+from forecasting.store.forecasts import overrides, runs
+from forecasting.store.views import report_data
+from forecasting.store.views.reporting import accuracy_by_horizon
 
 
 def _about(transaction: Transaction, name: str) -> dict[str, Any]:

@@ -12,13 +12,14 @@ from forecasting.engine.relations.scenarios import Baseline, Scenario
 from forecasting.engine.settings.records import PlannerInputs
 from forecasting.engine.settings.scenarios import Shift
 from forecasting.errors import UsageError
-from forecasting.keys import folded
 from forecasting.pipeline.operators.overrides import Figure, find_one, resolved
 from forecasting.pipeline.plans.keeping import whole_run
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.trial import Trial
-from forecasting.store import datasets, overrides, vintages
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import overrides, vintages
+from forecasting.text.keys import folded
 
 _FOLLOWERS, _KEPT = 30, 2
 

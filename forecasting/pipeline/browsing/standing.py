@@ -7,7 +7,10 @@ from forecasting.pipeline.operators.overrides import is_same
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching.health import dataset_problems
 from forecasting.pipeline.watching.punctuality import refresh_job
-from forecasting.store import alerts, answers, datasets, overrides, plans, report_data
+from forecasting.store import datasets
+from forecasting.store.forecasts import answers, overrides, plans
+from forecasting.store.views import report_data
+from forecasting.store.watching import alerts
 
 _HELD = 200
 _LATE = ("missed", "overdue")

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 from forecasting.config.file import is_dataset_name
 from forecasting.periods import Frequency
 from forecasting.pipeline.service import Service
-from forecasting.store import datasets, plans, reporting
+from forecasting.store import datasets
+from forecasting.store.forecasts import plans
+from forecasting.store.views import reporting
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,8 +7,6 @@ from functools import partial
 import pandas as pd
 
 from forecasting.alerts.messages import LISTED, gist, make_alert
-from forecasting.heap import hand_back
-from forecasting.keys import Keys, folded
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.catalogue import current_settings, describe_series
@@ -25,20 +23,15 @@ from forecasting.quality.corrections import corrected_entries
 from forecasting.quality.evidence import Context
 from forecasting.quality.gate import Verdict, entry_keys, judge
 from forecasting.quality.suites import Result, describe, load_library
-from forecasting.store import (
-    alerts,
-    batches,
-    datasets,
-    decisions,
-    findings,
-    observations,
-    series,
-    series_keys,
-)
-from forecasting.store.batches import Batch
+from forecasting.store import datasets, decisions
 from forecasting.store.bulk import pack, unpack
+from forecasting.store.data import batches, findings, observations, series, series_keys
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Lock, Transaction
-from forecasting.wording import counted, was_rejected
+from forecasting.store.watching import alerts
+from forecasting.system.heap import hand_back
+from forecasting.text.keys import Keys, folded
+from forecasting.text.wording import counted, was_rejected
 
 _LONGEST_RAW_TEXT = 10_000
 _OBSERVED = ["area", "variable", "period", "period_text", "value", "flag"]

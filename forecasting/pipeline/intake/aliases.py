@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from forecasting.alerts.messages import make_alert
 from forecasting.errors import UsageError
-from forecasting.names import name_key
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, series
+from forecasting.store.data import series
 from forecasting.store.decisions import Decision
-from forecasting.wording import counted
+from forecasting.store.watching import alerts
+from forecasting.text.names import name_key
+from forecasting.text.wording import counted
 
 _DECISION = Decision("read.aliases", "An alias was set for a name that is stored.")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from forecasting.engine.relations.delivered_totals import with_totals
-from forecasting.keys import Keyed, Keys, Name, folded
 from forecasting.pipeline.intake.screening import present_names
-from forecasting.store import batches, series, series_keys
-from forecasting.store.batches import Batch
 from forecasting.store.bulk import unpack
+from forecasting.store.data import batches, series, series_keys
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Transaction
+from forecasting.text.keys import Keyed, Keys, Name, folded
 
 
 def staged_rows(

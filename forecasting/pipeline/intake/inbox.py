@@ -11,13 +11,13 @@ from typing import TypeVar
 
 from forecasting.config import Config
 from forecasting.config.blocks import Source
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import ForecastingError
 from forecasting.sources.places.credentials import Credentials
 from forecasting.sources.places.folder import Entry, Folder, LocalFolder
 from forecasting.sources.places.s3 import S3Folder
 from forecasting.sources.places.sftp import SftpFolder
-from forecasting.time_limits import within
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import within
 
 _UNFINISHED_ENDINGS = (
     ".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".swp", "~",

@@ -14,7 +14,6 @@ from urllib.parse import unquote, urlsplit
 
 from forecasting.config import Config
 from forecasting.config.file import forwards, is_dataset_name
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import (
     DatabaseUnreachableError,
     ForecastingError,
@@ -22,7 +21,6 @@ from forecasting.errors import (
     UsageError,
     explain,
 )
-from forecasting.names import printable
 from forecasting.pipeline.intake.inbox import Inbox, open_inbox
 from forecasting.pipeline.intake.layouts import Review
 from forecasting.pipeline.intake.staging import Stager
@@ -31,10 +29,12 @@ from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.places.credentials import Credentials
 from forecasting.sources.places.folder import Entry
 from forecasting.sources.reading import Reading
-from forecasting.store import alerts
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
-from forecasting.time_limits import within
+from forecasting.store.watching import alerts
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import within
+from forecasting.text.names import printable
 
 if TYPE_CHECKING:
     from forecasting.sources.delivery import Delivery

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from forecasting.errors import UnreadableError
 from forecasting.pipeline.service import Service
 from forecasting.sources.reading import Reading
-from forecasting.store import batches, datasets
+from forecasting.store import datasets
+from forecasting.store.data import batches
 from forecasting.store.database import Transaction
 
 if TYPE_CHECKING:

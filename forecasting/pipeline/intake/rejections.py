@@ -5,11 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from forecasting.config.file import dataset_name_for
-from forecasting.names import name_key
 from forecasting.pipeline.intake.identifying import staged_rows
-from forecasting.store import alerts, batches
-from forecasting.store.batches import Batch
+from forecasting.store.data import batches
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Transaction
+from forecasting.store.watching import alerts
+from forecasting.text.names import name_key
 
 
 def clear_answered(

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from forecasting.names import name_key
 from forecasting.pipeline.observed.asserted import KEY, is_among
 from forecasting.quality.gate import entry_keys
-from forecasting.store import batches, findings, observations, series
-from forecasting.store.batches import Batch
+from forecasting.store.data import batches, findings, observations, series
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Transaction
+from forecasting.text.names import name_key
 
 Name = tuple[str, str]
 _VALUE = [*KEY, "value"]

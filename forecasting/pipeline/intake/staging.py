@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from forecasting.errors import UnreadableError
-from forecasting.heap import hand_back
 from forecasting.pipeline.intake.layouts import Layouts, Review
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.reading import Reading, overlay
-from forecasting.store import batches, datasets, series_keys
+from forecasting.store import datasets
+from forecasting.store.data import batches, series_keys
 from forecasting.store.decisions import Decision
+from forecasting.system.heap import hand_back
 from forecasting.version import __version__
 
 if TYPE_CHECKING:

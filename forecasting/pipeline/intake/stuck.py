@@ -11,7 +11,7 @@ from forecasting.errors import ForecastingError, explain
 from forecasting.pipeline.intake.inbox import StuckError
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.places.folder import Entry
-from forecasting.store import alerts
+from forecasting.store.watching import alerts
 
 _KIND = "stuck"
 _ADVICE = {

@@ -7,16 +7,19 @@ from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
-from forecasting.dry_run import is_dry_run
 from forecasting.pipeline.intake.aliases import apply_aliases
 from forecasting.pipeline.intake.inbox import Inbox, open_inbox
 from forecasting.pipeline.intake.ingest import receive
 from forecasting.pipeline.intake.stuck import StuckFiles
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.places.folder import Entry
-from forecasting.store import alerts, batches, datasets, reporting
-from forecasting.store.batches import Batch
+from forecasting.store import datasets
+from forecasting.store.data import batches
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Lock
+from forecasting.store.views import reporting
+from forecasting.store.watching import alerts
+from forecasting.system.dry_run import is_dry_run
 
 _HELD_SHOWN, _WARNINGS_SHOWN = 10, 3
 

@@ -6,8 +6,11 @@ from forecasting.periods import Frequency
 from forecasting.pipeline.catalogue import describe_series
 from forecasting.pipeline.observed.computed import store_computed
 from forecasting.pipeline.service import Service
-from forecasting.store import alerts, datasets, observations, runs, series
+from forecasting.store import datasets
+from forecasting.store.data import observations, series
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import runs
+from forecasting.store.watching import alerts
 
 
 def follow_change(

@@ -7,9 +7,9 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from forecasting.store import batches, findings, observations
-from forecasting.store.batches import Batch
 from forecasting.store.bulk import unpack
+from forecasting.store.data import batches, findings, observations
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Transaction
 from forecasting.store.decisions import Decision
 

@@ -15,13 +15,14 @@ from forecasting.engine.relations.prepare import complete
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import Series
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
 from forecasting.pipeline.observed.asserted import KEY
 from forecasting.pipeline.observed.merging import Merger
-from forecasting.store import alerts, batches, observations, series
+from forecasting.store.data import batches, observations, series
 from forecasting.store.database import Transaction
+from forecasting.store.watching import alerts
+from forecasting.text.names import name_key
 
 _CELL = ["area", "variable", "period"]
 

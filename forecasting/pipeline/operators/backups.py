@@ -4,12 +4,13 @@ import socket
 from datetime import UTC, datetime
 from pathlib import Path
 
-from forecasting.dry_run import is_dry_run
-from forecasting.names import printable
 from forecasting.pipeline.service import Service
-from forecasting.store import alerts, identity, successes
-from forecasting.store.backup import back_up
 from forecasting.store.database import Lock
+from forecasting.store.server import identity
+from forecasting.store.upkeep.backup import back_up
+from forecasting.store.watching import alerts, successes
+from forecasting.system.dry_run import is_dry_run
+from forecasting.text.names import printable
 
 _STAMP = "%Y%m%dT%H%M%S.%fZ"
 

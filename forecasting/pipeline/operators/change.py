@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from forecasting.errors import UsageError
-from forecasting.keys import folded
 from forecasting.pipeline.observed.aftermath import follow_change
 from forecasting.pipeline.operators.finding import find_series, with_keys
 from forecasting.pipeline.service import Service
-from forecasting.store import datasets, decisions, runs, series
+from forecasting.store import datasets, decisions
+from forecasting.store.data import series
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
+from forecasting.store.forecasts import runs
+from forecasting.text.keys import folded
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,18 @@ from pathlib import Path
 from forecasting.config import FILE_NAME, load_config
 from forecasting.config.editing import with_dataset_renamed, without_dataset
 from forecasting.config.file import check_dataset_name, forwards
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.service import Service
 from forecasting.report.html import remove_from_report
-from forecasting.store import alerts, batches, datasets, decisions, removal, runs
+from forecasting.store import datasets, decisions
+from forecasting.store.data import batches
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
+from forecasting.store.forecasts import runs
+from forecasting.store.upkeep import removal
+from forecasting.store.watching import alerts
+from forecasting.system.dry_run import is_dry_run
 
 _FOLDERS = ("inbox", "data_docs")
 
@@ -118,6 +122,6 @@ def _rewrite(home: Path, text: str | None, undo: ExitStack) -> None:
 
 def _keep_values(transaction: Transaction, dataset_id: int, path: Path) -> None:
     from forecasting.report.export import export
-    from forecasting.store.observations import delivered_table
+    from forecasting.store.data.observations import delivered_table
 
     export(delivered_table(transaction, dataset_id), path, False)

@@ -7,10 +7,10 @@ from datetime import date
 from typing import Any
 
 from forecasting.errors import UsageError
-from forecasting.keys import Keys, folded, selector
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.text import read_period
+from forecasting.text.keys import Keys, folded, selector
+from forecasting.text.names import name_key
 
 
 def find_series(

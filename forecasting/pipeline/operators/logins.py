@@ -5,11 +5,12 @@ from typing import Any
 
 from forecasting.errors import ForecastingError
 from forecasting.pipeline.service import Service
-from forecasting.secrets_file import new_password
-from forecasting.store import datasets, decisions, reader, team_logins
+from forecasting.store import datasets, decisions
+from forecasting.store.access import reader, team_logins
+from forecasting.store.access.roles import SavedPassword
 from forecasting.store.database import URL, Lock, plain_url
 from forecasting.store.decisions import Decision
-from forecasting.store.roles import SavedPassword
+from forecasting.system.secrets_file import new_password
 
 
 def address_of(service: Service, team: str | None, place: tuple[str, int] | None = None) -> str:

@@ -3,11 +3,12 @@
 from forecasting.engine.relations.links import relate
 from forecasting.engine.settings.catalogue import Catalogue
 from forecasting.errors import UsageError
-from forecasting.keys import Keyed, Name, Naming, folded
 from forecasting.pipeline.catalogue import current_keys
 from forecasting.pipeline.operators.change import Change
 from forecasting.pipeline.operators.renaming import free_names
-from forecasting.store import overrides, series, series_keys
+from forecasting.store.data import series, series_keys
+from forecasting.store.forecasts import overrides
+from forecasting.text.keys import Keyed, Name, Naming, folded
 
 
 def name_by(change: Change, naming: Naming) -> int:

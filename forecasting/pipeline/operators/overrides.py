@@ -7,15 +7,17 @@ from datetime import date
 from typing import Any
 
 from forecasting.errors import ConflictError, UsageError
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.text import periods_in, read_period
 from forecasting.pipeline.operators.finding import find_period, find_series
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, decisions, overrides, series
+from forecasting.store import datasets, decisions
+from forecasting.store.data import series
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
-from forecasting.wording import counted
+from forecasting.store.forecasts import overrides
+from forecasting.text.names import name_key
+from forecasting.text.wording import counted
 
 Wanted = tuple[str | None, str | None, Sequence[str]] | int  # an area, variable and keys, or an id
 Cell = tuple[int, date]  # a series and a period

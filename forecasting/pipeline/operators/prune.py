@@ -2,7 +2,7 @@
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Service
-from forecasting.store.retention import prune
+from forecasting.store.upkeep.retention import prune
 
 
 def prune_all(service: Service) -> dict[str, dict[str, int]]:

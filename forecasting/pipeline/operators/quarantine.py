@@ -14,11 +14,13 @@ from forecasting.pipeline.observed.asserted import append_batch
 from forecasting.pipeline.operators.overrides import check_value
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.quality.evidence import respell
-from forecasting.store import alerts, batches, datasets, decisions, findings, observations
-from forecasting.store.batches import Batch
+from forecasting.store import datasets, decisions
+from forecasting.store.data import batches, findings, observations
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
-from forecasting.wording import counted
+from forecasting.store.watching import alerts
+from forecasting.text.wording import counted
 
 _CELL = ["area", "variable", "period"]
 _NAMED = 10

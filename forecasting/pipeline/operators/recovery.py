@@ -6,19 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.config import FILE_NAME
-from forecasting.dry_run import is_dry_run
 from forecasting.engine.settings import Settings
 from forecasting.errors import UsageError
 from forecasting.pipeline.intake.ingest import give_inbox
 from forecasting.pipeline.operators.datasets import alone
 from forecasting.pipeline.service import Reporter, Service, connect
-from forecasting.store import batches, datasets, decisions, known_databases, reporting, runs
-from forecasting.store.backup import LONGEST_SECONDS, back_up_before
+from forecasting.store import datasets, decisions
+from forecasting.store.data import batches
 from forecasting.store.database import Database
-from forecasting.store.embedded import temporary_server
-from forecasting.store.restore import restore
-from forecasting.store.transplant import transplant
-from forecasting.time_limits import time_limit
+from forecasting.store.forecasts import runs
+from forecasting.store.server import known_databases
+from forecasting.store.server.embedded import temporary_server
+from forecasting.store.upkeep.backup import LONGEST_SECONDS, back_up_before
+from forecasting.store.upkeep.restore import restore
+from forecasting.store.upkeep.transplant import transplant
+from forecasting.store.views import reporting
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import time_limit
 
 
 def restore_all(home: Path, reporter: Reporter, path: Path) -> tuple[list[str], list[Any]]:

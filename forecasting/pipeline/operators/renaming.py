@@ -7,10 +7,11 @@ import pandas as pd
 
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.errors import UsageError
-from forecasting.names import name_key, tidy_name
 from forecasting.pipeline.observed.merging import is_successor
 from forecasting.pipeline.operators.change import Change, Choice
-from forecasting.store import observations, overrides, series
+from forecasting.store.data import observations, series
+from forecasting.store.forecasts import overrides
+from forecasting.text.names import name_key, tidy_name
 
 Name = tuple[str, str]
 _LONGEST_NAME = 250

@@ -3,9 +3,10 @@
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.risk_alerts import review_risks
-from forecasting.store import datasets, decisions, runs
+from forecasting.store import datasets, decisions
 from forecasting.store.database import Lock
 from forecasting.store.decisions import Decision
+from forecasting.store.forecasts import runs
 
 
 def roll_back(

@@ -9,7 +9,7 @@ from forecasting.pipeline.observed.aftermath import take_back_frequency
 from forecasting.pipeline.observed.asserted import append_batch, reconsider
 from forecasting.pipeline.operators.change import Change, Choice
 from forecasting.pipeline.operators.finding import find_period
-from forecasting.store import findings, observations, series
+from forecasting.store.data import findings, observations, series
 
 
 def retire(change: Change, choice: Choice) -> int:

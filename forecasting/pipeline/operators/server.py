@@ -5,11 +5,12 @@ from pathlib import Path
 
 from forecasting.errors import UsageError
 from forecasting.pipeline.service import URL_VARIABLE, Service
-from forecasting.store import datasets, decisions, known_databases, migrations
+from forecasting.store import datasets, decisions
 from forecasting.store.database import plain_url
 from forecasting.store.decisions import Decision
-from forecasting.store.embedded import EmbeddedServer
-from forecasting.store.programs import bundled_programs
+from forecasting.store.server import known_databases, migrations
+from forecasting.store.server.embedded import EmbeddedServer
+from forecasting.store.server.programs import bundled_programs
 
 
 def stop(home: Path) -> bool:

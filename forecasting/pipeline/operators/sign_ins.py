@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from forecasting.pipeline.service import Service
-from forecasting.store import sign_ins
+from forecasting.store.access import sign_ins
 
 
 class SignIns:

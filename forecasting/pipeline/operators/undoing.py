@@ -8,8 +8,10 @@ from forecasting.pipeline.operators.settings import Edit, change_settings
 from forecasting.pipeline.operators.withdrawal import withdraw_batch
 from forecasting.pipeline.plans.keeping import discard_plan
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, decisions, findings, plans
+from forecasting.store import datasets, decisions
+from forecasting.store.data import findings
 from forecasting.store.decisions import Decision
+from forecasting.store.forecasts import plans
 
 _PAGE = 100
 

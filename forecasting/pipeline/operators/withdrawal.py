@@ -7,8 +7,9 @@ from forecasting.pipeline.intake import rejections
 from forecasting.pipeline.observed.aftermath import follow_change, take_back_frequency
 from forecasting.pipeline.observed.asserted import reconsider
 from forecasting.pipeline.service import Service
-from forecasting.store import batches, datasets, decisions, findings, observations
-from forecasting.store.batches import Batch
+from forecasting.store import datasets, decisions
+from forecasting.store.data import batches, findings, observations
+from forecasting.store.data.batches import Batch
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
 

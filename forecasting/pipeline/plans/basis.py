@@ -9,11 +9,13 @@ from forecasting.engine.relations.scenarios import Scenario
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Cells, PlannerInputs, Series
 from forecasting.engine.settings.successors import Successors, translated
-from forecasting.keys import SIDES, Name, folded
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.vintages.planner_inputs import to_inputs
-from forecasting.store import datasets, observations, plans, runs, series, vintages
+from forecasting.store import datasets
+from forecasting.store.data import observations, series
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import plans, runs, vintages
+from forecasting.text.keys import SIDES, Name, folded
 
 Figures = dict[tuple[int, int], float]  # by series id and `Frequency.ordinal`
 

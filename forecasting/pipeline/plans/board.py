@@ -5,11 +5,11 @@ from datetime import date
 
 import pandas as pd
 
-from forecasting.names import printable
 from forecasting.pipeline.plans.contents import Contents
 from forecasting.report.pack.charts import chart
 from forecasting.report.pack.document import Block, Charts, Table, Text
-from forecasting.wording import counted, figure
+from forecasting.text.names import printable
+from forecasting.text.wording import counted, figure
 
 _YEARS, _CHARTS, _EXPLAINED, _PARTS, _OVERRIDES, _SCENARIOS, _HORIZONS = 4, 6, 3, 5, 25, 4, 6
 _YEARS_DRAWN = {1: 15, 4: 6, 12: 4}  # by season length

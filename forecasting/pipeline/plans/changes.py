@@ -7,15 +7,16 @@ import pandas as pd
 
 from forecasting.engine.relations.links import relate
 from forecasting.errors import UsageError
-from forecasting.keys import Name
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_periods
 from forecasting.pipeline.plans.basis import Basis, of_plan, of_run
 from forecasting.pipeline.plans.explaining import Explanation, explain
 from forecasting.pipeline.plans.keeping import find_plan, over_year, whole_run
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, plans
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import plans
+from forecasting.text.keys import Name
 
 Wanted = str | int | None  # a plan, a run, or what is published
 

@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from forecasting.engine.settings import Settings
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.plans.changes import Changes, span_of
 from forecasting.pipeline.service import Dataset
 from forecasting.report.arrangement import places
-from forecasting.store import datasets, observations, plans, runs
+from forecasting.store import datasets
+from forecasting.store.data import observations
 from forecasting.store.database import Transaction
-from forecasting.store.reporting import accuracy_by_horizon
+from forecasting.store.forecasts import plans, runs
+from forecasting.store.views.reporting import accuracy_by_horizon
+from forecasting.text.names import name_key
 
 _HEADLINES = 8
 

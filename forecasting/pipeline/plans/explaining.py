@@ -22,12 +22,13 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import PlannerInputs, Series, Task
 from forecasting.engine.settings.relations import cohort_keys
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.keys import folded
 from forecasting.models.arrays import without_trailing_gap
 from forecasting.periods.columns import to_ordinals
 from forecasting.pipeline.plans.basis import Basis
-from forecasting.store import fits, series
+from forecasting.store.data import series
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import fits
+from forecasting.text.keys import folded
 
 NEW, REVISED, MODELS, OVERRIDES = "new actuals", "revised history", "models", "overrides"
 OPENED = "series opened or closed"

@@ -8,8 +8,6 @@ import pandas as pd
 from forecasting.engine.relations.links import relate
 from forecasting.engine.settings.relations import rounded
 from forecasting.errors import UnreadableError, UsageError
-from forecasting.keys import SIDES, Name, folded, says_total
-from forecasting.names import printable
 from forecasting.periods import Frequency
 from forecasting.periods.columns import to_ordinals, to_periods
 from forecasting.pipeline.intake.identifying import identify
@@ -20,11 +18,15 @@ from forecasting.sources.context import listed
 from forecasting.sources.delivery import Delivery
 from forecasting.sources.files import read_file
 from forecasting.sources.reading import Reading, overlay
-from forecasting.store import datasets, decisions, plans, series
+from forecasting.store import datasets, decisions
+from forecasting.store.data import series
 from forecasting.store.database import Transaction
 from forecasting.store.decisions import Decision
-from forecasting.store.reporting import read_view
-from forecasting.wording import figure
+from forecasting.store.forecasts import plans
+from forecasting.store.views.reporting import read_view
+from forecasting.text.keys import SIDES, Name, folded, says_total
+from forecasting.text.names import printable
+from forecasting.text.wording import figure
 
 _FAR, _DOUBTS = 3, 5
 

@@ -6,13 +6,15 @@ from typing import Any
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.errors import UsageError
-from forecasting.names import name_key, printable
 from forecasting.periods import Frequency
 from forecasting.pipeline.operators.overrides import is_same
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import datasets, decisions, plans, runs, series
+from forecasting.store import datasets, decisions
+from forecasting.store.data import series
 from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
+from forecasting.store.forecasts import plans, runs
+from forecasting.text.names import name_key, printable
 
 _LONGEST_NAME = 100
 

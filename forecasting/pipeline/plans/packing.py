@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from forecasting.errors import UsageError
-from forecasting.names import printable
 from forecasting.pipeline.plans.changes import compare
 from forecasting.pipeline.plans.contents import Contents
 from forecasting.pipeline.plans.keeping import find_plan
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.report.pack.document import Block
 from forecasting.report.pack.workbook import DEPTH, IS_TOTAL, workbook
-from forecasting.store import plans
+from forecasting.store.forecasts import plans
+from forecasting.text.names import printable
 
 _NEEDS = {".pdf": ("matplotlib", "typst"), ".docx": ("matplotlib", "docx"), ".xlsx": ()}
 _ACTUAL_YEARS = 3

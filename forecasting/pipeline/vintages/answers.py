@@ -5,9 +5,10 @@ import pandas as pd
 from forecasting.engine.answers.gather import Answers
 from forecasting.engine.answers.words import Summary
 from forecasting.periods import Frequency
-from forecasting.store import answers as stored
-from forecasting.store import datasets, vintages
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import answers as stored
+from forecasting.store.forecasts import vintages
 
 
 def with_summaries(

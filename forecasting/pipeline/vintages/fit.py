@@ -11,12 +11,13 @@ from forecasting.engine.selection.fingerprint import fingerprint
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series, Task
 from forecasting.errors import ForecastingError
-from forecasting.heap import hand_back
-from forecasting.names import printable
 from forecasting.pipeline.service import Service
 from forecasting.pipeline.vintages.snapshot import Prepared, load_snapshot
-from forecasting.store import datasets, fits, runs
-from forecasting.store.fits import FinishedFit
+from forecasting.store import datasets
+from forecasting.store.forecasts import fits, runs
+from forecasting.store.forecasts.fits import FinishedFit
+from forecasting.system.heap import hand_back
+from forecasting.text.names import printable
 from forecasting.version import __version__
 
 _STATES_PER_LOAD = 1000

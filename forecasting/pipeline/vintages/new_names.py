@@ -10,8 +10,9 @@ import numpy as np
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.settings.records import Series
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, observations
+from forecasting.store.data import observations
 from forecasting.store.database import Transaction
+from forecasting.store.watching import alerts
 
 _LONGEST_GAP = 1  # periods between the old name's last value and the new one's first
 _REVISED = 0.02  # two deliveries of one series may differ by so much

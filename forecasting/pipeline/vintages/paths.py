@@ -13,7 +13,8 @@ from forecasting.errors import ForecastingError, UsageError
 from forecasting.pipeline.service import Service
 from forecasting.pipeline.vintages.planner_inputs import to_inputs
 from forecasting.pipeline.vintages.snapshot import load_snapshot
-from forecasting.store import datasets, fits, runs, vintages
+from forecasting.store import datasets
+from forecasting.store.forecasts import fits, runs, vintages
 
 _SCHEMA = pa.schema(
     dict.fromkeys(("dataset", "area", "variable"), pa.string())

@@ -12,9 +12,9 @@ from forecasting.config import Config, DatasetConfig
 from forecasting.engine.settings.kinds import Kinds
 from forecasting.engine.settings.records import Cells, PlannerInputs, Series
 from forecasting.errors import UnreadableError, UsageError
-from forecasting.names import name_key
 from forecasting.periods import Frequency
 from forecasting.sources.reading import Reading
+from forecasting.text.names import name_key
 
 Rows = list[list[Any]]
 

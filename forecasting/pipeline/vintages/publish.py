@@ -9,7 +9,6 @@ import pandas as pd
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import RETIRED
-from forecasting.heap import hand_back
 from forecasting.periods import Frequency
 from forecasting.pipeline.data_docs import keep_data_docs
 from forecasting.pipeline.service import Dataset, Service
@@ -20,10 +19,14 @@ from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
 from forecasting.pipeline.vintages.snapshot import Prepared, Snapshot, load_snapshot
 from forecasting.quality.suites import Result, at_frequency, describe
 from forecasting.quality.vintage import check_vintage
-from forecasting.store import alerts, datasets, findings, fits, runs, vintages
+from forecasting.store import datasets
+from forecasting.store.data import findings
 from forecasting.store.database import Transaction
-from forecasting.store.runs import Run
-from forecasting.wording import counted
+from forecasting.store.forecasts import fits, runs, vintages
+from forecasting.store.forecasts.runs import Run
+from forecasting.store.watching import alerts
+from forecasting.system.heap import hand_back
+from forecasting.text.wording import counted
 
 
 def publish_run(

@@ -14,14 +14,16 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import PlannerInputs, Series, Task
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.models.arrays import without_trailing_gap
-from forecasting.names import name_key
 from forecasting.pipeline.observed.computed import arrange, store_computed
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.planner_inputs import read_assumptions, to_inputs
 from forecasting.pipeline.vintages.rows import VintageRows, build_vintage
 from forecasting.pipeline.vintages.snapshot import load_snapshot
-from forecasting.store import datasets, fits, observations, runs, vintages
+from forecasting.store import datasets
+from forecasting.store.data import observations
 from forecasting.store.database import Lock
+from forecasting.store.forecasts import fits, runs, vintages
+from forecasting.text.names import name_key
 
 NORMAL, _NORMAL_YEARS = "normal", 10
 

@@ -3,12 +3,14 @@
 from functools import partial
 from pathlib import Path
 
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import UsageError
 from forecasting.pipeline.browsing import pages
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.report.html import in_an_earlier_form, remove_from_report, write_report
-from forecasting.store import alerts, datasets, report_data
+from forecasting.store import datasets
+from forecasting.store.views import report_data
+from forecasting.store.watching import alerts
+from forecasting.system.dry_run import is_dry_run
 
 
 def report(service: Service, name: str, folder: Path | None = None) -> Path:

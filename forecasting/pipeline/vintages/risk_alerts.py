@@ -2,10 +2,12 @@
 
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.settings import Settings
-from forecasting.names import name_key
-from forecasting.store import alerts, answers, datasets
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
-from forecasting.wording import counted
+from forecasting.store.forecasts import answers
+from forecasting.store.watching import alerts
+from forecasting.text.names import name_key
+from forecasting.text.wording import counted
 
 
 def review_risks(transaction: Transaction, dataset_id: int, settings: Settings) -> None:

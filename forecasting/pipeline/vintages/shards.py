@@ -4,16 +4,18 @@ import math
 
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.engine.selection.fingerprint import fingerprint
-from forecasting.names import printable
 from forecasting.pipeline.intake.screening import present_names
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.new_names import review_new_names
 from forecasting.pipeline.vintages.planner_inputs import read_assumptions
 from forecasting.pipeline.vintages.snapshot import Prepared, load_snapshot
 from forecasting.pipeline.vintages.track_record import review_track_record
-from forecasting.store import alerts, datasets, fits, overrides, runs
-from forecasting.store import series as stored_series
+from forecasting.store import datasets
+from forecasting.store.data import series as stored_series
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import fits, overrides, runs
+from forecasting.store.watching import alerts
+from forecasting.text.names import printable
 
 _MOST_SHARDS = 1024  # Airflow's limit on mapped tasks
 

@@ -7,8 +7,9 @@ from forecasting.engine.relations.prepare import Connected, connect
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series
 from forecasting.periods import Frequency
-from forecasting.store import observations, runs
+from forecasting.store.data import observations
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import runs
 
 
 class Snapshot(NamedTuple):

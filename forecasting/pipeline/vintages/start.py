@@ -11,8 +11,11 @@ from forecasting.engine.settings import ENGINE_VERSION, Settings
 from forecasting.pipeline.catalogue import describe_series
 from forecasting.pipeline.intake.ingest import file_hash
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, batches, datasets, overrides, runs
+from forecasting.store import datasets
+from forecasting.store.data import batches
 from forecasting.store.database import Lock, Transaction
+from forecasting.store.forecasts import overrides, runs
+from forecasting.store.watching import alerts
 
 if TYPE_CHECKING:
     from forecasting.pipeline.vintages.snapshot import Prepared

@@ -14,8 +14,10 @@ from forecasting.quality.track_record import (
     is_ordinary,
     path_chances,
 )
-from forecasting.store import alerts, datasets, track_record
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import track_record
+from forecasting.store.watching import alerts
 
 
 def review_track_record(

@@ -9,8 +9,9 @@ from forecasting.engine.settings.records import PlannerInputs
 from forecasting.pipeline.service import Dataset
 from forecasting.pipeline.vintages.planner_inputs import to_inputs
 from forecasting.pipeline.vintages.snapshot import load_snapshot
-from forecasting.store import datasets, fits, runs, vintages
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import fits, runs, vintages
 
 
 class Trial:

@@ -9,7 +9,9 @@ from forecasting.errors import DatabaseUnreachableError, TimeLimitError, UsageEr
 from forecasting.pipeline.service import Dataset, Meanwhile, Reporter, Service, open_service
 from forecasting.pipeline.watching.delivery import deliver_alerts
 from forecasting.pipeline.watching.outage import alert_directly
-from forecasting.store import alerts, datasets, decisions, runs
+from forecasting.store import datasets, decisions
+from forecasting.store.forecasts import runs
+from forecasting.store.watching import alerts
 
 WHOLE_FILE = ""  # the key of a mistake that belongs to no one dataset
 

@@ -7,12 +7,12 @@ from itertools import groupby
 from forecasting.alerts.channels import room_for_body, send
 from forecasting.alerts.messages import Notice, compose, pack
 from forecasting.alerts.routes import Route
-from forecasting.dry_run import is_dry_run
 from forecasting.pipeline.service import Service
 from forecasting.pipeline.watching.outage import announce_recovery
-from forecasting.store import outbox
 from forecasting.store.database import Lock
-from forecasting.time_limits import time_limit
+from forecasting.store.watching import outbox
+from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import time_limit
 
 # For a service that takes less than Apprise knows, such as a chat behind a webhook.
 _SHORTER = (1800, 300)

@@ -5,14 +5,16 @@ from typing import Any
 
 from forecasting.alerts.channels import ping
 from forecasting.alerts.messages import Alert, make_alert
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import DatabaseUnreachableError, ForecastingError, UsageError
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching import punctuality
 from forecasting.pipeline.watching.alerting import configuration_alert
 from forecasting.pipeline.watching.punctuality import Job
 from forecasting.pipeline.watching.waiting import unclaimed_files, waiting_files
-from forecasting.store import alerts, outbox, reader, reporting
+from forecasting.store.access import reader
+from forecasting.store.views import reporting
+from forecasting.store.watching import alerts, outbox
+from forecasting.system.dry_run import is_dry_run
 
 HEARTBEAT_VARIABLE = "FORECASTING_HEARTBEAT_URL"
 _Found = list[tuple[str | None, Alert]]  # each with its dataset's name

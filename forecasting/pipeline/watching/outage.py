@@ -8,8 +8,8 @@ from forecasting.alerts.channels import room_for_body, send
 from forecasting.alerts.messages import Notice, compose, gist, make_alert
 from forecasting.alerts.routes import Route
 from forecasting.config import Config
-from forecasting.dry_run import is_dry_run
 from forecasting.errors import explain
+from forecasting.system.dry_run import is_dry_run
 
 Part = Literal["database", "airflow"]
 _LONGEST = 1800

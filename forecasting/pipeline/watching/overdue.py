@@ -4,8 +4,9 @@ from datetime import date
 
 from forecasting.alerts.messages import LISTED, make_alert
 from forecasting.pipeline.service import Dataset, Service
-from forecasting.store import alerts, datasets
+from forecasting.store import datasets
 from forecasting.store.database import Transaction
+from forecasting.store.watching import alerts
 
 
 def check_overdue(service: Service, dataset: Dataset) -> None:
@@ -23,7 +24,7 @@ def check_overdue(service: Service, dataset: Dataset) -> None:
 
 def _mark_overdue(transaction: Transaction, dataset: Dataset) -> None:
     from forecasting.quality.freshness import check_freshness
-    from forecasting.store import findings, observations
+    from forecasting.store.data import findings, observations
 
     frequency = datasets.ensure_dataset(transaction, dataset.name).frequency
     if frequency is None:

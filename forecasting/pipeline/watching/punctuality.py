@@ -14,8 +14,8 @@ from forecasting.alerts.messages import Alert, make_alert
 from forecasting.config import FILE_NAME
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching.deadlines import MOST_GRACE, Timetable, habit, latest, past
-from forecasting.store import attempts, schedules
-from forecasting.store.successes import successes
+from forecasting.store.watching import attempts, schedules
+from forecasting.store.watching.successes import successes
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from pathlib import Path
 from forecasting.alerts.messages import LISTED, Alert, make_alert
 from forecasting.config.blocks import Source
 from forecasting.errors import ForecastingError, TimeLimitError, explain
-from forecasting.names import printable
 from forecasting.pipeline.intake.inbox import is_delivery, open_inbox
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.watching.deadlines import DAY, latest
 from forecasting.pipeline.watching.punctuality import Job
 from forecasting.sources.places.folder import Entry
-from forecasting.store import schedules
-from forecasting.time_limits import time_limit, within
-from forecasting.wording import counted
+from forecasting.store.watching import schedules
+from forecasting.system.time_limits import time_limit, within
+from forecasting.text.names import printable
+from forecasting.text.wording import counted
 
 _SECONDS_TO_LIST = 60
 

@@ -15,9 +15,9 @@ from forecasting.pipeline.watching.delivery import deliver_alerts
 from forecasting.pipeline.watching.health import dataset_problems, service_problems
 from forecasting.pipeline.watching.overdue import check_overdue
 from forecasting.pipeline.watching.waiting import remember_inbox, unclaimed_files
-from forecasting.store import alerts, attempts, schedules, successes
 from forecasting.store.database import Transaction
-from forecasting.time_limits import time_limit
+from forecasting.store.watching import alerts, attempts, schedules, successes
+from forecasting.system.time_limits import time_limit
 
 _SECONDS_TO_WAIT = 600
 

@@ -13,7 +13,7 @@ from babel import Locale
 from forecasting.errors import UnreadableError
 from forecasting.sources.context import Context, Doubt, quoted
 from forecasting.sources.reading import option
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

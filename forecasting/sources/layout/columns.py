@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import UnreadableError
-from forecasting.names import tidy_name
 from forecasting.sources.arrays import matches
 from forecasting.sources.context import Context, listed, misfit, quoted
 from forecasting.sources.grid import Grid
@@ -15,6 +14,7 @@ from forecasting.sources.layout.table import Table
 from forecasting.sources.reading import option
 from forecasting.sources.spelling import Kind
 from forecasting.sources.words import Role, header_key, header_keys, role_of
+from forecasting.text.names import tidy_name
 
 _SAMPLE = 2000
 

@@ -9,7 +9,7 @@ from forecasting.sources.grid import Grid
 from forecasting.sources.layout.columns import Column
 from forecasting.sources.layout.shape import HeaderTime
 from forecasting.sources.layout.table import Table
-from forecasting.wording import counted
+from forecasting.text.wording import counted
 
 _AXIS_TITLES = words.vocabulary("column_labels values spaltenbeschriftungen étiquettes_de_colonnes")
 

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from forecasting.keys import ALL
 from forecasting.sources import words
 from forecasting.sources.arrays import distinct_pairs
 from forecasting.sources.context import Context, misfit
@@ -15,6 +14,7 @@ from forecasting.sources.layout.roles import Roles
 from forecasting.sources.layout.table import Table
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role
+from forecasting.text.keys import ALL
 
 _UNHEADED = {"area": "place", "variable": "measure"}  # the keys of labels that no column holds
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecasting.names import name_key
 from forecasting.sources import words
 from forecasting.sources.arrays import count_codes, pair_codes
 from forecasting.sources.context import Context, listed, misfit, quoted
@@ -15,6 +14,7 @@ from forecasting.sources.layout.keys import PARENT, SECTION, Key
 from forecasting.sources.periods.stamps import is_period
 from forecasting.sources.reading import option
 from forecasting.sources.words import Role, header_key
+from forecasting.text.names import name_key
 
 _ASIDES = (Role.REMARK, Role.FLAG)
 _MANY_LABELS = 20

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from forecasting.keys import Keys, Name
 from forecasting.sources.arrays import count_codes, distinct_pairs, pair_codes
 from forecasting.sources.labels import Labels
 from forecasting.sources.layout.geography import PLACE, Geography
@@ -13,6 +12,7 @@ from forecasting.sources.layout.keys import Key
 from forecasting.sources.layout.naming import Namer
 from forecasting.sources.periods.stamps import split_header
 from forecasting.sources.words import names_period
+from forecasting.text.keys import Keys, Name
 
 
 def series_keys(

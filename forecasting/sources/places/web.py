@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.sources.context import quoted
 from forecasting.sources.places.credentials import Credentials
-from forecasting.time_limits import within
+from forecasting.system.time_limits import within
 from forecasting.version import __version__
 
 _PAGE = re.compile(

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forecasting.errors import UnreadableError
-from forecasting.names import name_key
 from forecasting.sources.context import Context
 from forecasting.sources.files import WORKBOOK_STARTS
 from forecasting.sources.formats.decoding import to_utf8
@@ -16,6 +15,7 @@ from forecasting.sources.formats.workbooks import Workbook
 from forecasting.sources.grid import Grid
 from forecasting.sources.reading import NO_OPTIONS
 from forecasting.sources.tables import errors_naming
+from forecasting.text.names import name_key
 
 _MOST_TITLE_ROWS = 30
 

@@ -9,10 +9,10 @@ from forecasting.engine.settings.scenarios import Shift
 from forecasting.pipeline.browsing import views
 from forecasting.pipeline.operators import overrides
 from forecasting.pipeline.operators.settings import Edit
+from forecasting.text.wording import counted
 from forecasting.web.answers import Json
 from forecasting.web.asking import Approver, Body, Done, Id, Number, Planner, Text, Viewer, Why
 from forecasting.web.routes.settings import edit
-from forecasting.wording import counted
 
 router = APIRouter(prefix="/api/datasets/{dataset}", tags=["Overrides and scenarios"])
 

@@ -10,10 +10,10 @@ from forecasting.pipeline.browsing import standing
 from forecasting.pipeline.browsing.deliveries import understood
 from forecasting.pipeline.operators.quarantine import decide_entries
 from forecasting.sources.reading import parse_read_options
+from forecasting.text.wording import counted
 from forecasting.web.answers import Json
 from forecasting.web.asking import Body, Done, Founder, Id, Number, Planner, Text, Viewer
 from forecasting.web.routes.settings import Basics, set_basics
-from forecasting.wording import counted
 
 router = APIRouter(prefix="/api/datasets/{dataset}", tags=["Data"])
 _BYTES = {

@@ -13,8 +13,8 @@ from starlette.concurrency import run_in_threadpool
 
 from forecasting.config.blocks import SignIn
 from forecasting.errors import UsageError, explain
-from forecasting.names import printable
 from forecasting.pipeline.operators.settings import may_edit
+from forecasting.text.names import printable
 from forecasting.web.answers import Json
 from forecasting.web.asking import Anyone, Body, Done, Id, Text
 from forecasting.web.people import Role

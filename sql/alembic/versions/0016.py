@@ -1,4 +1,4 @@
-from forecasting.store.migrations import apply_sql
+from forecasting.store.server.migrations import apply_sql
 
 revision = "0016"
 down_revision = "0015"

@@ -7,7 +7,7 @@ from forecasting.engine.settings import Settings
 from forecasting.engine.settings.calendar import DAYS, Calendar
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.relations import Levels
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 
 class LocalCalendar(NamedTuple):

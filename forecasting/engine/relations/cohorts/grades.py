@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from forecasting.names import name_key
+from forecasting.text.names import name_key
 
 A_CLASS = 5  # more pupils than turn up by chance
 AGES_AT_ENTRY = range(3, 8)  # from nursery to the latest starts of primary school

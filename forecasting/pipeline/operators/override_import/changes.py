@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.errors import ForecastingError, UsageError
-from forecasting.names import printable
 from forecasting.periods import Frequency
 from forecasting.pipeline.operators.override_import.edits import Comparison, Edit
 from forecasting.pipeline.operators.override_import.matching import COLUMNS, Match, Matcher, Stored
@@ -18,9 +17,11 @@ from forecasting.pipeline.operators.overrides import check_period, check_value, 
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.returned.cells import is_exactly
 from forecasting.sources.returned.sheets import read_sheets
-from forecasting.store import datasets, decisions, overrides
+from forecasting.store import datasets, decisions
 from forecasting.store.database import Lock
-from forecasting.wording import counted
+from forecasting.store.forecasts import overrides
+from forecasting.text.names import printable
+from forecasting.text.wording import counted
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,17 @@ from functools import cache, partial
 from typing import Any
 
 from forecasting.errors import UsageError
-from forecasting.names import name_key
 from forecasting.pipeline.operators.finding import find_period
 from forecasting.pipeline.operators.override_import.remarks import Place, Remarks
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.sources.context import listed, quoted
 from forecasting.sources.returned.cells import period_text, readings, unguarded
 from forecasting.sources.returned.sheets import Cell, Row, Sheet
-from forecasting.store import datasets, overrides, series, vintages
+from forecasting.store import datasets
+from forecasting.store.data import series
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import overrides, vintages
+from forecasting.text.names import name_key
 
 _NEEDED = ("area", "variable", "period", "run_id")
 FIXED_NUMBERS = (

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from forecasting.errors import UsageError
-from forecasting.names import printable
 from forecasting.sources.context import at_lines, quoted
+from forecasting.text.names import printable
 
 _MOST_LINES = 50
 

@@ -10,8 +10,8 @@ from forecasting.pipeline.operators.override_import.edits import Edit
 from forecasting.pipeline.operators.override_import.matching import Stored
 from forecasting.pipeline.operators.override_import.remarks import Remarks
 from forecasting.pipeline.vintages.trial import Trial
-from forecasting.store import overrides
 from forecasting.store.database import Transaction
+from forecasting.store.forecasts import overrides
 
 
 class Follower(NamedTuple):

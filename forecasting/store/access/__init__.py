@@ -1,0 +1,1 @@
+"""Who may connect: BI logins, and the web app's sign-ins."""

@@ -1,0 +1,1 @@
+"""What was delivered, and the series that it makes."""

@@ -1,0 +1,1 @@
+"""Runs, what they make, and what planners make of that."""

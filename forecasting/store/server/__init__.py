@@ -1,0 +1,1 @@
+"""The server: the embedded one, its schema, and which database it is."""

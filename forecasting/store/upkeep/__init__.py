@@ -1,0 +1,1 @@
+"""Backing up, restoring, pruning and deleting."""

@@ -1,0 +1,1 @@
+"""Alerts, and the record by which health is judged."""

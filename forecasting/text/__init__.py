@@ -1,0 +1,1 @@
+"""Text that people write and read: names, keys, settings and messages."""
