@@ -91,7 +91,7 @@ class _Search:
         changes = self.known[1:] - self.known[:-1]
         self.unit = root_mean_square(changes) or 1.0
         self.changes = rescaled(changes, self.unit)
-        self._scans: dict[tuple[Event, ...], tuple[Array, Array, Array]] = {}
+        self._scans: dict[tuple[Event, ...], tuple[Array, ...]] = {}
 
     def locate(self, declared: Sequence[tuple[int, str]]) -> list[Event]:
         """A shift declared in a gap shows at the next value. An outlier there has no effect."""
@@ -128,7 +128,7 @@ class _Search:
 
     def extend(self, given: list[Event]) -> list[Event]:
         events, count = list(given), len(self.changes)
-        regressors = len(_design(*self.layout, ())[2])
+        regressors = len(_design(*self.layout, ())[0][2])
         for _ in range(min(_MOST_FOUND, 1 + count // 12)):
             freedom = count - regressors - len(events)
             if freedom < _LEAST_FREEDOM:
@@ -194,7 +194,7 @@ class _Search:
         ratio = max(_least(deviances) - disturbed[cell][share], 0.0)
         return size, math.copysign(math.sqrt(ratio), size), _WALK_SHARES[share]
 
-    def _scan(self, events: list[Event]) -> tuple[Array, Array, Array]:
+    def _scan(self, events: list[Event]) -> tuple[Array, ...]:
         key = tuple(events)
         if key not in self._scans:
             self._scans[key] = scan(self.changes, _design(*self.layout, key))
@@ -202,14 +202,14 @@ class _Search:
 
 
 @lru_cache(maxsize=64)
-def _design(ordinary: bytes, season: int, events: tuple[Event, ...]) -> Design:
+def _design(ordinary: bytes, season: int, events: tuple[Event, ...]) -> list[Design]:
     """Cached, since a dataset's series mostly have the same periods."""
     positions = np.frombuffer(ordinary, dtype=bool).nonzero()[0]
     index, seasons = np.arange(len(positions)), positions % season == np.arange(1, season)[:, None]
     shapes = [index == at if kind == OUTLIER else index >= at for at, kind in events]
     levels = np.array([positions, *seasons[seasons.any(axis=1)], *shapes], dtype=float)
     regressors = levels[:, 1:] - levels[:, :-1]
-    return design(regressors[0], regressors, _WALK_SHARES[None])
+    return design(regressors[0], regressors, _WALK_SHARES)
 
 
 def _least(values: Array) -> float:

@@ -8,15 +8,24 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 _HERE = Path(__file__).parent
+_TESTED_NUMBA = ("0.68.",)
+
+
+def has_vectors() -> bool:
+    """See `lanes.py`."""
+    is_tested = version("numba").startswith(_TESTED_NUMBA)
+    return is_tested and not os.environ.get("FORECASTING_PLAIN_KERNELS")
 
 
 @cache
 def cache_folder() -> Path | None:
     """Named after all the kernels' source: numba notices edits only in a function's own file."""
     source = b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))
+    source += bytes([has_vectors()])
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:12]}-{sys.implementation.cache_tag}"
     for parent in _cache_parents():
         try:

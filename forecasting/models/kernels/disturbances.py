@@ -19,9 +19,26 @@ _LINK, _INVERSE_PIVOT, _DIAGONAL, _BESIDE = range(4)
 _LOG_DETERMINANT, _FREEDOM = range(2)
 
 
+def design(spans: Array, regressors: Array, shares: Array) -> list[Design]:
+    """`spans` are the periods that each change covers. `shares` fill whole sets of lanes."""
+    return [_design(spans, regressors, row) for row in shares.reshape(-1, 1, WIDTH)]
+
+
+def scan(changes: Array, designs: list[Design]) -> tuple[Array, ...]:
+    """The deviance, the deviance once a disturbance is added, and that one's size.
+
+    The last two are (shift, outlier) x position x share.
+    """
+    first, *others = (_scan(changes, own) for own in designs)
+    return (
+        tuple(np.concatenate(own, -1) for own in zip(first, *others, strict=True))
+        if others
+        else first
+    )
+
+
 @kernel
-def design(spans: Array, regressors: Array, shares: Array) -> Design:
-    """`spans` are the periods that each change covers. `shares` is one row."""
+def _design(spans: Array, regressors: Array, shares: Array) -> Design:
     n, share = len(spans), as_lanes(shares)[0]
     bands, basis = np.zeros((4, n + 1, WIDTH)), np.zeros((len(regressors), n, WIDTH))
     totals, solved = np.zeros((2, WIDTH)), as_lanes(np.zeros((n + 1, WIDTH)))
@@ -78,11 +95,7 @@ def _unexplained(source: Array, bands: Array, basis: Array, row: Array, solved: 
 
 
 @kernel
-def scan(changes: Array, given: Design) -> tuple[Array, Array, Array]:
-    """The deviance, the deviance once a disturbance is added, and that one's size.
-
-    The last two are (shift, outlier) x position x lane.
-    """
+def _scan(changes: Array, given: Design) -> tuple[Array, Array, Array]:
     (bands, totals, basis), n = given, len(changes)
     deviances, row = np.zeros((1, WIDTH)), as_lanes(np.zeros((n, WIDTH)))
     disturbed, sizes = np.zeros((2, n, WIDTH)), np.zeros((2, n, WIDTH))

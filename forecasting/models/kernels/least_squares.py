@@ -43,10 +43,10 @@ def minimise(
     best, damping, promised, movable = np.nan, 1e-2, 0.0, 0
     steps = -1  # the first trial is the start
     while True:
-        for first in range(0, max(count, 1), WIDTH - 1):
-            _around(trial, varied[first : first + WIDTH - 1], upper, points)
+        for first in range(0, count + 1, WIDTH):
+            _around(trial, varied, first, upper, points)
             residuals(points, data, out)
-            _slopes(out, points, varied[first : first + WIDTH - 1], rows[first:])
+            _slopes(out, trial, varied, first, upper, rows)
         total = dot(rows[count], rows[count])
         if steps < 0 or total < best:
             is_slow = 0.5 * size * (best - total) / best < tolerance
@@ -78,26 +78,33 @@ def _varied(lower: Array, upper: Array) -> Integers:
 
 
 @inner
-def _around(x: Array, moved: Integers, upper: Array, points: Array) -> None:
-    """`x` in the first lane, and in each of the next a small step in one parameter."""
+def _around(x: Array, varied: Integers, first: int, upper: Array, points: Array) -> None:
+    """From the `first` on, of `x` and then a small step in each parameter that varies."""
     for i in range(len(x)):
         for lane in range(WIDTH):
             points[i, lane] = x[i]
-    for k in range(len(moved)):
-        i = moved[k]
-        points[i, k + 1] += _DIFFERENCE if x[i] + _DIFFERENCE < upper[i] else -_DIFFERENCE
+    for lane in range(WIDTH):
+        k = first - 1 + (lane if first + lane <= len(varied) else 0)  # spare lanes repeat the first
+        if k >= 0:
+            points[varied[k], lane] += _difference(x[varied[k]], upper[varied[k]])
 
 
 @inner
-def _slopes(out: Array, points: Array, moved: Integers, rows: Array) -> None:
-    last = len(rows) - 1
-    for t in range(len(out)):
-        rows[last, t] = out[t, 0]
-    for k in range(len(moved)):
-        is_up = points[moved[k], k + 1] > points[moved[k], 0]
-        per_step = 1 / _DIFFERENCE if is_up else -1 / _DIFFERENCE
+def _difference(value: float, upper: float) -> float:
+    return _DIFFERENCE if value + _DIFFERENCE < upper else -_DIFFERENCE
+
+
+@inner
+def _slopes(out: Array, x: Array, varied: Integers, first: int, upper: Array, rows: Array) -> None:
+    last = len(varied)
+    for k in range(first - 1, min(first - 1 + WIDTH, last)):
+        if k < 0:
+            for t in range(len(out)):
+                rows[last, t] = out[t, 0]
+            continue
+        per_step = 1 / _difference(x[varied[k]], upper[varied[k]])
         for t in range(len(out)):
-            rows[k, t] = (out[t, k + 1] - out[t, 0]) * per_step
+            rows[k, t] = (out[t, k + 1 - first] - rows[last, t]) * per_step
 
 
 @inner

@@ -57,7 +57,7 @@ def warm_up(notify: Callable[[str], None]) -> None:
         statistics.levinson(statistics.autocovariances(series, 1))
         statistics.kpss(series, 1)
         diagnostics.warm_up(series)
-        disturbances.scan(series, disturbances.design(np.ones(6), np.ones((1, 6)), np.ones((1, 8))))
+        disturbances.scan(series, disturbances.design(np.ones(6), np.ones((1, 6)), np.ones(8)))
         smoothing.ets_ahead(np.ones(7), (0.5, 0.5, 0.5), form, 1, 1)
         shapes, unevenness, *_ = learned.describe(
             np.ones((1, 30)), 1, one > 0, np.zeros((1, 84), np.float32)
