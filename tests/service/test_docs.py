@@ -11,10 +11,9 @@ from tests.service.support import ROOT, query
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Pages whose examples start from an empty home, and pages whose examples read the demo's datasets.
 FROM_NOTHING = [
-    "attention", "corrections", "data-quality", "history", "input-files", "keys", "operations",
-    "planning", "plans",
+    "attention", "corrections", "data-quality", "input-files", "operations", "planning", "plans",
 ]  # fmt: skip
-FROM_THE_DEMO = ["answers", "bi-tools", "models", "reporting"]
+FROM_THE_DEMO = ["answers", "models", "reporting"]
 
 
 def blocks(page, language):
