@@ -1,6 +1,6 @@
 """This commit beside the released one, in turns within one run, as the least of several.
 
-python -m benchmarks.against_release [fit] [start] [demo] [SIZE...]   sizes such as 10000y or 1000m
+python -m benchmarks.against_release [fit] [start] [ingest] [demo] [SIZE...]   as 10000y or 1000m
 
 It needs the repository's history, and `demo` measures the last commit, not the working files.
 """
@@ -17,6 +17,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+
+import pandas as pd
 
 from benchmarks.homes import new_home, write_panel
 from benchmarks.measures import print_heading, print_row
@@ -98,9 +100,27 @@ def start() -> None:
     in_turns(5, lambda: measure(released_source()), lambda: measure(ROOT))
 
 
-def service(size: str) -> None:
-    """`forecasting run` on a panel, and then on a file with one more period for every series."""
+def ingest() -> None:
+    """One command that takes in 30 files of 20 rows, each a further period of the same series."""
 
+    def measure(source: Path) -> Figures:
+        with new_home(source) as home:
+            write_panel(home.folder / "bench.csv", "20m")
+            panel, files = pd.read_csv(home.folder / "bench.csv"), []
+            later = sorted(set(panel["period"]))[-30:]
+            panel[~panel["period"].isin(later)].to_csv(home.folder / "bench.csv", index=False)
+            home.command("ingest", home.folder / "bench.csv")
+            for period in later:
+                files.append(home.folder / f"{period}.csv")
+                panel[panel["period"] == period].to_csv(files[-1], index=False)
+            taken = home.command("ingest", *files, "--dataset", "bench")
+        return {"Ingesting 30 files of 20 rows, s": taken.seconds}
+
+    in_turns(2, lambda: measure(released_source()), lambda: measure(ROOT))
+
+
+def service(size: str) -> None:
+    """`forecasting run` on a panel, on one revised value, and on a further period for all."""
     count = int(size[:-1])
 
     def measure(source: Path) -> Figures:
@@ -114,7 +134,11 @@ def service(size: str) -> None:
                 f"{size}: peak memory, GB": first.peak_bytes / 1e9,
                 f"{size}: stored, KB a series": stored / 1e3 / count,
             }
+            pd.read_csv(file).tail(1).eval("value = value * 1.01").to_csv(file, index=False)
+            figures[f"{size}: one revised value, s"] = home.command("run", file).seconds
+            figures[f"{size}: reading all forecasts, s"] = home.seconds_to_read("forecasts")
             if count <= LARGE:
+                figures[f"{size}: the report, s"] = home.command("report").seconds
                 following.to_csv(file, index=False)
                 figures[f"{size}: refresh, s"] = home.command("run", file).seconds
         return figures
@@ -151,7 +175,7 @@ def demo() -> None:
     in_turns(2, lambda: measure(RELEASED), lambda: measure(head))
 
 
-PARTS = {"fit": fit, "start": start, "demo": demo}
+PARTS = {"fit": fit, "start": start, "ingest": ingest, "demo": demo}
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or [*PARTS, "10000y", "100000y"]

@@ -66,6 +66,19 @@ class Home:
             cursor.execute(sql)
             return [row[0] for row in cursor.fetchall()]
 
+    def seconds_to_read(self, view: str) -> float:
+        """Every row and column as text, as a BI tool's import asks for them. The least of three."""
+        self.command("db", "url")
+        taken = []
+        with closing(psycopg2.connect(self.output().strip())) as connection:
+            for _ in range(3):
+                started = time.perf_counter()
+                with Path(os.devnull).open("wb") as nowhere:
+                    sql = f"COPY (SELECT * FROM reporting.{view}) TO STDOUT"
+                    connection.cursor().copy_expert(sql, nowhere)
+                taken.append(time.perf_counter() - started)
+        return min(taken)
+
     def timings(self) -> dict[str, float]:
         return json.loads(self.query("SELECT timings FROM reporting.runs ORDER BY run_id DESC")[0])
 

@@ -1,13 +1,11 @@
 """Splits a series into trend, season and remainder."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dpbsv
 
 from forecasting.models.arrays import Array
-from forecasting.models.kernels.stl import stl
 
 _YEARLY_SMOOTHING = 6.25  # Ravn and Uhlig (2002)
 _SEASON_WINDOW = 11
@@ -20,10 +18,10 @@ def decompose(values: Array, season: int, multiplicative: bool) -> tuple[Array, 
     """
     scaled = np.log(values) if multiplicative else values
     if season > 1 and len(values) >= 2 * season:
-        # The least odd windows that the authors advise.
-        trend_window = math.ceil(1.5 * season / (1 - 1.5 / _SEASON_WINDOW)) | 1
-        windows = _SEASON_WINDOW, (season + 1) | 1, trend_window
-        trend, seasonal = stl(scaled, season, windows, season // 4, 2)
+        from statsmodels.tsa.seasonal import STL
+
+        found = STL(scaled, season, _SEASON_WINDOW, seasonal_deg=0, trend_jump=season // 4).fit(2)
+        trend, seasonal = found.trend, found.seasonal
         parts = trend, seasonal, scaled - seasonal - trend
     else:
         trend = hodrick_prescott(scaled, _YEARLY_SMOOTHING * season**2)

@@ -61,12 +61,6 @@ def test_what_cannot_be_computed_is_never_passed(frame_of, values):
     assert table.note.notna().all()
 
 
-@pytest.mark.parametrize(("fixed", "regression"), list(enumerate(["n", "c", "ct"])))
-def test_unit_root_p_values_are_mackinnons(fixed, regression):
-    for statistic in np.arange(-20, 5, 0.07):
-        assert p_values.unit_root(statistic, fixed) == approx(mackinnonp(statistic, regression))
-
-
 def test_lilliefors_p_values_are_those_of_statsmodels():
     generator = np.random.default_rng(0)
     for count in [*range(5, 60), 99, 150, 333, 800, 1200]:

@@ -1,16 +1,19 @@
 """Tests of the observed series for trend, season and unit roots. Passed means none was found.
 
-The statistics are worked out here because the libraries' functions take over 20 ms a series in
-all. They are the reference in the tests.
+The unit-root statistics are worked out here because the libraries' functions would add a tenth to
+a fit. They are the reference in the tests.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import InterpolationWarning
+from statsmodels.tsa.adfvalues import mackinnonp
+from statsmodels.tsa.stattools import kpss
 
-from forecasting.engine.diagnostics import p_values
 from forecasting.engine.diagnostics.of_residuals import (
     LEVEL,
     NO_VARIATION,
@@ -21,7 +24,6 @@ from forecasting.engine.diagnostics.of_residuals import (
     student,
 )
 from forecasting.models.arrays import Array, line, steps
-from forecasting.models.kernels import statistics
 from forecasting.models.kernels.diagnostics import dickey_fuller_t, phillips_perron
 from forecasting.models.sample import Sample
 
@@ -92,11 +94,13 @@ def _phillips_perron(values: Array) -> Outcome:
 def _unit_root(statistic: float, fixed: int, lags: int) -> Outcome:
     if not math.isfinite(statistic):
         return _EXACT
-    p_value = p_values.unit_root(statistic, fixed)
+    p_value = float(mackinnonp(statistic, ("n", "c", "ct")[fixed]))
     return Outcome(statistic, p_value, p_value < LEVEL, lags)
 
 
 def _kpss(values: Array) -> Outcome:
     lags = int(4 * (len(values) / 100) ** 0.25)
-    statistic = statistics.kpss(values, lags)
-    return outcome(statistic, p_values.kpss(statistic), lags)
+    # Its table ends at 1% and 10%.
+    with warnings.catch_warnings(action="ignore", category=InterpolationWarning):
+        found = kpss(values, nlags=lags, result_object=True)
+    return outcome(float(found.statistic), float(found.pvalue), lags)

@@ -8,7 +8,6 @@ from forecasting.models.arrays import Array
 from forecasting.models.kernels.compiler import kernel
 from forecasting.models.kernels.least_squares import dot
 from forecasting.models.kernels.statistics import autocovariances, levinson, long_run_variance
-from forecasting.models.kernels.stl import stl
 
 
 @kernel
@@ -156,4 +155,3 @@ def warm_up(series: Array) -> None:
     dickey_fuller_t(series, 1, 1, 1)
     phillips_perron(series, 1)
     mean_errors(series, np.ones((len(series), 2)))
-    stl(series, 2, (3, 3, 3), 1, 1)
