@@ -18,12 +18,6 @@ from forecasting.system.resources import bundled
 SIZES = ["1000y", "10000y", "100000y", "10000m"]
 REPORTED = "10000y"
 ONE_SERIES = "dataset = 'bench' AND area = 'area 000007' AND variable = 'variable 3'"
-SEARCH = """() => {
-    const started = performance.now(), box = document.querySelector("input");
-    box.value = "area 0001";
-    box.dispatchEvent(new Event("input"));
-    return document.body.offsetHeight && performance.now() - started;
-}"""
 # A scan of these costs nothing: they grow with deliveries and runs, not with series.
 SMALL_TABLES = {"datasets", "runs", "batches", "rollbacks"}
 
@@ -66,7 +60,9 @@ def time_overview(index: Path) -> None:
         page.goto(index.as_uri())
         page.wait_for_selector("#results tbody tr")
         loaded = page.evaluate("performance.now()")
-        searched = page.evaluate(SEARCH)
+        page.fill("input[type=search]", "area 0001")
+        page.get_by_text("series match").wait_for()
+        searched = page.evaluate("performance.now()") - loaded
     print(f"Its overview opens in {loaded:.0f} ms, and a search takes {searched:.0f} ms.\n")
 
 

@@ -41,7 +41,7 @@ class Result:
     frequency: Frequency | None = None  # of the periods in `findings`
 
     def count(self, action: str) -> int:
-        return int((self.findings["action"] == action).sum())
+        return len(self.findings) and int((self.findings["action"] == action).sum())
 
     @property
     def action(self) -> str:
@@ -55,6 +55,8 @@ class Result:
         return next(iter(self.described(1)), None)
 
     def described(self, most: int) -> list[str]:
+        if self.findings.empty:
+            return []
         return [describe(row, self.frequency) for row in self.findings[:most].itertuples()]
 
 

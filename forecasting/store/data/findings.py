@@ -47,7 +47,7 @@ def save_results(
 def save_warnings(
     transaction: Transaction, dataset_id: int, batch_id: int, results: Sequence[Result]
 ) -> None:
-    for result in results:
+    for result in (result for result in results if result.count("warn")):
         warned = result.findings[result.findings["action"] == "warn"][:_MOST_WARNINGS]
         rows = warned[["area", "variable", "period", "value", "reason"]].assign(
             line=warned["line"].astype("Int64"),
