@@ -60,6 +60,7 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.hierarchy
 	$(BIN)/python -m benchmarks.plans
 	$(BIN)/python -m benchmarks.web
+	$(BIN)/python -m benchmarks.team_logins
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.against_release
 

@@ -5,6 +5,7 @@ python -m training.constants
 It sees simulated series and the M4 histories that the learned network was not trained on, and
 forecasts the end of each. Real datasets differ from those, so a constant leaves its start only for
 a gain that is material, beyond chance, and paid for by no kind of series.
+The corpus's yearly series outgrow their forecasts, and so ask for wider bands than others need.
 """
 
 import json

@@ -1,4 +1,8 @@
-"""The cheap step that spans a dataset: combine, calibrate, reconcile, draw and summarise."""
+"""The cheap step that spans a dataset: combine, calibrate, reconcile, draw and summarise.
+
+Backtests are most of a dataset's size, so states are read in blocks, twice: to learn the weights,
+and to apply them. It keeps to NumPy, so that it need not load numba.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Builds the DAGs from the configuration, with no database call and no heavy import."""
+"""Builds the DAGs from the configuration, with no database call and no heavy import.
+
+They are built here so that the file in `dags/` can be copied once and survive upgrades.
+"""
 
 import logging
 import os

@@ -1,4 +1,7 @@
-"""Frames into and out of Postgres by COPY, with every double kept exactly."""
+"""Frames into and out of Postgres by COPY, with every double kept exactly.
+
+The tables that are filled this way have no foreign keys: checking one costs more than the copy.
+"""
 
 import io
 from collections.abc import Iterator, Mapping

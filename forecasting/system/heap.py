@@ -1,4 +1,7 @@
-"""Hands freed memory back to the system."""
+"""Hands freed memory back to the system.
+
+Arrow and the C library would each keep theirs, and the peaks of the steps would add up.
+"""
 
 import ctypes
 import sys

@@ -1,4 +1,8 @@
-"""Runs the members that take many series at once, here, so that no worker need load them."""
+"""Runs the members that take many series at once, here, so that no worker need load them.
+
+They read the values as delivered. On the settled history their errors are more like ours, and the
+mix gains less.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""What the dataset as a whole says of each series: how far it goes on, and when many jumped."""
+"""What the dataset as a whole says of each series: how far it goes on, and when many jumped.
+
+It is taken when a run is planned, so that a shard loads only its own series. The dates of the jumps
+depend on no later value, so backtests may use them.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

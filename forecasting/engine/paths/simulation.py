@@ -1,4 +1,8 @@
-"""A dataset's paths, a series at a time. Only those that a later series needs are kept."""
+"""A dataset's paths, a series at a time. Only those that a later series needs are kept.
+
+A series' draws are its exact calibrated quantiles, in the copula's order, so its own bounds have no
+sampling noise. Forecasts are solved apart from the paths, which are drawn about them.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -2,6 +2,7 @@
 
 Minimum trace with a diagonal covariance (Wickramasuriya, Athanasopoulos and Hyndman 2019), in the
 form that solves one sparse equation per total, however many parts there are.
+Short series cannot estimate a full covariance.
 """
 
 from collections.abc import Iterator

@@ -3,6 +3,8 @@
 The settled history is one explanation of a series. Its rivals are the plain rules on the recent
 years, and the usual models with nothing set aside. All are scored from the same few origins on the
 latest values as delivered.
+Scoring our own forecast costs a fit at each origin, so a rival is tried only if it is far from us.
+Most narrow wins are luck, so it takes a share before it takes over.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Reads deliveries and stages them in the database, where they wait for validation."""
+"""Reads deliveries and stages them in the database, where they wait for validation.
+
+A batch is one Parquet value, since validation runs on pandas, where Great Expectations is quicker
+and lists every failing row. Any worker can take it.
+"""
 
 import hashlib
 import json

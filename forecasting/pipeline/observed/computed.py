@@ -1,6 +1,7 @@
 """The values that nobody delivers: totals, derived variables and merged series.
 
 They are appended over the delivered ones, which can still be read by leaving the computed rows out.
+Fitting, snapshots, charts and scoring then need no special case for them.
 """
 
 from collections.abc import Sequence

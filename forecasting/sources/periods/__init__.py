@@ -1,1 +1,4 @@
-"""Periods: one text at a time, then a whole column."""
+"""Periods: one text at a time, then a whole column.
+
+This guesses, with the reader's words and doubts. `forecasting.periods` reads only what is sure.
+"""

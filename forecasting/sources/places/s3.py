@@ -1,4 +1,7 @@
-"""A prefix in an S3 bucket as a folder. An object appears whole or not at all."""
+"""A prefix in an S3 bucket as a folder. An object appears whole or not at all.
+
+It uses boto3 itself: not losing an upload takes a copy and a deletion that name the object's tag.
+"""
 
 import base64
 import hashlib

@@ -1,4 +1,7 @@
-"""Writes a vintage's forecasts as arrays, which the view `forecasting.forecasts` reads."""
+"""Writes a vintage's forecasts as arrays, which the view `forecasting.forecasts` reads.
+
+A row for each step would be mostly keys and index.
+"""
 
 from collections.abc import Sequence
 

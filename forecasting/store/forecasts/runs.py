@@ -1,4 +1,7 @@
-"""Runs. Only a dataset's latest run may write, so an older one can never undo a newer."""
+"""Runs. Only a dataset's latest run may write, so an older one can never undo a newer.
+
+Airflow's tasks are separate processes, so no lock can span a run, and a lease could outlive one.
+"""
 
 import json
 from dataclasses import dataclass, fields

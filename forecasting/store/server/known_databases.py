@@ -1,4 +1,7 @@
-"""A home remembers the database that it found at each address, and refuses any other there."""
+"""A home remembers the database that it found at each address, and refuses any other there.
+
+Only something outside a database can tell that it is another one, or an older copy.
+"""
 
 from contextlib import suppress
 from pathlib import Path

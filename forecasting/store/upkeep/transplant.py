@@ -1,4 +1,8 @@
-"""Copies one dataset from one database into another of the same schema."""
+"""Copies one dataset from one database into another of the same schema.
+
+The source is a temporary server: a backup may need migrating, and our login may not create a
+database.
+"""
 
 import json
 import re

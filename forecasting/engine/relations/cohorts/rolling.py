@@ -1,4 +1,8 @@
-"""Forecasts each grade from the one before, a year at a time."""
+"""Forecasts each grade from the one before, a year at a time.
+
+A grade depends on other grades and areas, so this is part of assembling a vintage, and declaring
+cohorts needs no new fit.
+"""
 
 from collections.abc import Iterator, Sequence
 
