@@ -35,7 +35,7 @@ CHANGING = {
     "plan import": (["Target", "~/target.csv"], "1 series by year"),
     "plan approve": (["Budget"], "is approved"),
     "plan discard": (["Budget", *WHY], "is deleted"),
-    "series name-by": (["--area", "variable", "--variable", "area", *WHY], "Renamed"),
+    "series name-by": (["--area", "variable", "--variable", "district", *WHY], "Renamed"),
     "override set": ([*AREA, "--period", 2015, "--value", 5, *WHY], "overrides: 1 changed"),
     "override clear": (AREA, "reporting.overrides: 1 gone"),
     "override import": (["~/edited.csv", "-d", "d", *WHY], "reporting.overrides: 1 new"),
@@ -168,7 +168,10 @@ def everything(site):
 
 @pytest.mark.xdist_group("tools")
 @pytest.mark.parametrize("command", CHANGING)
-def test_a_dry_run_shows_the_change_and_makes_none(busy, webhook, command):
+def test_a_dry_run_shows_the_change_and_makes_none(busy, new_site, webhook, command):
+    if command == "series name-by":  # a file of areas and variables has no keys
+        busy = new_site()
+        busy.run("ingest", busy.write(panel(), header=["district", "variable", "year", "value"]))
     before, (words, shown) = everything(busy), CHANGING[command]
     with later(hours=25 * (command == "alerts check")):
         done = run(busy, command, words, "--dry-run")

@@ -48,7 +48,10 @@ def name_by(change: Change, naming: Naming) -> int:
 def _as_spelled(naming: Naming, stored: Keyed, dataset: str) -> Naming:
     known = {folded(key): key for keys in stored.values() for key in keys.values}
     if not known:
-        raise UsageError(f"{dataset} has no keys yet. Its series get them with their next file.")
+        raise UsageError(
+            f"{dataset} has no keys. Its series get them from the next file whose label columns "
+            "have other names than area and variable."
+        )
     given = [*naming.area, *naming.variable]
     unknown = [f'{dataset} has no key "{key}".' for key in given if folded(key) not in known]
     if unknown or not given:
