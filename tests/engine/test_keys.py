@@ -60,6 +60,37 @@ def test_a_delivered_total_is_known_by_its_name_or_its_sums(name):
     assert len(series) == 10
 
 
+@pytest.mark.parametrize(
+    ("state", "good", "years"),
+    [("Total", None, 2), ("Total", "any fuel", 5), ("Nation", None, 5), ("Nation", "any fuel", 5)],
+)
+@pytest.mark.parametrize("measures", [["sold"], ["sold", "made"]])
+def test_a_grand_total_without_subtotals_is_no_part(state, good, years, measures):
+    cells = [("Ash", "gas", 100), ("Ash", "oil", 250), ("Birch", "gas", 410), ("Birch", "oil", 40)]
+    rows = [
+        (*labels, measure, 2015 + year, value * times)
+        for *labels, value in [*cells, (state, good, 800)]
+        for times, measure in enumerate(measures, 1)
+        for year in range(years)
+    ]
+    frame = pd.DataFrame(rows, columns=["state", "product", "measure", "period", "value"])
+    found = next_year(frame, hierarchy={"by": "state * product"}).forecasts
+    expected = [40, 100, 250, 410], [290, 350, 450, 510, 800]
+    for is_total, values in enumerate(expected):
+        own = found.loc[found["is_total"] == is_total, "forecast"]
+        wanted = [value * (n + 1) for value in values for n in range(len(measures))]
+        assert sorted(own) == pytest.approx(sorted(wanted))
+
+
+def test_an_empty_label_that_parts_have_stays_a_part():
+    cells = [("Ash", "gas", 100), ("Ash", None, 30), ("Birch", "gas", 410), ("Birch", None, 40)]
+    cells += [("Total", "gas", 510), ("Total", None, 70)]
+    rows = [(*cell, year) for cell in cells for year in range(2015, 2020)]
+    frame = pd.DataFrame(rows, columns=["state", "product", "value", "period"])
+    found = next_year(frame, hierarchy={"by": "state * product"}).forecasts
+    assert found["forecast"].max() == pytest.approx(580)
+
+
 def test_the_settings_have_the_last_word_on_totals():
     frame = sales().drop(columns="region").replace("Ash", "Total")
     series = next_year(frame, hierarchy={"totals": {"state": []}}).series

@@ -1,6 +1,6 @@
 """Finds the labels in a delivery that stand for the sum of the others."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,15 @@ def with_totals(
     }
     periods, values = pd.factorize(rows["period"])[0], rows["value"].to_numpy()
     summed = [list(own.summed) for own in every]
+
+    def cells_without(keys: list[str]) -> Integers:
+        others = _numbered(labels.assign(**dict.fromkeys(keys, "")))
+        return pd.factorize(others[series] * (periods.max() + 1) + periods)[0]
+
+    def mark(is_total: np.ndarray, keys: list[str]) -> None:
+        for at in np.flatnonzero(is_total):
+            summed[at] += [key for key in keys if key not in summed[at]]
+
     for key in labels:
         codes, distinct = pd.factorize(labels[key])
         is_total = np.array([
@@ -41,11 +50,19 @@ def with_totals(
             for label in distinct
         ])  # fmt: skip
         if len(distinct) > 2:
-            others = labels.assign(**{key: ""}).groupby(list(labels), sort=False).ngroup()
-            cells = pd.factorize(others.to_numpy()[series] * (periods.max() + 1) + periods)[0]
-            is_total |= _are_sums(codes[series], cells, values)
-        for at in np.flatnonzero(is_total[codes]):
-            summed[at] += [key] * (key not in summed[at])
+            is_total |= _are_sums(codes[series], cells_without([key]), values)
+        mark(is_total[codes], [key])
+    # A grand total without subtotals differs from each of its parts in several keys at once.
+    for keys, is_apart in _found_only_together(labels):
+        codes, counts = _numbered(labels[keys]), is_apart | [not own for own in summed]
+        are_sums = _are_sums(codes[series], cells_without(keys), values * counts[series])
+        mark(is_apart & are_sums[codes], keys)
+    is_part = np.array([not own for own in summed], bool)
+    for key in labels:
+        # An empty label that only totals have is no part of theirs.
+        is_empty = (labels[key] == "").to_numpy()
+        if is_part.any() and not is_empty[is_part].any():
+            mark(is_empty, [key])
     return {
         name: own._replace(summed=tuple(keys))
         for name, own, keys in zip(names, every, summed, strict=True)
@@ -58,6 +75,23 @@ def _naming_labels(name: Name, keys: Keys) -> dict[str, str]:
         naming = getattr(keys, side)
         labels |= {key: keys.get(key) or "" for key in naming} if naming else {side: part}
     return labels
+
+
+def _numbered(labels: pd.DataFrame) -> Integers:
+    return labels.groupby(list(labels), sort=False).ngroup().to_numpy()
+
+
+def _found_only_together(labels: pd.DataFrame) -> Iterator[tuple[list[str], np.ndarray]]:
+    """Sets of keys, each with the series whose labels for them never occur apart."""
+    # Two labels have the same sum of these only if the same series have them.
+    noise = pd.Series(np.random.default_rng(0).random(len(labels)))
+    varying = [key for key in labels if labels[key].nunique() > 1]
+    sums = pd.DataFrame({key: noise.groupby(labels[key]).transform("sum") for key in varying})
+    for key in varying:
+        together = sums.eq(sums[key], axis="index")
+        for own in together[together.sum(axis="columns") > 1].drop_duplicates().to_numpy():
+            if (keys := list(sums.columns[own]))[0] == key:
+                yield keys, (together == own).all(axis="columns").to_numpy()
 
 
 def _are_sums(labels: Integers, cells: Integers, values: Array) -> np.ndarray:
