@@ -110,7 +110,10 @@ def _measure(
     step = np.fmax(np.fmax.reduce(np.abs(np.diff(window)), axis=1), _LEAST_STEP * level)
     counts = ((window % 1 == 0) | np.isnan(window)).all(axis=1)
     step = np.where(counts, np.fmax(step, 1), step)
-    surprise = np.fmax(np.fmax(low - value, value - high), 0) / (step * periods_on)
+    # Each period without a value allows one more step, but no gap explains a change of sign.
+    keeps_sign = np.where(value < 0, low < 0, high > 0)
+    steps = np.fmax(low - value, value - high) / step
+    surprise = np.fmax(steps - (periods_on - 1) * keeps_sign, 0)
     judged = ~revised & (known >= max(_FEWEST_FOR_SURPRISE, frequency.season + 1)) & (level > 0)
 
     no_zero_before = (low > 0) | (high < 0)

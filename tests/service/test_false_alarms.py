@@ -52,6 +52,24 @@ def test_near_zero_only_a_change_beyond_the_noise_is_a_slip(held, name):
     assert held.get(name, [None])[0] == CASES[name][2]
 
 
+def test_a_gap_allows_for_drift_and_no_more(site):
+    """The range is 2,000 to 2,300 and the largest change 300, so 3,000 beyond it is allowed."""
+    cases = {  # the months without a value, and the value after them
+        "negative": (1, -2200),
+        "negative, much later": (12, -2200),
+        "tripled": (1, 6600),
+        "drifted": (12, 6600),
+        "ordinary": (1, 2250),
+    }
+    site.settings(quality={"reject_share": 1})
+    site.ingest([(name, "v", month(at), 2000 + at % 4 * 100) for name in cases for at in range(30)])
+    rows = [(name, "v", month(30 + gap), value) for name, (gap, value) in cases.items()]
+    site.ingest(rows, code=3)
+    assert dict(site.query("SELECT area, check_name FROM reporting.quarantine")) == dict.fromkeys(
+        ("negative", "negative, much later", "tripled"), "implausible"
+    )
+
+
 def test_a_reason_does_not_call_an_earlier_value_the_last(held):
     assert "132 times the last value other than zero, 116.7." in held["summer times 1000"][1]
     assert "10 times the last value, 6." in held["count times ten"][1]

@@ -261,3 +261,20 @@ def test_a_held_value_can_be_decided_by_keyboard_alone(district, open_page):
         reach(("button", "Forecast now"), "\n")
         expect(page.locator("#news")).to_contain_text("are published")
     assert district.decisions()[0][::2] == ("discard", "A test row")
+
+
+def test_held_rows_say_that_a_release_stores_the_rest_of_a_rejected_file(district, open_page):
+    district.settings(**DISTRICT | {"quality": {"reject_share": 0.1}})
+    district.ingest(
+        [*panel(years=[2014])[1:], ("Area 0", "pupils", 2014, 1e6)], code=3, name="n.csv"
+    )
+    with App(district) as app:
+        (page := open_page()).goto(app.address)
+        page.goto(f"{app.url}/app.html#held/d")
+        expect(page.locator("main")).to_contain_text("n.csv was rejected as a whole")
+        page.get_by_label("Correct it to").fill("1290")
+        page.get_by_label("Reason").fill("Phoned")
+        page.get_by_role("button", name="Release or correct").click()
+        expect(page.locator("#news")).to_contain_text("rest of 1 rejected file is now stored too")
+        app.client().settled("d")
+    assert sum(year == 2014 for _, _, year in district.observed()) >= 3

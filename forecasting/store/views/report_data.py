@@ -278,7 +278,11 @@ def held_rows(transaction: Transaction, dataset: str, count: int) -> list[dict[s
     rows = transaction.run(
         """
         SELECT r.entry_id AS id, r.series_id, r.area, r.variable, r.period, r.value, q.value_text,
-               r.check_name, r.reason, r.file, r.line, q.fault
+               r.check_name, r.reason, r.file, r.line, q.fault, (
+                   SELECT b.name FROM forecasting.batches b
+                   JOIN forecasting.batch_frames f ON f.batch_id = b.id AND f.part = 'rows'
+                   WHERE b.id = q.last_batch_id AND b.status = 'rejected'
+               ) AS rejected_file
         FROM reporting.quarantine r JOIN forecasting.quarantine q ON q.id = r.entry_id
         WHERE dataset = :dataset AND r.status = 'open' ORDER BY r.entry_id LIMIT :count
         """,

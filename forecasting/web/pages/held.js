@@ -29,6 +29,8 @@ async function heldPage(dataset) {
   return [
     paragraph("soft", `${count(about.quarantined_rows, "value")} failed a check, and the forecasts go on without. The dot is the held value.`,
       more > 0 && ` The other ${number(more)} follow once these are decided.`),
+    [...new Set(rows.map((row) => row.rejected_file))].map((file) => file && paragraph("notice", isolated(file), " was rejected as a whole. ",
+      "If you release or correct the last of its held values, the rest of the file is stored too. If you discard the last, the rest stays out.")),
     mayPlan(about) ? action(dataset, request, rows.length > 1 && tickAll(cards.map(({ box }) => box)), all, element("div", { class: "bar" },
       rows.some((row) => row.check_name === "rebase") && tick("The base has changed: scale the earlier values to it", rescale),
       fields(field("Reason", reason, "wide"), button("Release or correct", "release"), button("Discard", "discard", "")))) : all,

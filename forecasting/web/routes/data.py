@@ -98,5 +98,8 @@ def decide(asker: Planner, verdict: Verdict) -> Done:
     )
     what = "Corrected" if verdict.values else "Released" if releases else "Discarded"
     said = [f"{what} {counted(done.entries, 'value')}."]
+    if done.admitted:
+        files = counted(len(done.admitted), "rejected file")
+        said.append(f"The rest of {files} is now stored too, as far as it passes the checks.")
     said += [f"The rest of {left.name} was rejected. Add it again." for left in done.left]
     return asker.publish(*said) if releases else Done(said=said)
