@@ -63,10 +63,10 @@ def set_override(
     with terminal.alerting_service(dataset) as service:
         chosen, name = service.dataset(service.existing(dataset)), (area, variable, key or [])
         figures = [overrides.Figure(period, until, value, percent)]
-        count, replaced = overrides.set_overrides(
+        count, notes = overrides.set_overrides(
             service, chosen, name, figures, terminal.decision(by, reason)
         )
-        for sentence in replaced:
+        for sentence in notes:
             print(f"Note: {printable(sentence)}")
         if _now_waits(chosen, count):
             return

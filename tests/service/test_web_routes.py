@@ -169,6 +169,22 @@ def test_a_repeated_request_is_done_once_and_a_second_editor_is_told(alone):
     assert site.next_values() == pytest.approx(foreseen | {"Area 0": 1500})
 
 
+def test_an_override_that_may_be_a_slip_is_doubted(alone):
+    site, client = alone.site, alone.client()
+    path = f"d/series/{client.series()['Area 0']}/overrides/preview"
+
+    def doubts(**figure):
+        return client.act(path, figures=[{"period": "2014", **figure}])["doubts"]
+
+    assert doubts(value=-20) == ["-20 for 2014 is negative, which this series has never been."]
+    far = "for 2014 is far outside the 95% band of the forecast, 1,2"
+    assert doubts(value=6)[0].startswith(f"6 {far}")
+    assert doubts(value=13000)[0].startswith(f"13,000 {far}")
+    assert doubts(percent=10) == doubts() == []
+    typed = "--area", "Area 0", "--period", 2014, "--value", 6, "--reason", "x", "--later"
+    assert f"Note: 6 {far}" in site.run("override", "set", *typed).out
+
+
 def test_each_kind_of_decision_can_be_undone_once(alone):
     site, client = alone.site, alone.client()
 

@@ -12,7 +12,7 @@ from forecasting.engine.relations.scenarios import Baseline, Scenario
 from forecasting.engine.settings.records import PlannerInputs
 from forecasting.engine.settings.scenarios import Shift
 from forecasting.errors import UsageError
-from forecasting.pipeline.operators.overrides import Figure, find_one, resolved
+from forecasting.pipeline.operators.overrides import Figure, doubts_about, find_one, resolved
 from forecasting.pipeline.plans.keeping import whole_run
 from forecasting.pipeline.service import Dataset, Service
 from forecasting.pipeline.vintages.trial import Trial
@@ -40,9 +40,9 @@ class Previews:
     ) -> dict[str, Any]:
         with self._trying(service, dataset) as (transaction, trial):
             one = find_one(transaction, dataset, series_id)
-            values = resolved(transaction, dataset, one, figures).items()
+            values = resolved(transaction, dataset, one, figures)
             active = overrides.active_overrides(transaction, dataset.name)
-            edited = [[one.area, one.variable, day.isoformat(), value] for day, value in values]
+            edited = [[one.area, one.variable, day.isoformat(), own] for day, own in values.items()]
             before, inputs = trial.inputs(active), trial.inputs(active + edited)
             old, new = map(trial.assembly.points, (before, inputs))
             # A contradiction that is there already must not stop the edit that would mend another.
@@ -51,7 +51,8 @@ class Previews:
                     f"{cell} could not hold, given the overrides and limits of its parts. "
                     "Make them agree, or leave the total or a part alone."
                 )
-            return _differences(trial, series_id, old, new)
+            doubts = doubts_about(transaction, dataset, one, values)
+            return _differences(trial, series_id, old, new) | {"doubts": doubts}
 
     def of_scenario(
         self, service: Service, dataset: Dataset, series_id: int, shift: Shift

@@ -17,10 +17,11 @@ from forecasting.store.database import Lock, Transaction
 from forecasting.store.decisions import Decision
 from forecasting.store.forecasts import overrides
 from forecasting.text.names import name_key
-from forecasting.text.wording import counted
+from forecasting.text.wording import counted, figure
 
 Wanted = tuple[str | None, str | None, Sequence[str]] | int  # an area, variable and keys, or an id
 Cell = tuple[int, date]  # a series and a period
+_FAR = 0.25  # of a forecast. A planner's usual change is no slip, however narrow the band
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Figure:
 def set_overrides(
     service: Service, dataset: Dataset, name: Wanted, figures: Sequence[Figure], decision: Decision
 ) -> tuple[int, list[str]]:
-    """Returns their number, and a sentence for each that takes the place of another's."""
+    """Returns their number, any doubts, and a sentence for each that replaces another's."""
     with service.database.transaction() as transaction:
         transaction.lock(Lock.OBSERVATIONS, dataset.id)
         one = find_one(transaction, dataset, name)
@@ -48,7 +49,8 @@ def set_overrides(
         action = "clear" if set(values.values()) == {None} else "set"
         subject = f"{one.area}, {one.variable}, {span}"
         replaced = enter(transaction, dataset, entries, action, subject, decision)
-    return len(values), [
+        doubts = doubts_about(transaction, dataset, one, values)
+    return len(values), doubts + [
         f"{old.author}'s override of {label(old.period)} was {old.value:,.12g}: {old.reason}"
         for old in replaced
     ]
@@ -76,11 +78,34 @@ def resolved(
             raise _conflict(transaction, one.id, first, frequency)
         for day in (day for day in due if first <= day <= last):
             if own.percent is not None:
-                value = forecasts[day] * (1 + own.percent / 100)
+                value = forecasts[day].statistical * (1 + own.percent / 100)
                 value = float(round(value)) if is_whole and math.isfinite(value) else value
                 check_value(dataset, one.variable, value, f"The figure for {frequency.label(day)}")
             values[day] = value
     return values
+
+
+def doubts_about(
+    transaction: Transaction, dataset: Dataset, one: Any, values: Mapping[date, float | None]
+) -> list[str]:
+    """A sentence for each kind of figure that may be a slip of typing."""
+    forecasts = overrides.statistical_forecasts(transaction, one.id)
+    signs = overrides.signs_seen(transaction, one.id)
+    label = datasets.frequency_of(transaction, dataset.name).label
+    signed, far = [], []
+    for day, value in sorted(values.items()):
+        if value is None:
+            continue
+        own, expected = f"{value:,.12g} for {label(day)} is", forecasts[day].statistical
+        if value and math.copysign(1, value) not in signs:
+            sign = "negative" if value < 0 else "positive"
+            signed.append(f"{own} {sign}, which this series has never been.")
+        elif abs(value - expected) > max(forecasts[day].width, _FAR * abs(expected)):
+            far.append(f"{own} far outside the 95% band of the forecast, {figure(expected)}.")
+    return [
+        first + f" The same goes for {counted(len(more), 'other period')}." * bool(more)
+        for first, *more in filter(None, (signed, far))
+    ]
 
 
 def _span(dataset: Dataset, frequency: Frequency, *ends: str) -> tuple[date, date]:
@@ -97,8 +122,8 @@ def _conflict(
 ) -> ConflictError:
     said = "Someone has changed"
     if now := overrides.latest_change(transaction, series_id, day):
-        figure = "" if now.value is None else f"{now.value:,.12g} ({now.reason})"
-        said = f"{now.author} has " + (f"put {figure} for" if figure else "cleared")
+        put = "" if now.value is None else f"{now.value:,.12g} ({now.reason})"
+        said = f"{now.author} has " + (f"put {put} for" if put else "cleared")
     return ConflictError(f"{said} {frequency.label(day)} since you looked. Nothing was changed.")
 
 

@@ -163,16 +163,24 @@ def decide(transaction: Transaction, proposal: Any, status: str, decision: Decis
     )
 
 
-def statistical_forecasts(transaction: Transaction, series_id: int) -> dict[date, float]:
+def statistical_forecasts(transaction: Transaction, series_id: int) -> dict[date, Any]:
+    """Each period's `statistical` forecast, and the `width` of its 95% band."""
     rows = transaction.run(
         """
-        SELECT f.period, f.statistical FROM forecasting.named_series s
+        SELECT f.period, f.statistical, f.upper_95 - f.lower_95 AS width
+        FROM forecasting.named_series s
         JOIN forecasting.forecasts f ON f.series_id = s.id AND f.run_id = s.published_run_id
         WHERE s.id = :series
         """,
         series=series_id,
     )
-    return dict(rows.all())
+    return {row.period: row for row in rows}
+
+
+def signs_seen(transaction: Transaction, series_id: int) -> set[float]:
+    """Those of its observations, of -1, 0 and 1."""
+    sql = "SELECT DISTINCT sign(value) FROM forecasting.current_observations WHERE series_id = :id"
+    return set(transaction.run(sql, id=series_id).scalars())
 
 
 def stamps(transaction: Transaction, series_id: int) -> dict[date, str]:

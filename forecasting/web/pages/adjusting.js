@@ -30,6 +30,7 @@ function previewing({ about, time, here, charts }, path, request) {
     const figure = (key) => (row) => number(row[key], decimalsFor([row.old, row.new]));
     const rows = [...moved.slice(0, 3), ...found.followers];
     return [
+      found.doubts?.map((doubt) => paragraph("notice", `⚠ ${doubt}`)),
       paragraph("", `${count(moved.length, "figure")} of this series would change, and ${count(found.moved, "other series", "other series")} would follow.`),
       rows.length > 0 && table([
         ["Series", "name", (row) => seriesLink(about, row)],
@@ -60,7 +61,8 @@ function overrideGrid(own) {
   };
   return element("section", { id: "override", class: "panel" },
     element("h2", {}, "Override"),
-    paragraph("soft", "Type a figure, or a change to the forecast such as 5% or -5%. Emptying a box clears its override."),
+    paragraph("soft", "Type a figure, or a change such as 5% or -5%. A percent applies to the forecast without any overrides, ",
+      "also those of a total's parts. Emptying a box clears its override."),
     action(about.dataset, request,
       element("div", { class: "periods" }, cells.map(({ row, box }) => field(time.label(row.period), box)), cells.length > 1 && field("Every period", all)),
       place, fields(field("Reason", reason, "wide"), button(about.approval ? "Propose" : "Save and publish"))));

@@ -76,10 +76,10 @@ def override(asker: Planner, series: Id, body: Overrides) -> Done:
     """Set or clear overrides and publish. Under approval, they are only proposed."""
     service, dataset, decision = asker.service, asker.dataset, asker.decision(body.reason)
     asker.site.previews.of_overrides(service, dataset, series, body.wanted)  # it refuses a clash
-    count, replaced = overrides.set_overrides(service, dataset, series, body.wanted, decision)
+    count, notes = overrides.set_overrides(service, dataset, series, body.wanted, decision)
     if dataset.config.approval:
-        return Done(said=[f"Proposed {counted(count, 'change')}, for a second person.", *replaced])
-    return asker.publish(f"Changed {counted(count, 'figure')}.", *replaced)
+        return Done(said=[f"Proposed {counted(count, 'change')}, for a second person.", *notes])
+    return asker.publish(f"Changed {counted(count, 'figure')}.", *notes)
 
 
 @router.get("/proposals")
