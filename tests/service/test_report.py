@@ -152,6 +152,19 @@ def test_a_shock_is_shaded_and_explained_and_an_ended_series_is_listed(site, pag
     expect(page.locator("main")).to_contain_text("fall from 2010 to 2011 is taken as a shock")
 
 
+def test_a_declared_shock_tells_of_no_fall_where_the_values_rose(site, page):
+    site.settings(anomalies=[{"kind": "shock", "period": "2010", "until": "2011"}])
+    slower = {2010: 20, 2011: 40}
+    years = range(2000, 2016)
+    site.refresh([("A", "pupils", n, 1000 + 50 * (n - 2000) - slower.get(n, 0)) for n in years])
+    site.run("report")
+    page.goto((site.home / "reports/index.html").as_uri())
+    page.locator("#results a").first.click()
+    for sentence in ("The time", "The shaded time"):
+        expect(page.locator("main")).to_contain_text(f"{sentence} from 2010 to 2011 is declared")
+    expect(page.locator("main")).not_to_contain_text("has passed")
+
+
 def test_grades_stand_in_a_table_by_year(site, page):
     site.settings(
         horizon=2, model="theta", report=True, cohorts=[{"variables": ["grade_1", "grade_2"]}]

@@ -85,7 +85,7 @@ class _Writer:
     ) -> Summary:
         one = self._published.series[at]
         basis = self._basis(n, one)
-        own = [self._published.rivals.get(at), *self._set_aside(anomalies)]
+        own = [self._published.rivals.get(at), *self._set_aside(one, anomalies)]
         shape = [self._season(at), *([basis] if basis else own)]
         if count := self._overrides[at]:
             shape.append(f"a planner has set {count} of its figures")
@@ -181,7 +181,7 @@ class _Writer:
             return f"it follows {sources[0][1]}, {'a year' if lag == 1 else f'{lag} years'} later"
         return None
 
-    def _set_aside(self, anomalies: list[Row]) -> list[str]:
+    def _set_aside(self, one: Series, anomalies: list[Row]) -> list[str]:
         """The two latest kinds of thing that happened."""
         if not anomalies:
             return []
@@ -190,13 +190,16 @@ class _Writer:
         for row in sorted(latest.values(), key=lambda row: row["period"])[-2:]:
             kind, period = row["kind"], self._day(row["period"])
             count, is_up = sum(each["kind"] == kind for each in anomalies), (row["effect"] or 0) > 0
-            move, why = "rise" if is_up else "fall", "declared" if row["declared"] else "taken"
+            move, why = self._move(one, row), "declared" if row["declared"] else "taken"
             if kind == SHOCK:
                 until = self._day(row["until"])
                 span = f"in {period}" if until == period else f"from {period} to {until}"
-                clauses.append(f"the {move} {span} is {why} as a shock, and kept out of its trend")
+                clauses.append(
+                    f"the {move or 'time'} {span} is {why} as a shock, and kept out of its trend"
+                )
             elif kind == SHIFT:
-                clauses.append(f"the {move} in {period} is {why} as a lasting step, not as a trend")
+                what = f"the {move} in {period}" if move else period
+                clauses.append(f"{what} is {why} as a lasting step, not as a trend")
             elif kind == UNCONFIRMED:
                 side = "high" if is_up else "low"
                 clauses.append(f"its last value is oddly {side}, and is believed only in part")
@@ -206,6 +209,16 @@ class _Writer:
                 cause = "declared an outlier" if row["declared"] else far
                 clauses.append(f"the value of {period} is {cause} and is set aside{others}")
         return clauses
+
+    def _move(self, one: Series, row: Row) -> str | None:
+        """Only one that the values show: an effect is measured from what was expected."""
+        first, last = (
+            self._frequency.ordinal(date.fromisoformat(day)) - one.start
+            for day in (row["period"], row["until"] or row["period"])
+        )
+        before, effect = one.values[:first], row["effect"] or 0
+        moves = one.values[first : last + 1, None] - before[~np.isnan(before)][-1:]
+        return ("rise" if effect > 0 else "fall") if (moves * effect > 0).any() else None
 
     def _trust(self, n: int, at: int) -> str:
         published = self._published

@@ -81,8 +81,11 @@ function folded(title, parts) {
 
 function shock(row, page, time) {
   const span = row.until === page.history.at(-1)[0] ? `since ${time.label(row.period)}` : `from ${time.label(row.period)} to ${time.label(row.until)}`;
-  return `The shaded ${row.effect < 0 ? "fall" : "rise"} ${span} is ${row.declared ? "declared" : "taken"} as a shock, and kept out of `
-    + `the trend and the season. About ${percent(row.recovered)} of it has passed.`;
+  // The effect is measured from what was expected, so the values need not have moved that way.
+  const before = page.history.findLast(([period]) => period < row.period)?.[1];
+  const hasMoved = page.history.some(([period, value]) => period >= row.period && period <= row.until && (value - before) * row.effect > 0);
+  return `The shaded ${hasMoved ? (row.effect < 0 ? "fall" : "rise") : "time"} ${span} is ${row.declared ? "declared" : "taken"} as a shock, and kept out of `
+    + `the trend and the season.${hasMoved ? ` About ${percent(row.recovered)} of it has passed.` : ""}`;
 }
 
 function digits(unit) {
