@@ -125,6 +125,7 @@ def test_a_planner_goes_from_an_untidy_file_to_an_approved_plan(
         amal.get_by_label("Name of the scenario").fill("Fewer")
         press(amal, "Keep the scenario", "are published")
         expect(amal.locator("th").last).to_have_text("1: Fewer")
+        expect(amal.locator(".legend").first).to_contain_text("1: Fewer")
         amal.get_by_text("Mark a shock or an outlier").click()
         amal.get_by_label("When").select_option("2020")
         amal.get_by_label("What happened").fill("A flood")
@@ -219,6 +220,7 @@ def every_page(app, page):
             page.get_by_role("button", name="Explain").click()
             page.locator("#comparison h3").first.wait_for()
         if "series" in name:
+            expect(page.locator(".legend").first).to_contain_text(f"1: {MARKUP[:29]}")
             page.get_by_label("2017", exact=True).fill("5%")
             page.locator(".preview td").first.wait_for()
         page.evaluate("document.querySelectorAll('details').forEach((own) => { own.open = true; })")
@@ -278,3 +280,31 @@ def test_held_rows_say_that_a_release_stores_the_rest_of_a_rejected_file(distric
         expect(page.locator("#news")).to_contain_text("rest of 1 rejected file is now stored too")
         app.client().settled("d")
     assert sum(year == 2014 for _, _, year in district.observed()) >= 3
+
+
+def test_numbers_and_notes_are_in_a_planner_s_terms(site, open_page, tmp_path):
+    site.settings(model="naive", horizon=1)
+    lines = [f"{2010 + n};Nord;101;1.10{n},5\n{2010 + n};Süd;102;90{n},5" for n in range(9)]
+    (file := tmp_path / "water.csv").write_text("\n".join(["Year;Zone;Meter code;Water", *lines]))
+    site.run("run", file, "-d", "d")
+    with App(site) as app:
+        (page := open_page()).goto(app.address)
+        page.goto(f"{app.url}/app.html#add")
+        page.locator("input[type=file]").set_input_files(file)
+        expect(page.locator("#understood")).to_contain_text('"What each column is" to use one')
+        shown = page.evaluate("[-0.4, 0.4, -3, 3].map((value) => number(value, 0, '+'))")
+        assert shown == ["0", "0", "-3", "+3"]
+        with pytest.raises(Exception, match="is not a number"):
+            page.evaluate("typedNumber('1105,2', {})")
+
+        page.goto(f"{app.url}/series.html#d/{app.client().series()['Nord']}")
+        for typed, said in {
+            "1105,2": "1,105",
+            "1.205,2": "1,205",
+            "1305.2": "1,305",
+            "1.105": "Write it as 1105 or 1.1050",
+            "1.105.000": "1,105,000 for 2019 is far outside",
+            "1,105": "Write it as 1105 or 1,1050",
+        }.items():
+            page.get_by_label("2019", exact=True).fill(typed)
+            expect(page.locator("#override .preview")).to_contain_text(said)

@@ -8,6 +8,7 @@ import orjson
 
 from forecasting.pipeline.service import Service
 from forecasting.report.arrangement import arranged, marks_of_totals
+from forecasting.store.data import batches
 from forecasting.store.database import Database, Transaction
 from forecasting.store.forecasts import overrides, runs
 from forecasting.store.views import report_data
@@ -19,6 +20,7 @@ def _about(transaction: Transaction, name: str) -> dict[str, Any]:
     settings, marked = found.pop("settings"), report_data.marked_series(transaction, name)
     return found | {
         "year_starts": settings.get("year_starts", 1),
+        "has_decimal_commas": batches.has_decimal_commas(transaction, name),
         "cohorts": [cohort["variables"] for cohort in settings.get("cohorts", [])],
         "marks": marks_of_totals(marked, settings) if marked else {},
     }

@@ -286,6 +286,15 @@ def has_computed(transaction: Transaction, dataset_id: int) -> bool:
     ).scalar_one()
 
 
+def has_decimal_commas(transaction: Transaction, dataset: str) -> bool:
+    """Whether any of its deliveries was read with them."""
+    sql = """
+        SELECT 1 FROM forecasting.batches b JOIN forecasting.datasets d ON d.id = b.dataset_id
+        WHERE d.name = :dataset AND b.reading ->> 'decimal' = ',' LIMIT 1
+    """
+    return bool(transaction.run(sql, dataset=dataset).scalar())
+
+
 def remembered_readings(
     transaction: Transaction, dataset_id: int, kind: str, told_by: Collection[str]
 ) -> list[Any]:

@@ -2,6 +2,7 @@
 // Add data: a file's cells beside what is understood of them, until that is confirmed.
 
 const ROLES = [["", "Not part of a name"], ["period", "Period"], ["area", "Area"], ["variable", "Variable"], ["value", "Values"], ["flag", "Flags"], ["ignore", "Leave out"]];
+const CONTROLS = { sheet: "Sheet", header_row: "Line of the header", decimal: "Decimal mark", variable: "Name for its values" };
 
 async function addPage(existing) {
   const [me, about] = await Promise.all([site.me, existing && site.part(existing, "about")]);
@@ -69,6 +70,12 @@ function cellsOf({ cells = [], first_column: left, sheet }) {
     table([["Line", "soft", (row) => row[0]], ...columns], cells));
 }
 
+// A note names an option as the command line takes it. Here it names the control that sets it.
+const byControls = (note) => note.replace(/--read (?:'([^']*)'|([^\s)]*[^\s).,;]))/g, (_, quoted, bare) => {
+  const pair = quoted ?? bare, [key] = pair.split("="), role = ROLES.find(([own]) => key === `${own}_columns`);
+  return role ? `"${role[1]}" under "What each column is"` : CONTROLS[key] ? `"${CONTROLS[key]}" below` : `${pair} under "All options"`;
+});
+
 function understanding(found, choose) {
   const offer = (own) => [own.gives, " ", element("button", {
     type: "button", class: "plain", onclick: () => choose(own.read.map((pair) => pair.split("=")[0]), own.read),
@@ -81,7 +88,7 @@ function understanding(found, choose) {
         ["Period", "short", (row) => label(row.period)], ["Value", "number", (row) => row.value.toLocaleString("en", { maximumFractionDigits: 10 })]], found.values, 6),
       found.faulty > 0 && [paragraph("notice", `${count(found.faulty, "value")} will be held for someone to look at.`),
         list(found.faults.map((row) => [`Line ${row.line}: ${row.fault} `, isolated(row.value_text ?? "")]))],
-      found.notes.map((note) => paragraph("soft", plain(note))),
+      found.notes.map((note) => paragraph("soft", byControls(note))),
     ]);
 }
 
@@ -99,10 +106,10 @@ function readingChoices({ columns = [], sheets = [], sheet }, read, choose) {
   return element("section", { id: "columns" }, element("h2", {}, "What each column is"),
     fields(columns.map((own) => field(isolated(own.name), select(ROLES, own.role, { "data-control": `column ${own.name}`, onchange: ({ target }) => setRole(own, target.value) })))),
     fields(
-      sheets.length > 1 && field("Sheet", select(sheets.map((own) => [own]), sheet, option("sheet"))),
-      field("Line of the header", input({ type: "number", min: 0, value: given("header_row"), ...option("header_row") })),
-      field("Decimal mark", select([["", "As it seems"], ["point", "Point: 1,250.5"], ["comma", "Comma: 1.250,5"]], given("decimal"), option("decimal"))),
-      field("Name for its values", input({ value: given("variable"), ...option("variable") })),
+      sheets.length > 1 && field(CONTROLS.sheet, select(sheets.map((own) => [own]), sheet, option("sheet"))),
+      field(CONTROLS.header_row, input({ type: "number", min: 0, value: given("header_row"), ...option("header_row") })),
+      field(CONTROLS.decimal, select([["", "As it seems"], ["point", "Point: 1,250.5"], ["comma", "Comma: 1.250,5"]], given("decimal"), option("decimal"))),
+      field(CONTROLS.variable, input({ value: given("variable"), ...option("variable") })),
     ),
     element("details", { open: read.length > 0 }, element("summary", {}, "All options"), field("One to a line, as KEY=VALUE", typed, "wide")));
 }

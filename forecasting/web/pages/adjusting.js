@@ -45,7 +45,7 @@ function overrideGrid(own) {
   const { about, series, page, time, here, open } = own;
   const figures = () => cells.filter(({ box }) => box.value.trim() !== box.defaultValue).map(({ box, row }) => {
     const text = box.value.trim(), isPercent = /[%٪]$/.test(text);
-    const figure = text && (isPercent ? { percent: typedNumber(text.slice(0, -1)) } : { value: typedNumber(text) });
+    const figure = text && (isPercent ? { percent: typedNumber(text.slice(0, -1), about) } : { value: typedNumber(text, about) });
     return { period: time.label(row.period), seen: page.stamps[row.period] ?? "", ...figure };
   });
   const { place, oninput } = previewing(own, "overrides/preview", () => figures().length && { figures: figures() });
@@ -71,7 +71,7 @@ function overrideGrid(own) {
 function scenarioForm(own) {
   const { about, series, time, here, open } = own, periods = open.map((row) => [time.label(row.period)]);
   const change = () => size.value.trim() && {
-    ...(kind.value === "times" ? { times: Number((1 + typedNumber(size.value.replace(/[%٪]$/, "")) / 100).toPrecision(12)) } : { [kind.value]: typedNumber(size.value) }),
+    ...(kind.value === "times" ? { times: Number((1 + typedNumber(size.value.replace(/[%٪]$/, ""), about) / 100).toPrecision(12)) } : { [kind.value]: typedNumber(size.value, about) }),
     from: from.value, ...(until.value && { until: until.value }), areas: where.value ? [series.area] : [],
   };
   const { place, oninput } = previewing(own, "scenarios/preview", change);

@@ -41,9 +41,13 @@ const action = (dataset, request, ...parts) => form(async (post, pressed) => {
   await follow(dataset, await post(at(dataset, path), ...rest));
 }, parts);
 
-// A comma is taken only between thousands: 1,5 must not become 15.
-function typedNumber(text) {
-  const plain = westernDigits(text).replace(/\s/g, "").replace("٫", ".").replaceAll("٬", ",").replace("−", "-");
+// A comma is taken only between thousands, so that 1,5 does not become 15, unless the dataset's files have decimal commas.
+// The pages show points even then, so a number that could be read either way is refused.
+function typedNumber(text, { has_decimal_commas: hasCommas }) {
+  let plain = westernDigits(text).replace(/\s/g, "").replace("−", "-");
+  if (hasCommas && /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/.test(plain)) throw new Error(`"${text}" can be read in two ways. Write it as ${plain.replace(/[.,]/, "")} or ${plain}0.`);
+  if (hasCommas && /^[-+]?(\d*,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d+)?)$/.test(plain)) plain = plain.replaceAll(".", "").replace(",", ".");
+  plain = plain.replace("٫", ".").replaceAll("٬", ",");
   if (!/^[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d+)?(e[-+]?\d+)?$/i.test(plain)) throw new Error(`"${text}" is not a number. Write it as 1250 or 12.5.`);
   return Number(plain.replaceAll(",", ""));
 }

@@ -22,7 +22,7 @@ async function heldPage(dataset) {
   const request = (pressed) => {
     const ticked = cards.filter(({ box }) => box.checked), typed = ticked.filter(({ right }) => pressed === "release" && right.value.trim());
     if (!ticked.length) throw new Error("Tick the rows first.");
-    const values = Object.fromEntries(typed.map(({ row, right }) => [row.id, typedNumber(right.value)]));
+    const values = Object.fromEntries(typed.map(({ row, right }) => [row.id, typedNumber(right.value, about)]));
     return ["held", { action: pressed, ids: ticked.map(({ row }) => row.id), reason: reason.value, values, rescale: rescale.checked }];
   };
   const all = element("div", { class: "cards" }, cards.map(({ node }) => node)), more = about.quarantined_rows - rows.length;

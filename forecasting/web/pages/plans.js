@@ -69,7 +69,7 @@ function comparison(about, plans) {
     const found = await api(at(about.dataset, `plans/causes?${(await query())[1]}${to.value && `&to=${encodeURIComponent(to.value)}`}`));
     return found.length ? found.map(({ name, years, rows, parts }) => {
       const decimals = decimalsFor(rows[0].slice(1)), last = rows.at(-1);
-      const cell = (n) => (row) => ([rows[0], last].includes(row) ? element("b", {}, number(row[n], decimals)) : `${row[n] > 0 ? "+" : ""}${number(row[n], decimals)}`);
+      const cell = (n) => (row) => ([rows[0], last].includes(row) ? element("b", {}, number(row[n], decimals)) : number(row[n], decimals, "+"));
       const listed = (title, own) => table([[title, "name", (row) => isolated(row[0])], ...years.map((year, n) => [year, "number", cell(n + 1)])], own);
       return [element("h3", {}, isolated(name[0]), ": ", isolated(name[1])), listed("Cause", rows), parts.length > 0 && listed("Parts that moved most", parts)];
     }) : paragraph("", "None of these series has moved.");

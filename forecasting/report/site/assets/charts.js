@@ -1,11 +1,12 @@
 "use strict";
-// Plotly reads markup in its labels, so no text from a delivery or a setting is passed to it.
+// Plotly reads markup in its labels, so text from a delivery or a setting must go through `legendText`.
 // Time is a number of years. Every trace differs in dash or symbol, not only in colour.
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const [INK, BLUE, ORANGE, GREY] = ["ink", "blue", "warn", "soft"].map(colour);
 const SCENARIO_COLOURS = ["#1a9273", "#a565b5", "#a88408", "#d2483f"], SCENARIO_SYMBOLS = ["square", "triangle-up", "cross", "star", "triangle-down"];
 const pending = [];
+const legendText = (text) => text.replace(/^(.{29}).{2,}/su, "$1…").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function figure(title, traces, layout = {}, style = "") {
   const plot = element("div", { class: `chart ${style}`, role: "img", "aria-label": title });
@@ -85,9 +86,9 @@ function timeCharts(time) {
       band(80, 0.22, "solid"),
       actuals(page.history),
       trace("Forecast", ahead("forecast"), { line: { color: BLUE, width: 2.5, dash: "dash" } }),
-      // They are numbered here, and named in the table of forecasts.
+      // They are numbered as in the table of forecasts.
       ...scenarios.map((rows, at) => trace(
-        `Scenario ${at + 1}`, [...from, ...of(rows, "forecast")], {
+        `${at + 1}: ${legendText(rows[0].scenario)}`, [...from, ...of(rows, "forecast")], {
           mode: "lines+markers", line: { color: SCENARIO_COLOURS[at % SCENARIO_COLOURS.length], width: 1.6, dash: "dot" },
           marker: { size: rows.length > 24 ? 4 : 7, symbol: SCENARIO_SYMBOLS[at % SCENARIO_SYMBOLS.length] },
         })),

@@ -83,15 +83,16 @@ function outdated(about) {
 
 const formats = new Map();
 
-function number(value, decimals) {
+function number(value, decimals, plus = "") {
   if (value == null) return "";
   decimals ??= decimalsFor([value]);
-  if (decimals > 8 || Math.abs(value) >= 1e15) return value.toExponential(2);
+  if (decimals > 8 || Math.abs(value) >= 1e15) return (value > 0 ? plus : "") + value.toExponential(2);
   if (!formats.has(decimals)) {
     const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
     formats.set(decimals, new Intl.NumberFormat("en", digits));
   }
-  return formats.get(decimals).format(value);
+  const text = formats.get(decimals).format(value);
+  return /[1-9]/.test(text) ? (value > 0 ? plus : "") + text : text.replace("-", ""); // what rounds to zero has no sign
 }
 
 // Enough for three digits of the largest value, and the same for all, so that they line up.
@@ -110,7 +111,7 @@ function amount(value, unit) {
 }
 
 const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : percent(share));
-const percent = (share, sign = "") => (share == null ? "" : `${share >= 0 ? sign : ""}${number(100 * share, 0)}%`);
+const percent = (share, sign = "") => (share == null ? "" : `${number(100 * share, 0, sign)}%`);
 const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount === 1 ? one : many}`;
 
 const MONTHS = { yearly: 12, quarterly: 3, monthly: 1 };
