@@ -13,6 +13,7 @@ from statsmodels.tsa.stattools import adfuller, kpss
 
 import forecasting
 from forecasting.engine.diagnostics import p_values
+from forecasting.models.kernels import statistics
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -59,6 +60,13 @@ def test_what_cannot_be_computed_is_never_passed(frame_of, values):
     assert len(table) == 13
     assert table.passed.isna().all()
     assert table.note.notna().all()
+
+
+@pytest.mark.parametrize(("length", "lags"), [(8, 0), (25, 1), (130, 4)])
+def test_the_kpss_that_chooses_the_differencing_is_that_of_statsmodels(length, lags):
+    values = np.random.default_rng(length).normal(size=length).cumsum()
+    expected = kpss(values, nlags=lags, result_object=True).statistic
+    assert statistics.kpss(values, lags) == approx(expected)
 
 
 def test_lilliefors_p_values_are_those_of_statsmodels():
