@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from forecasting.engine.assemble import assemble
+from forecasting.engine.execution.parallel import fit_all
 from forecasting.engine.fitting import Series, Task, fit_series  # as every release has them
 from forecasting.engine.settings import Settings
 from forecasting.periods import Frequency
@@ -18,7 +19,7 @@ from forecasting.periods import Frequency
 
 def timed(tasks: list[Task], settings: Settings) -> float:
     started = time.process_time()
-    fits = [fit_series(task, settings) for task in tasks]
+    fits = list(fit_all(tasks, settings, jobs=1))
     assemble([fit.state for fit in fits], settings)
     seconds = time.process_time() - started
     assert all(fit.status == "ok" for fit in fits)

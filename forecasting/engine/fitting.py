@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.rivals import Rival, explain, may_yield, mix_in, strongest_rival
 from forecasting.engine.selection.scores import growth_record, is_trending, noise_share
 from forecasting.engine.selection.select import choose, select
+from forecasting.engine.selection.stages import Stages, alone, side_by_side
 from forecasting.engine.selection.tables import build_tables
 from forecasting.engine.selection.uncertainty import jump_inflation, span_of
 from forecasting.engine.settings import Settings
@@ -44,38 +46,45 @@ _OF_THE_VALUES = (ArithmeticError, AssertionError, LookupError, TypeError, Value
 
 
 def fit_series(task: Task, settings: Settings) -> Fit:
-    """Never raises: a failure is a `Fit` with its reason."""
-    if task.series.has_ended:
-        return ended_fit(task.series)
+    return fit_many([task], settings)[0]
+
+
+def fit_many(tasks: Iterable[Task], settings: Settings) -> list[Fit]:
+    """Never raises: a failure is a `Fit` with its reason. No series bears on another's fit."""
     # Recorded too, since a library that is first imported here may switch its warnings back on.
     with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # every result is checked instead
-        try:
-            with suppress(*_OF_THE_VALUES):
-                return _fit(task, settings)
-            return _fit(task, settings)  # if the values were the cause, it will happen again
-        except CannotFit as error:
-            return failed_fit(f"No model could be fitted because {error}.")
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}".removesuffix(": ").replace("\0", "")
-            passes = not isinstance(error, _OF_THE_VALUES)
-        return _fit_after_error(task, settings, cause, passes)
+        return side_by_side(_fit_or_fail(task, settings) for task in tasks)
+
+
+def _fit_or_fail(task: Task, settings: Settings) -> Stages[Fit]:
+    if task.series.has_ended:
+        return ended_fit(task.series)
+    try:
+        with suppress(*_OF_THE_VALUES):
+            return (yield from _fit(task, settings))
+        return alone(_fit(task, settings))  # if the values were the cause, it will happen again
+    except CannotFit as error:
+        return failed_fit(f"No model could be fitted because {error}.")
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".removesuffix(": ").replace("\0", "")
+        passes = not isinstance(error, _OF_THE_VALUES)
+    return _fit_after_error(task, settings, cause, passes)
 
 
 def _fit_after_error(task: Task, settings: Settings, cause: str, passes: bool) -> Fit:
     reason = f"{settings.model} could not be used because it raised {cause}"
     try:
         simple = Settings(horizon=settings.horizon, model="naive", variables=settings.variables)
-        fit = _fit(
-            Task(replace(task.series, drivers=())), simple, f"{reason}, so naive is used instead."
-        )
+        undriven = Task(replace(task.series, drivers=()))
+        fit = alone(_fit(undriven, simple, f"{reason}, so naive is used instead."))
     except Exception as error:
         fit = failed_fit(f"{reason}.")
         passes = passes or not isinstance(error, (CannotFit, *_OF_THE_VALUES))
     return replace(fit, fault=cause) if passes else fit
 
 
-def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
+def _fit(task: Task, settings: Settings, fault: str | None = None) -> Stages[Fit]:
     series = _present_life(task.series, settings)
     horizon = settings.horizon_for(series.frequency) + series.extra_steps
     require(
@@ -84,26 +93,31 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     )
     previous = read_state(task.previous)
     steps = steps_to_fit(series, horizon)
-    history, selection, how = _selected(series, settings, steps, previous, task.reselect)
+    history, selection, how = yield from _selected(series, settings, steps, previous, task.reselect)
     if fault:
         selection.reason, selection.fallback = fault, True
 
     last = Choice.of(previous) if previous else None
     is_kept = how in ("refitted", "updated")
+    yield
     expected = expect(history, selection, settings)
+    yield
     backtester = Backtester(series, history, selection, settings)
     stored = previous.origins if previous and not task.reselect else None
-    origins = backtester.run(stored, None if is_kept else expected)
+    origins = yield from backtester.run(stored, None if is_kept else expected)
+    yield
     rival = strongest_rival(backtester, expected, origins)
     if rival and rival.share == 1:
         history, selection, expected = rival.history, rival.selection, rival.expected
         origins = origin_rows([], len(selection.members), 1)
+    yield
     future = future_table(history, selection, expected)[:horizon]
     if rival and may_yield(backtester.history.past, settings):
         mix_in(future, rival)
         explain(selection, rival)
     require(np.isfinite(future["scale"]).all(), "the series' values are too large to work with")
 
+    yield
     selected_at = last.selected_at if last and is_kept else series.end
     choice = refit.remember(series, settings, history, selection, selected_at)
     backtests = backtest_rows(origins)
@@ -112,7 +126,8 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
     state = State(traits, future, origins, choice.to_bytes())
     replaced = last.description if last and last.description != choice.description else None
     provenance = {"strategy": settings.model, "selection": how, "previous_model": replaced}
-    tables = build_tables(series, history, selection, backtests, provenance)
+    yield
+    tables = yield from build_tables(series, history, selection, backtests, provenance)
     notes = calendar_caveats(series, history) if settings.calendar else []
     if selection.fallback:
         return Fit("fallback", " ".join([selection.reason, *notes]), state.to_bytes(), tables)
@@ -125,23 +140,24 @@ def _fit(task: Task, settings: Settings, fault: str | None = None) -> Fit:
 
 def _selected(
     series: Series, settings: Settings, horizon: int, previous: State | None, asked: bool
-) -> tuple[History, Selection, str]:
+) -> Stages[tuple[History, Selection, str]]:
     """With whether the models were chosen anew or kept, and why."""
     past = Past.of(series, settings)
     if not previous:
-        return *select(past, settings, horizon), "selected"
+        return *(yield from select(past, settings, horizon)), "selected"
     history = settle(replace(past, drivers=()), settings.detects_anomalies)
+    yield
     why = "it was asked for" if asked else None
     why = why or refit.reason_to_reselect(series, settings, history, previous)
     if not why:
         try:
             how = "updated" if settings.refit == "update" else "refitted"
-            return history, refit.keep(history, settings, horizon, previous), how
+            return history, (yield from refit.keep(history, settings, horizon, previous)), how
         except CannotFit as error:
             why = f"the kept model failed, as {error}"
     if past.drivers:
-        return *select(past, settings, horizon), f"reselected: {why}"
-    return history, choose(history, settings, horizon), f"reselected: {why}"
+        return *(yield from select(past, settings, horizon)), f"reselected: {why}"
+    return history, (yield from choose(history, settings, horizon)), f"reselected: {why}"
 
 
 def _present_life(series: Series, settings: Settings) -> Series:

@@ -25,7 +25,7 @@ from forecasting.errors import ForecastingError
 
 # Starting a worker takes about as long as fitting this many yearly series.
 FEWEST_FOR_WORKERS = 200
-CHUNK = 16  # series: enough to hide the pipe's cost, and few enough to keep all workers busy
+CHUNK = 32  # series: enough to gain by `stages.py`, and few enough to keep all workers busy
 SECONDS_PER_CHUNK = 900  # far beyond any real fit: it only ends a worker that hangs
 WORKER_COMMAND = [sys.executable, "-P", "-m", "forecasting.engine.execution.worker"]
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -63,14 +63,14 @@ def _fit_here(chunks: Iterator[list[Task]], settings: Settings, notify: Notify) 
     # Imported late: a process that leaves the fitting to workers never loads numba.
     from threadpoolctl import ThreadpoolController
 
-    from forecasting.engine.fitting import fit_series
+    from forecasting.engine.fitting import fit_many
     from forecasting.models.kernels.warm_up import warm_up
 
     warm_up(notify)
     controller = ThreadpoolController()
     for chunk in chunks:
         with controller.limit(limits=1):
-            fits = [fit_series(task, settings) for task in chunk]
+            fits = fit_many(chunk, settings)
         yield from fits
 
 

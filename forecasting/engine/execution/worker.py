@@ -33,7 +33,7 @@ def main() -> None:
         while True:
             if not (tasks := pickle.load(sys.stdin.buffer)):
                 warm_up(answer)
-            answer([fitting.fit_series(task, settings) for task in tasks])
+            answer(fitting.fit_many(tasks, settings))
     except (EOFError, BrokenPipeError):
         os._exit(0)
 

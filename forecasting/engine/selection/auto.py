@@ -9,6 +9,7 @@ from forecasting.engine.history.transforms import LOG, NONE, SQRT, Transform, co
 from forecasting.engine.history.turns import since_turn
 from forecasting.engine.selection.member import Member, Selection, fit_member
 from forecasting.engine.selection.single import choose_transform, failure
+from forecasting.engine.selection.stages import Stages
 from forecasting.engine.settings import LEARNED, SEARCHES, Settings
 from forecasting.models.base import CannotFit, require, require_length
 from forecasting.models.given import Given
@@ -26,7 +27,7 @@ _ONE_WAY = 0.7  # the net change over all movement
 
 def select_auto(
     transform: Transform | None, history: History, horizon: int, settings: Settings
-) -> Selection:
+) -> Stages[Selection]:
     sample = history.sample
     require_length(sample, 5)
     members: list[Member | None] = []
@@ -38,6 +39,7 @@ def select_auto(
     if transform is LOG and compounds(sample):
         left_out |= dict.fromkeys(of_global, "it expects growth to slow, and this has been steady")
     for name in (*own, *extra, *of_global):
+        yield
         try:
             if name in left_out:
                 raise CannotFit(left_out[name])

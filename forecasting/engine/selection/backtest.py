@@ -23,6 +23,7 @@ from forecasting.engine.selection.fingerprint import calendar_key, selection_key
 from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.origins import ON_THE_CALENDAR, SPACING, origins
 from forecasting.engine.selection.select import select
+from forecasting.engine.selection.stages import Stages, alone
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.state import Table, origin_rows
@@ -67,12 +68,12 @@ class Backtester:
             if length < 3 or not len((earlier := past.cut(length)).values):
                 return math.nan
             steps = len(past.values) - len(earlier.values)
-            expected, scored = self._forecast(earlier, steps)[0], slice(steps - back, steps)
+            expected, scored = alone(self._forecast(earlier, steps))[0], slice(steps - back, steps)
             misses = expected.forecast[scored] - past.undisputed[-back:]
             errors.append(np.hypot(misses, OF_THE_BAND * expected.spread[scored]))
         return root_mean_square(np.concatenate(errors))
 
-    def run(self, stored: Table | None, fresh: Expectation | None) -> Table:
+    def run(self, stored: Table | None, fresh: Expectation | None) -> Stages[Table]:
         """`stored` are the last fit's origins. `fresh` is this fit's forecast, if chosen anew."""
         past, steps = self._past, self.spacing.steps
         known = {} if stored is None else dict(zip(stored["key"].tolist(), stored, strict=True))
@@ -89,7 +90,7 @@ class Backtester:
             if (key := self._key(earlier, self._drivers(length, steps), kept)) in known:
                 forecasts = known[key].item()[2:-1]
             else:
-                expected, is_too_short = self._forecast(earlier, steps)
+                expected, is_too_short = yield from self._forecast(earlier, steps)
                 if is_too_short:
                     break
                 forecasts = _packed(earlier, expected, kept, steps)
@@ -116,17 +117,21 @@ class Backtester:
         ahead = slice(length, length + steps)
         return [each.values[ahead] for each in self._past.drivers if each.values is not None]
 
-    def _forecast(self, earlier: Past, steps: int) -> tuple[Expectation, bool]:
+    def _forecast(self, earlier: Past, steps: int) -> Stages[tuple[Expectation, bool]]:
         """With whether the series was too short then for the model that it has now."""
         length = len(earlier.values)
         if length not in self._made or steps > self.spacing.steps:
-            self._made[length] = self._made_anew(earlier, max(steps, self.spacing.steps))
+            self._made[length] = yield from self._made_anew(earlier, max(steps, self.spacing.steps))
         return self._made[length]
 
-    def _made_anew(self, earlier: Past, steps: int) -> tuple[Expectation, bool]:
+    def _made_anew(self, earlier: Past, steps: int) -> Stages[tuple[Expectation, bool]]:
         drivers = self._drivers(len(earlier.values), steps)
-        then, selection = select(earlier, self.settings, len(drivers[0]) if drivers else steps)
+        reach = len(drivers[0]) if drivers else steps
+        yield
+        then, selection = yield from select(earlier, self.settings, reach)
+        yield
         expected = expect(then, selection, self.settings, drivers)
+        yield
         if len(expected.members) != self.width:
             expected = expected._replace(
                 members=expected.forecast[None].repeat(self.width, 0), width=1

@@ -19,6 +19,7 @@ from forecasting.engine.selection.backtest import OF_THE_BAND, Backtester
 from forecasting.engine.selection.member import NAMED_REACH, Selection, fit_member
 from forecasting.engine.selection.plain_rules import HALF_YEAR, WINDOW, Rule, Window
 from forecasting.engine.selection.select import select
+from forecasting.engine.selection.stages import alone
 from forecasting.engine.settings import Settings
 from forecasting.models.arrays import Array
 from forecasting.models.kernels.summaries import column_medians, root_mean_square
@@ -139,7 +140,8 @@ def _fitted(
     past, values = history.past, _without_calendar(history)
     if past.drivers and rule.length == past.season > 1:
         # The same rule on what the drivers leave, so that assumptions and scenarios still work.
-        both = select(replace(past, error_model=_SEASONAL_ERRORS), _undetecting(settings), horizon)
+        seasonal = replace(past, error_model=_SEASONAL_ERRORS)
+        both = alone(select(seasonal, _undetecting(settings), horizon))
         if not both[1].fallback:
             both[1].reason = "The rule is applied to what its drivers leave unexplained."
             return both
@@ -166,7 +168,7 @@ def _unsettled(ours: Backtester, horizon: int) -> Iterator[Contender]:
     events = sum((each.until or each.position) >= first for each in history.own_anomalies)
     if events > 1 and not _is_explained(history, window[-1]):
         settings = _undetecting(ours.settings)
-        raw = select(history.past, settings, horizon)
+        raw = alone(select(history.past, settings, horizon))
         error = Backtester(ours.series, *raw, settings).error(window)
         yield Contender("taking every value as it is", window, error, lambda: raw, events=events)
 

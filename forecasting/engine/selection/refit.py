@@ -10,6 +10,7 @@ from forecasting.engine.history.transforms import Transform
 from forecasting.engine.selection.auto import batch_member
 from forecasting.engine.selection.fingerprint import digest, selection_key
 from forecasting.engine.selection.member import NAMED_REACH, REACH, Member, Selection, fit_member
+from forecasting.engine.selection.stages import Stages
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.records import Series
@@ -96,12 +97,13 @@ def _is_surprise(new: Array, previous: State, settings: Settings) -> bool:
     return bool(((errors < -below) | (errors > above)).any())
 
 
-def keep(history: History, settings: Settings, horizon: int, previous: State) -> Selection:
+def keep(history: History, settings: Settings, horizon: int, previous: State) -> Stages[Selection]:
     """The same forms, estimated again or with their parameters frozen. Raises `CannotFit`."""
     frozen, choice = settings.refit == "update", Choice.of(previous)
     reach = REACH if settings.model == "auto" else NAMED_REACH
     members: list[Member | None] = []
     for name, kept in zip(previous.traits.members, choice.members, strict=True):
+        yield
         member, place = None, len(members) - len(choice.members)
         if len(choice.members) > 1 and place >= -len(settings.batch_members):
             with suppress(CannotFit):

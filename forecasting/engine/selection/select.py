@@ -10,24 +10,26 @@ from forecasting.engine.selection.box_jenkins import select_box_jenkins
 from forecasting.engine.selection.holdout import select_holdout
 from forecasting.engine.selection.member import Selection
 from forecasting.engine.selection.single import fall_back, select_named, select_regression
+from forecasting.engine.selection.stages import Stages
 from forecasting.engine.settings import Settings
 from forecasting.models.base import CannotFit
 
 
-def select(past: Past, settings: Settings, horizon: int) -> tuple[History, Selection]:
+def select(past: Past, settings: Settings, horizon: int) -> Stages[tuple[History, Selection]]:
     """Always gives a model: a simple one, with the reason, if the one asked for cannot be used."""
     try:
         history = settle(past, settings.detects_anomalies)
-        return history, choose(history, settings, horizon)
+        yield
+        return history, (yield from choose(history, settings, horizon))
     except CannotFit as error:
         if not past.drivers:
             raise
-        history, selection = select(replace(past, drivers=()), settings, horizon)
+        history, selection = yield from select(replace(past, drivers=()), settings, horizon)
         selection.reason, selection.fallback = f"Its drivers are not used because {error}.", True
         return history, selection
 
 
-def choose(history: History, settings: Settings, horizon: int) -> Selection:
+def choose(history: History, settings: Settings, horizon: int) -> Stages[Selection]:
     """Raises `CannotFit` if the series has drivers that cannot be used."""
     if special := select_special(history, settings, horizon):
         return special
@@ -36,7 +38,7 @@ def choose(history: History, settings: Settings, horizon: int) -> Selection:
         selection = select_regression(history, transform or NONE, horizon)
     else:
         try:
-            selection = _run_strategy(history, transform, settings, horizon)
+            selection = yield from _run_strategy(history, transform, settings, horizon)
         except CannotFit as error:
             selection = fall_back(settings.model, error, history.sample, horizon)
     if problem and not selection.fallback:
@@ -60,10 +62,10 @@ def _transform(history: History, settings: Settings) -> tuple[Transform | None, 
 
 def _run_strategy(
     history: History, transform: Transform | None, settings: Settings, horizon: int
-) -> Selection:
+) -> Stages[Selection]:
     sample = history.sample
     if settings.model == "auto":
-        return select_auto(transform, history, horizon, settings)
+        return (yield from select_auto(transform, history, horizon, settings))
     if settings.model == "box_jenkins":
         return select_box_jenkins(transform, settings.criterion, sample, horizon)
     if settings.model == "holdout":

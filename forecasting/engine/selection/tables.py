@@ -16,6 +16,7 @@ from forecasting.engine.history.settled import History
 from forecasting.engine.history.transforms import automatic_transform
 from forecasting.engine.selection.member import Member, Selection
 from forecasting.engine.selection.scores import error_scores, mean_change, scores_by_column
+from forecasting.engine.selection.stages import Stages
 from forecasting.engine.settings.packed import PackedTables, Periods
 from forecasting.engine.settings.records import Row, Series
 from forecasting.engine.settings.state import Table
@@ -31,9 +32,10 @@ _SHORT = CRITERIA | SCORES
 
 def build_tables(
     series: Series, history: History, selection: Selection, backtests: Table, provenance: Row
-) -> PackedTables:
+) -> Stages[PackedTables]:
     members, sample = selection.fitted_members, Sample(series.values, series.frequency.season)
     residuals, own = _residuals(members, history)
+    yield
     descriptions = list(map(_description, members))
     packer = Packer()
 
@@ -42,23 +44,29 @@ def build_tables(
         model["reason"] += f" {summary}"
     packer.add(model)
     packer.end_table()
+    yield
 
     _add_candidates(packer, selection, descriptions, backtests, mean_change(history.sample))
     packer.end_table()
+    yield
 
     for member in members:
         packer.add_coefficients(member.name, _coefficients(member), member.model.residual_freedom)
     if effects := history.calendar:
         packer.add_coefficients(MODEL, _calendar_coefficients(series, effects), effects.freedom)
     packer.end_table()
+    yield
 
     packer.add_tests(None, series_tests(sample))
+    yield
     for member in members:
         packer.add_tests(member.name, residual_tests(member.model))
     packer.end_table()
+    yield
 
     _add_correlograms(packer, selection, sample, own)
     packer.end_table()
+    yield
 
     periods = _periods(series, history, selection, residuals, own)
     return packer.finish(periods, [_anomaly(each, series) for each in history.anomalies])
