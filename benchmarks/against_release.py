@@ -116,7 +116,7 @@ def ingest() -> None:
             taken = home.command("ingest", *files, "--dataset", "bench")
         return {"Ingesting 30 files of 20 rows, s": taken.seconds}
 
-    in_turns(2, lambda: measure(released_source()), lambda: measure(ROOT))
+    in_turns(3, lambda: measure(released_source()), lambda: measure(ROOT))
 
 
 def service(size: str) -> None:

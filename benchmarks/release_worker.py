@@ -3,6 +3,7 @@
 It reads histories from its input, and then answers each empty line with milliseconds a series.
 """
 
+import gc
 import json
 import sys
 import time
@@ -37,6 +38,8 @@ def main() -> None:
         before = fit_series(Task(replace(series, values=series.values[:-1])), settings)
         first.append(Task(series))
         refresh.append(Task(series, before.state))
+    gc.set_threshold(50_000)  # as in the fitting processes of both
+    gc.freeze()
     print(flush=True)
     for _ in sys.stdin:
         print(timed(first, settings), timed(refresh, settings), flush=True)

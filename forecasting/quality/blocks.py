@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from forecasting.quality.suites import Result
+from forecasting.quality.suites import Result, all_findings
 
 ROWS_AT_ONCE = 250_000
 _COUNTS = ("element_count", "unexpected_count", "missing_count", "observed_value")
@@ -17,7 +17,10 @@ def in_blocks(
     """As `check(rows)`, for a suite whose verdict on a row depends only on the row's series."""
     parts = [check(block) for block in _blocks(rows, series)]
     results = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
-    return [replace(result, findings=as_text(result.findings)) for result in results]
+    return [
+        replace(result, findings=as_text(result.findings)) if len(result.findings) else result
+        for result in results
+    ]
 
 
 def as_text(rows: pd.DataFrame) -> pd.DataFrame:
@@ -60,11 +63,10 @@ def _joined(parts: Sequence[Result]) -> Result:
         }
         counts |= {key: value for key, value in shares.items() if key in raw.result}
     raw.result = counts
-    found = [part.findings for part in parts if len(part.findings)] or [parts[0].findings]
     return replace(
         parts[0],
         rows_checked=sum(part.rows_checked for part in parts),
-        findings=pd.concat(found).sort_index(),
+        findings=all_findings(parts).sort_index(),
         whole=next((part.whole for part in parts if part.whole), None),
         raw=raw,
     )

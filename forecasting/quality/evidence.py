@@ -68,7 +68,7 @@ def cells(rows: pd.DataFrame) -> pd.Index:
 
 def respell(names: pd.Series, known: pd.Series) -> pd.Series:
     codes, distinct = pd.factorize(names)
-    if distinct.isin(known).all():
+    if distinct.isin(known.unique()).all():
         return names
     spelling = {name_key(name): name for name in known.unique()}
     chosen = [spelling.setdefault(name_key(name), name) for name in distinct]
@@ -82,6 +82,7 @@ def add_shape(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     whole = rows.loc[dated & fits & named & np.isfinite(rows["value"]), [*CELL, "value"]]
     repeated = whole[cells(whole).duplicated(keep=False)]
     given = repeated.groupby(CELL)["value"].transform("nunique")
+    ahead = rows["ordinal"] - context.frequency.ordinal(context.today)
     return rows.assign(
         area_length=rows["area"].str.len(),
         variable_length=rows["variable"].str.len(),
@@ -89,7 +90,7 @@ def add_shape(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         frequency_fits=fits,
         is_infinite=np.isinf(rows["value"]),
         values_given=given.reindex(rows.index, fill_value=1),
-        periods_ahead=(rows["ordinal"] - context.frequency.ordinal(context.today)).where(dated),
+        periods_ahead=ahead.clip(lower=0).where(dated),
     )
 
 

@@ -11,7 +11,7 @@ from forecasting.quality import evidence
 from forecasting.quality.blocks import as_text, in_blocks
 from forecasting.quality.evidence import CELL, Context, cells
 from forecasting.quality.rebase import rebase_reasons
-from forecasting.quality.suites import Result, Soften, at_frequency, run_suite
+from forecasting.quality.suites import Result, Soften, all_findings, at_frequency, joined, run_suite
 from forecasting.quality.totals import compare_totals
 from forecasting.text.wording import counted
 
@@ -85,7 +85,7 @@ def judge(
         lambda block: run_suite("shape", evidence.add_shape(block, context), quality),
     )
 
-    shape = _findings(results)
+    shape = all_findings(results)
     unfit = shape.index[shape["fault"].notna()]
     sound = _without(present, unfit)
     distinct = sound[~cells(sound).duplicated()]
@@ -93,7 +93,7 @@ def judge(
     changed = distinct.index[is_changed]
     usable = distinct[is_changed & ~distinct.index.isin(shape.index[shape["action"] == "fail"])]
     results += _judge_changes(usable, distinct, context)
-    failed = [_findings(results)]
+    failed = [all_findings(results)]
 
     if len(sound):
         for path in quality.suites:
@@ -101,7 +101,7 @@ def judge(
             results += own
             failed += [result.findings for result in own]
     if len(usable) and (settings.hierarchy.areas or settings.hierarchy.variables):
-        passed = as_text(_without(usable, _failures(pd.concat(failed)).index))
+        passed = as_text(_without(usable, _failures(joined(failed)).index))
         totals, blame = compare_totals(passed, settings, context)
         results += run_suite("totals", totals, quality)
         failed.append(blame.join(results[-1].findings, on="total", how="inner").set_index("row"))
@@ -112,7 +112,7 @@ def judge(
         if absent := results[-1].count("fail"):
             whole.append(("fail", f"{absent} series are missing. {results[-1].detail}"))
 
-    held = _failures(pd.concat(failed))[["check", "reason", "fault"]]
+    held = _failures(joined(failed))[["check", "reason", "fault"]]
     rows = rows.join(_with_repeats(held, sound).astype("str").astype("category"))
     is_news = (is_changed | distinct["is_reflagged"]).reindex(rows.index, fill_value=False)
     rows["outcome"] = _outcomes(
@@ -191,10 +191,6 @@ def _held(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _only(index: pd.Index) -> Soften:
     return lambda findings: findings[findings.index.isin(index)]
-
-
-def _findings(results: list[Result]) -> pd.DataFrame:
-    return pd.concat([result.findings for result in results])
 
 
 def _failures(findings: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import logging
 import os
 import string
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ import pandas as pd
 
 from forecasting.errors import ForecastingError, UsageError
 from forecasting.periods import Frequency
+from forecasting.quality import passed
 from forecasting.quality.settings import QualitySettings, suite_path
 from forecasting.quality.thresholds import actions_for
 from forecasting.text.wording import period_name
@@ -23,6 +24,8 @@ from forecasting.text.wording import period_name
 # COMPLETE lists the index of every failing row of a frame, not a sample.
 _RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 _PLACE = ["line", "area", "variable", "period", "value"]
+_COLUMNS = [*_PLACE, "check", "action", "fault", "reason"]
+_NO_FINDINGS = pd.DataFrame(columns=_COLUMNS).astype({"period": "datetime64[s]"})
 Soften = Callable[[pd.DataFrame], pd.DataFrame]
 
 
@@ -45,7 +48,8 @@ class Result:
 
     @property
     def action(self) -> str:
-        actions = {*self.findings["action"].unique(), *(self.whole or ())[:1]}
+        found = self.findings["action"].unique() if len(self.findings) else ()
+        actions = {*found, *(self.whole or ())[:1]}
         return "fail" if "fail" in actions else "warn" if "warn" in actions else "none"
 
     @property
@@ -62,6 +66,15 @@ class Result:
 
 def at_frequency(results: list[Result], frequency: Frequency) -> list[Result]:
     return [replace(result, frequency=frequency) for result in results]
+
+
+def all_findings(results: Sequence[Result]) -> pd.DataFrame:
+    return joined([result.findings for result in results])
+
+
+def joined(findings: list[pd.DataFrame]) -> pd.DataFrame:
+    some = [each for each in findings if len(each)]
+    return pd.concat(some) if some else _NO_FINDINGS
 
 
 def describe(finding: Any, frequency: str | None) -> str:
@@ -81,24 +94,13 @@ def run_suite(
     """Run one of ours, by name, or a user's file. `soften` may drop findings or lower them."""
     ours = isinstance(suite, str)
     path = suite_path(suite) if isinstance(suite, str) else suite
-    loaded = _load_suite(path)
-    with warnings.catch_warnings(action="ignore"):
-        # Unnamed, the index of failing rows comes back as plain labels.
-        batch = _batch_definition().get_batch({"dataframe": frame.rename_axis(None)})
-        outcome = batch.validate(loaded, result_format=_RESULT_FORMAT)
     results: list[Result] = []
-    passed = None
-    # The library groups results by column; the file's order says which reason comes first.
-    for raw in sorted(outcome.results, key=lambda raw: raw.expectation_config.meta["position"]):
+    name, judged = _validate(path, frame, ours)
+    for raw in judged:
         if problem := _exception_message(raw):
             error = ForecastingError if ours else UsageError
             raise error(f"{path}: {raw.expectation_config.type} cannot run: {problem}")
-        if raw.success and passed:  # most pass, and their empty findings are all alike
-            kind = raw.expectation_config.type
-            results.append(replace(passed, check=_check_name(raw), expectation=kind, raw=raw))
-            continue
-        results.append(_result(loaded.name, raw, frame, settings, soften))
-        passed = results[-1] if raw.success else passed
+        results.append(_result(name, raw, frame, settings, soften))
     return results
 
 
@@ -106,7 +108,8 @@ def load_library() -> None:
     _batch_definition()
 
 
-def _load_suite(path: Path) -> Any:
+def _validate(path: Path, frame: pd.DataFrame, ours: bool) -> tuple[str, list[Any]]:
+    """The suite's name and the library's results, in the file's order: it ranks the reasons."""
     load_library()
     from great_expectations import ExpectationSuite
 
@@ -116,13 +119,26 @@ def _load_suite(path: Path) -> Any:
             {**item, "meta": {**(item.get("meta") or {}), "position": position}, "id": None}
             for position, item in enumerate(content["expectations"])
         ]
-        return ExpectationSuite(content.get("name") or path.stem, expectations=expectations)
+        found = [passed.recall(path, each, frame) if ours else None for each in expectations]
+        new = [each for each, raw in zip(expectations, found, strict=True) if raw is None]
+        suite = ExpectationSuite(content.get("name") or path.stem, expectations=new)
     except OSError as error:
         raise UsageError(f"The suite {path} cannot be opened: {error.strerror}.") from None
     except Exception as error:  # the library raises many kinds, with no common base
         raise UsageError(
             f"{path} is not a Great Expectations suite in JSON: {type(error).__name__}: {error}"
         ) from None
+    if new:
+        with warnings.catch_warnings(action="ignore"):
+            # Unnamed, the index of failing rows comes back as plain labels.
+            batch = _batch_definition().get_batch({"dataframe": frame.rename_axis(None)})
+            outcome = batch.validate(suite, result_format=_RESULT_FORMAT)
+        for raw in outcome.results:
+            position = raw.expectation_config.meta["position"]
+            found[position] = raw
+            if ours:
+                passed.remember(path, expectations[position], frame, raw)
+    return suite.name, [raw for raw in found if raw is not None]  # it drops repeated expectations
 
 
 def _result(
@@ -134,8 +150,9 @@ def _result(
 ) -> Result:
     config, check = raw.expectation_config, _check_name(raw)
     default = "fail" if config.severity == "critical" else "warn"
-    # Success with failing rows is the `mostly` of a user's suite at work.
-    index = [] if raw.success else raw.result.pop("unexpected_index_list", None) or []
+    index = raw.result.pop("unexpected_index_list", None) or []
+    if raw.success:  # with failing rows too, if the `mostly` of a user's suite allows them
+        return Result(suite, check, config.type, len(frame), _NO_FINDINGS, None, raw)
     rows = frame.loc[index]
     findings = rows.reindex(columns=_PLACE).assign(
         check=check,
@@ -146,7 +163,7 @@ def _result(
     findings = soften(findings[(findings["action"] != "off") | findings["fault"].notna()])
     findings = findings.assign(reason=_reasons(config, rows.loc[findings.index]))
     whole, action = None, settings.checks.get(check, default)
-    if not raw.success and not index and action != "off":
+    if not index and action != "off":
         observed = f"{_expected(config)} Found: {raw.result.get('observed_value')}."
         whole = (action, config.meta.get("reason", observed))
     return Result(suite, check, config.type, len(frame), findings, whole, raw)

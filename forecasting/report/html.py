@@ -8,6 +8,8 @@ import importlib.util
 import shutil
 import uuid
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from filelock import FileLock
 from forecasting.system.time_limits import seconds_left
 
 _SERIES_PER_FILE = 50  # as in source.js
+_FILES_AT_ONCE = 3  # Postgres does most of the work, on one core for each
 SITE = Path(__file__).parent / "site"
 
 Pages = Callable[[list[int]], Iterable[tuple[int, str]]]
@@ -32,9 +35,9 @@ def write_report(folder: Path, dataset: str, parts: dict[str, Any], pages: Pages
         for name, content in parts.items():
             _write_script(draft / f"{name}.js", orjson.dumps(content))
         ids = sorted(series["id"] for series in parts["overview"]["series"])
-        for number, part in groupby(ids, lambda series_id: series_id // _SERIES_PER_FILE):
-            entries = ",".join(f'"{series_id}":{page}' for series_id, page in pages(list(part)))
-            _write_script(draft / f"{number}.js", f"{{{entries}}}".encode())
+        files = [list(own) for _, own in groupby(ids, lambda one: one // _SERIES_PER_FILE)]
+        with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+            list(pool.map(partial(_write_pages, draft, pages), files))
         (draft / "attention.txt").write_text(str(parts["overview"]["problems"]))
         with _locked(data):
             shutil.rmtree(data / dataset, ignore_errors=True)
@@ -43,6 +46,11 @@ def write_report(folder: Path, dataset: str, parts: dict[str, Any], pages: Pages
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     return folder / "index.html"
+
+
+def _write_pages(folder: Path, pages: Pages, ids: list[int]) -> None:
+    entries = ",".join(f'"{series_id}":{page}' for series_id, page in pages(ids))
+    _write_script(folder / f"{ids[0] // _SERIES_PER_FILE}.js", f"{{{entries}}}".encode())
 
 
 def in_an_earlier_form(folder: Path) -> list[str]:

@@ -73,6 +73,10 @@ class Transaction:
     def try_lock(self, lock: Lock, key: int) -> bool:
         return self.run(f"SELECT pg_try_advisory_xact_lock({lock.value}, {key:d})").scalar_one()
 
+    def moment(self) -> str:
+        """For `Database.snapshot`, while this transaction lasts."""
+        return self.run("SELECT pg_export_snapshot()").scalar_one()
+
     def cursor(self) -> Any:
         """The driver's cursor, for COPY and for SQL that must not be searched for parameters."""
         return self.connection.connection.cursor()
@@ -121,11 +125,13 @@ class Database:
             self._rehearsal = None
 
     @contextmanager
-    def snapshot(self) -> Iterator[Transaction]:
-        """A read-only transaction in which every query sees the same moment."""
+    def snapshot(self, moment: str | None = None) -> Iterator[Transaction]:
+        """A read-only transaction in which every query sees the same moment, or another's."""
         with self.transaction() as transaction:
             if not self._rehearsal:
                 transaction.run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            if moment:
+                transaction.run("SET TRANSACTION SNAPSHOT :moment", moment=moment)
             yield transaction
 
     @contextmanager

@@ -69,6 +69,12 @@ def test_the_kpss_that_chooses_the_differencing_is_that_of_statsmodels(length, l
     assert statistics.kpss(values, lags) == approx(expected)
 
 
+@pytest.mark.parametrize(("fixed", "regression"), list(enumerate(["n", "c", "ct"])))
+def test_unit_root_p_values_are_mackinnons(fixed, regression):
+    for statistic in np.arange(-20, 5, 0.07):
+        assert p_values.unit_root(statistic, fixed) == approx(mackinnonp(statistic, regression))
+
+
 def test_lilliefors_p_values_are_those_of_statsmodels():
     generator = np.random.default_rng(0)
     for count in [*range(5, 60), 99, 150, 333, 800, 1200]:

@@ -19,8 +19,9 @@ DYING_WORKER = """
 import os
 from forecasting.engine import fitting
 from forecasting.engine.execution import worker
-real = fitting.fit_series
-fitting.fit_series = lambda task, s: os._exit(9) if task.series.area == "3" else real(task, s)
+real = fitting.fit_many
+dies = lambda tasks: any(task.series.area == "3" for task in tasks)
+fitting.fit_many = lambda tasks, s: os._exit(9) if dies(tasks) else real(tasks, s)
 worker.main()
 """
 

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import InterpolationWarning
-from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import kpss
 
+from forecasting.engine.diagnostics import p_values
 from forecasting.engine.diagnostics.of_residuals import (
     LEVEL,
     NO_VARIATION,
@@ -94,7 +94,7 @@ def _phillips_perron(values: Array) -> Outcome:
 def _unit_root(statistic: float, fixed: int, lags: int) -> Outcome:
     if not math.isfinite(statistic):
         return _EXACT
-    p_value = float(mackinnonp(statistic, ("n", "c", "ct")[fixed]))
+    p_value = p_values.unit_root(statistic, fixed)
     return Outcome(statistic, p_value, p_value < LEVEL, lags)
 
 

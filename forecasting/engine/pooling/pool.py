@@ -4,7 +4,7 @@ Their backtests are most of a dataset's size. They are gone through twice, to le
 then to apply them, and only what they say of each series is kept.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TypeVar
 
@@ -39,11 +39,11 @@ class Pool:
 
 def pool(
     blocks: Iterable[Sequence[State]],
-    read_again: Callable[[int], Sequence[State]],
+    read_again: Callable[[list[int]], Iterator[Sequence[State]]],
     global_members: Sequence[str],
     steps_kept: Callable[[list[Traits]], float] = lambda _: 0,
 ) -> Pool:
-    """No block is empty. `read_again` gives one by its number.
+    """No block is empty. `read_again` gives some by their numbers.
 
     `steps_kept` says, from all the series' traits, up to which step `past` is to hold backtests.
     """
@@ -57,18 +57,18 @@ def pool(
         if cells <= CELLS_KEPT:
             kept[number] = block
     width = max(own.shape[1] for own in errors)
-    for number in (at for at, own in enumerate(errors) if own.shape[1] < width):
+    narrow = [at for at, own in enumerate(errors) if own.shape[1] < width]
+    for number, states in zip(narrow, read_again(narrow), strict=True):
         kept.pop(number, None)
-        errors[number] = combine.member_errors(stack(read_again(number), global_members, width))
+        errors[number] = combine.member_errors(stack(states, global_members, width))
     groups, season = PoolingGroups.of(traits), Frequency(traits[0].frequency).season
     compared, farthest = (np.concatenate(errors), np.concatenate(of_global)), steps_kept(traits)
     weights = combine.learn_weights(*compared, global_members, season, groups)
 
     futures, pasts, combined, backtests, parts, statistics, first = [], [], [], [], [], [], 0
+    others = read_again([number for number in range(len(errors)) if number not in kept])
     for number in range(len(errors)):
-        block = (
-            kept.pop(number) if number in kept else stack(read_again(number), global_members, width)
-        )
+        block = kept.pop(number) if number in kept else stack(next(others), global_members, width)
         its = combine.Weights(*(each[first : first + block.count] for each in weights))
         earlier = combine.forecasts(block.past, block.past_members, its)
         futures.append(replace(block.future, series=block.future.series + first))

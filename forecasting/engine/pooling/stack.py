@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from forecasting.engine.settings.state import State, Table, Traits, backtest_rows
+from forecasting.engine.settings.state import BANDS, State, Table, Traits, backtest_rows
 from forecasting.models.arrays import Array, Integers, Mask
 from forecasting.models.effects import REGRESSION
 
@@ -96,9 +96,12 @@ def stack(states: Sequence[State], names: Sequence[str], width: int = 0) -> Stac
     # A stale fit may have other global members than the settings now name.
     places = np.array([_places(own, names) for own in traits], dtype=int).reshape(len(traits), -1)
     most = max(own.global_places for own in traits)
-    future = _joined([state.future for state in states], members=width + most + 1, bounds=most + 1)
+    future = _joined([state.stored for state in states], members=width + most + 1, bounds=most + 1)
     past = _joined([state.origins for state in states], backtest_rows, members=width + most + 1)
-    series = positions.repeat([len(state.future) for state in states])
+    series = positions.repeat([len(state.stored) for state in states])
+    units = np.array([state.unit for state in states])[series]
+    for name in BANDS:
+        future[name] = (future[name].T * units).T
     tested = positions.repeat([np.count_nonzero(~np.isnan(s.origins["actual"])) for s in states])
     statistical = []
     for columns, of in ((future, series), (past, tested)):

@@ -1,6 +1,7 @@
 """Reads a dataset's states in blocks, so that they need never all be in memory."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from forecasting.engine.settings.choice import Choice
 from forecasting.engine.settings.state import State, read_state
@@ -22,19 +23,26 @@ class States:
         self.regressions: dict[int, Choice] = {}  # by place in `positions`
 
     def __iter__(self) -> Iterator[list[State]]:
-        for first in range(0, len(self._order), SERIES_AT_ONCE):
-            if block := self._read(self._order[first : first + SERIES_AT_ONCE]):
+        starts = range(0, len(self._order), SERIES_AT_ONCE)
+        for block in self._read([self._order[at : at + SERIES_AT_ONCE] for at in starts]):
+            if block:
                 self._blocks.append(list(block))
                 for position, state in block.items():
                     self._note(position, state)
                 yield list(block.values())
 
-    def again(self, number: int) -> list[State]:
-        return list(self._read(self._blocks[number]).values())
+    def again(self, numbers: Iterable[int]) -> Iterator[list[State]]:
+        return (list(block.values()) for block in self._read([self._blocks[n] for n in numbers]))
 
-    def _read(self, positions: Sequence[int]) -> dict[int, State]:
-        states = zip(positions, map(read_state, self._fetch(positions)), strict=True)
-        return {position: state for position, state in states if state}
+    def _read(self, blocks: Sequence[Sequence[int]]) -> Iterator[dict[int, State]]:
+        """The next block is fetched while this one is worked on."""
+        with ThreadPoolExecutor(1) as fetcher:
+            coming = [fetcher.submit(self._fetch, each) for each in blocks[:1]]
+            for number, positions in enumerate(blocks, 1):
+                fetched = coming.pop().result()
+                coming += [fetcher.submit(self._fetch, each) for each in blocks[number:][:1]]
+                states = zip(positions, map(read_state, fetched), strict=True)
+                yield {position: state for position, state in states if state}
 
     def _note(self, position: int, state: State) -> None:
         choice, traits = Choice.of(state), state.traits

@@ -15,9 +15,9 @@ from forecasting.engine.settings import ENGINE_VERSION
 Table = NDArray[np.void]  # rows with named fields
 
 # Version, lengths of the two texts; members, global ones and steps; origins, and the steps of each;
-# the unit of the stored `_BANDS`, or 0 if they are stored as they are.
+# the unit of the stored `BANDS`, or 0 if they are stored as they are.
 _PREFIX = struct.Struct("<8Id")
-_BANDS = ("change", "spread", "extra", "own", "bounds")
+BANDS = ("change", "spread", "extra", "own", "bounds")
 
 
 @cache
@@ -121,9 +121,15 @@ class Traits(NamedTuple):
 @dataclass(slots=True)
 class State:
     traits: Traits
-    future: Table  # a row per step
+    stored: Table  # a row per step, with its `BANDS` in `unit`
     origins: Table  # a row per origin of a backtest
     choice: bytes  # JSON of a `Choice`
+    unit: float = 1.0
+
+    @property
+    def future(self) -> Table:
+        places = len(self.traits.members), self.traits.global_places
+        return _in_unit(self.stored.astype(_future_type(*places)), self.unit)
 
     @property
     def backtests(self) -> Table:
@@ -132,7 +138,7 @@ class State:
     def to_bytes(self) -> bytes:
         head = orjson.dumps(tuple(self.traits))
         places = len(self.traits.members), self.traits.global_places
-        sizes = len(head), len(self.choice), *places, len(self.future)
+        sizes = len(head), len(self.choice), *places, len(self.stored)
         count, steps = self.origins["actual"].shape
         future, unit = _narrowed(self.future, places)
         prefix = _PREFIX.pack(ENGINE_VERSION, *sizes, count, steps, unit)
@@ -151,7 +157,7 @@ def _narrowed(future: Table, places: tuple[int, int]) -> tuple[Table, float]:
 
 
 def _in_unit(future: Table, factor: float) -> Table:
-    for name in _BANDS:
+    for name in BANDS:
         future[name] *= factor
     return future
 
@@ -168,10 +174,10 @@ def read_state(data: bytes | None) -> State | None:
     text = middle + rows * origins.itemsize
     if len(data) != text + head_size + choice_size:
         return None
-    stored = np.frombuffer(data, future, steps, _PREFIX.size)
     return State(
         Traits(*orjson.loads(data[text : text + head_size])),
-        _in_unit(stored.astype(_future_type(*places)), unit or 1.0),
+        np.frombuffer(data, future, steps, _PREFIX.size),
         np.frombuffer(data, origins, rows, middle),
         bytes(data[text + head_size :]),
+        unit or 1.0,
     )

@@ -51,6 +51,7 @@ SPECS = {
 }
 
 _ROUGH, _FINE = 5e-3, 1e-7  # gains in log-likelihood at which estimation stops
+_MARGIN = 2.0  # of the criterion, within which an order still has support and is extended
 UNIT_ROOT = "a root on or near the unit circle"
 
 
@@ -306,15 +307,15 @@ def _penalties(orders: tuple[Order, ...], count: int, criterion: str) -> dict[Or
 class Search:
     """Orders with p and q up to 2 and P and Q up to 1, ranked by an information criterion.
 
-    Unless `exhaustive`, p and q are ranked under one likely seasonal part, and the other seasonal
-    parts are tried only with the best two.
+    Unless `exhaustive`, only orders near the best so far get a further term. Then p and q are
+    ranked under one likely seasonal part, and the other parts are tried only with the best two.
     """
 
     def __init__(self, sample: Sample, criterion: str = "aicc", exhaustive: bool = False) -> None:
         require_length(sample, 5)
         d, seasonal_d = choose_differences(sample)
         self.data = Differenced(sample, d, seasonal_d, centred=True)
-        self.criterion = criterion
+        self.criterion, self._margin = criterion, math.inf if exhaustive else _MARGIN
         self.ranked: list[Order] = []  # without those that have a unit root
         self.faults: dict[Order, str] = {}  # why a well-ranked order was passed over
         self.count = self.data.count(Order(0, 0, 0, 0, 0))
@@ -338,8 +339,9 @@ class Search:
         if not (penalties := _penalties(orders, self.count, self.criterion)):
             return
         data, tried = self.data, self._tried
+        grid = _layouts(tuple(penalties)), np.fromiter(penalties.values(), float)
         partials, values, unit_roots = kernel.estimate_grid(
-            _layouts(tuple(penalties)), data.problem, self.count, data.mean, _ROUGH
+            *grid, data.problem, self.count, data.mean, _ROUGH, self._margin
         )
         results = zip(penalties, partials, values.tolist(), unit_roots.tolist(), strict=True)
         for order, row, value, unit_root in results:

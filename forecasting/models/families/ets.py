@@ -101,9 +101,10 @@ def _named_form(spec: Spec) -> Form:
 def _search(sample: Sample) -> Model:
     require_length(sample, 5)
     estimator = _Estimator(sample, _YEARLY_BETA) if sample.season == 1 else _Estimator(sample)
+    needs_season = len(sample.known) >= 3 * sample.season and sample.has_strong_season
     tried = [
         (form, *estimator.estimate(form))
-        for form in _forms(sample.positive, sample.has_two_years)
+        for form in _forms(sample.positive, sample.has_two_years, needs_season)
         if form.size(sample.season) + 1 < len(sample.known)
     ]
     tried = sorted((each for each in tried if math.isfinite(each[2].value)), key=_rounded_aicc)
@@ -115,8 +116,8 @@ def _search(sample: Sample) -> Model:
 
 
 @cache
-def _forms(positive: bool, seasonal: bool) -> list[Form]:
-    pairs = ["AN", "MN"] if positive else ["AN"]  # error and season
+def _forms(positive: bool, seasonal: bool, only_seasonal: bool) -> list[Form]:
+    pairs = [] if only_seasonal else ["AN", "MN"] if positive else ["AN"]  # error and season
     if seasonal:
         pairs += ["AA", "MM"] if positive else ["AA"]
     return [Form(pair[0], trend, pair[1]) for pair, trend in product(pairs, ("N", "A", "Ad"))]

@@ -176,11 +176,18 @@ def has_unit_root(coefficients: Array, order: Integers) -> bool:
 
 @kernel
 def estimate_grid(
-    orders: Integers, problem: Problem, count: int, mean: float, tolerance: float
+    orders: Integers,
+    penalties: Array,
+    problem: Problem,
+    count: int,
+    mean: float,
+    tolerance: float,
+    margin: float,
 ) -> tuple[Array, Array, Array]:
     """Per order: partial autocorrelations (padded), log-likelihood, and 1 if it has a unit root.
 
-    Each model starts from the best sound one before it that it contains.
+    Each model starts from the best sound one before it that it contains. It is left out, with NaN,
+    if all that it extends by one term lie further than `margin` above the best criterion so far.
     """
     sizes, width = np.zeros(len(orders), np.int64), 0
     for i in range(len(orders)):
@@ -188,15 +195,25 @@ def estimate_grid(
             sizes[i] += terms
         width = max(width, sizes[i])
     partials = np.zeros((len(orders), width))
-    likelihoods, unit_roots = np.zeros(len(orders)), np.zeros(len(orders))
+    likelihoods, unit_roots, least = np.zeros(len(orders)), np.zeros(len(orders)), np.inf
     for i in range(len(orders)):
-        order, parent = orders[i], -1
+        order, parent, extends, is_promising = orders[i], -1, False, False
         for j in range(i):
-            inside = unit_roots[j] == 0 and orders[j, 4] == order[4]
+            inside = orders[j, 4] == order[4]
             for group in range(4):
                 inside = inside and orders[j, group] <= order[group]
-            if inside and (parent < 0 or likelihoods[j] > likelihoods[parent]):
+            if inside and sizes[j] + 1 == sizes[i]:
+                extends = True
+                is_promising = is_promising or penalties[j] - 2 * likelihoods[j] < least + margin
+            if (
+                inside
+                and not unit_roots[j]
+                and (parent < 0 or likelihoods[j] > likelihoods[parent])
+            ):
                 parent = j
+        if extends and not is_promising and least + margin < np.inf:
+            likelihoods[i], unit_roots[i] = np.nan, 1
+            continue
         x = np.zeros(sizes[i])
         if parent >= 0:
             source = target = 0
@@ -209,6 +226,8 @@ def estimate_grid(
             x[-1] = mean
         likelihoods[i] = estimate(x, order, problem, count, tolerance)
         unit_roots[i] = has_unit_root(from_partials(x, order), order)
+        if not unit_roots[i] and penalties[i] - 2 * likelihoods[i] < least:
+            least = penalties[i] - 2 * likelihoods[i]
         for k in range(len(x)):
             partials[i, k] = x[k]
     return partials, likelihoods, unit_roots

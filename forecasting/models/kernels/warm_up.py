@@ -45,7 +45,7 @@ def warm_up(notify: Callable[[str], None]) -> None:
     announcer = _Announcer(notify)
     with turn_to_compile(announcer.say), event.install_listener("numba:compile", announcer):
         problem = series, one, 1, arima.EXACT
-        arima.estimate_grid(orders, problem, len(series), 0.0, 1.0)
+        arima.estimate_grid(orders, one, problem, len(series), 0.0, 1.0, 1.0)
         arima.estimate(one / 2, orders[0], problem, len(series), 1.0)
         arima.log_likelihoods(one[None] / 2, orders[0], problem, len(series))
         arima.expand(one / 2, orders[0], 1)

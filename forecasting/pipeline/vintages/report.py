@@ -1,6 +1,5 @@
 """Writes a dataset's part of the HTML report."""
 
-from functools import partial
 from pathlib import Path
 
 from forecasting.errors import UsageError
@@ -11,6 +10,7 @@ from forecasting.store import datasets
 from forecasting.store.views import report_data
 from forecasting.store.watching import alerts
 from forecasting.system.dry_run import is_dry_run
+from forecasting.system.time_limits import seconds_left, time_limit
 
 
 def report(service: Service, name: str, folder: Path | None = None) -> Path:
@@ -35,9 +35,13 @@ def _write(service: Service, name: str, folder: Path) -> Path:
         datasets.ensure_dataset(transaction, name)
     with service.database.snapshot() as transaction:
         parts = {part: read(transaction, name) for part, read in pages.PARTS.items()}
-        return write_report(
-            folder, name, parts, partial(report_data.series_pages, transaction, name)
-        )
+        moment, seconds = transaction.moment(), seconds_left()
+
+        def series_pages(ids: list[int]) -> list[tuple[int, str]]:
+            with time_limit(seconds), service.database.snapshot(moment) as own:
+                return list(report_data.series_pages(own, name, ids))
+
+        return write_report(folder, name, parts, series_pages)
 
 
 def is_reported(service: Service, dataset: Dataset) -> bool:

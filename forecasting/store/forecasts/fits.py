@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 
 import orjson
 import pandas as pd
@@ -70,13 +72,20 @@ def pending_tasks(transaction: Transaction, run_id: int, shard: int | None) -> p
 
 
 def load_states(transaction: Transaction, fit_ids: Sequence[int]) -> dict[int, bytes]:
-    states = {}
+    """Only those that are compressed: an older engine made the others, which are of no use."""
+    states: dict[int, bytes] = {}
     for start in range(0, len(fit_ids), _STATES_PER_QUERY):
-        rows = transaction.run(
-            "SELECT id, state, state_size FROM forecasting.fits WHERE id = ANY(:ids)",
-            ids=list(fit_ids[start : start + _STATES_PER_QUERY]),
-        )
-        states.update({fit_id: _expanded(state, size) for fit_id, state, size in rows})
+        ids, sizes, frames = transaction.run(
+            """
+            SELECT array_agg(id), array_agg(state_size), string_agg(state, '') FROM forecasting.fits
+            WHERE id = ANY(CAST(:ids AS bigint[])) AND state_size > 0
+            """,
+            ids=f"{{{','.join(map(str, fit_ids[start : start + _STATES_PER_QUERY]))}}}",
+        ).one()
+        if ids:
+            whole = _ZSTD.decompress(frames, sum(sizes), asbytes=True)
+            ends = accumulate(sizes)
+            states |= {i: whole[e - n : e] for i, n, e in zip(ids, sizes, ends, strict=True)}
     return states
 
 
@@ -165,7 +174,7 @@ def save_fits(transaction: Transaction, run: Run, finished: Sequence[FinishedFit
 
 def _template_ids(transaction: Transaction, run: Run, templates: set[str]) -> dict[str, int]:
     """Stores those that the dataset does not have yet."""
-    stored_as = {template.translate(_PLACEHOLDERS): template for template in sorted(templates)}
+    stored_as = {_as_stored(template): template for template in sorted(templates)}
     rows = transaction.run(
         """
         WITH wanted AS MATERIALIZED (
@@ -184,6 +193,11 @@ def _template_ids(transaction: Transaction, run: Run, templates: set[str]) -> di
         templates=orjson.dumps(list(stored_as)).decode(),
     )
     return {stored_as[template]: template_id for template, template_id in rows}
+
+
+@lru_cache(maxsize=16384)
+def _as_stored(template: str) -> str:
+    return template.translate(_PLACEHOLDERS)
 
 
 def _row(item: FinishedFit, run_id: int, template_ids: dict[str, int]) -> dict[str, binary.Field]:

@@ -245,18 +245,7 @@ def series_pages(
                 SELECT json_object_agg(model, share)
                 FROM unnest(string_to_array(v.description, ' + '), v.shares) AS w (model, share)
             )),
-            'candidates', (
-                SELECT coalesce(json_agg(c), '[]') FROM (
-                    SELECT model, status, reason, equation, aicc, mae FROM reporting.candidates
-                    WHERE (dataset, area, variable) = (s.dataset, s.area, s.variable)
-                ) c
-            ),
-            'correlograms', (
-                SELECT coalesce(json_agg(c ORDER BY lag), '[]') FROM (
-                    SELECT subject, lag, acf, acf_t, pacf, pacf_t FROM reporting.correlograms
-                    WHERE (dataset, area, variable) = (s.dataset, s.area, s.variable)
-                ) c
-            ),
+            'candidates', f.candidates, 'correlograms', f.correlograms,
             'models', f.models, 'coefficients', f.coefficients, 'diagnostics', f.diagnostics,
             'residuals', f.residuals, 'components', f.components,
             'anomalies', f.anomalies, 'progression', v.progression

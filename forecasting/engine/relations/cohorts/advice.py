@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.engine.pooling.stack import Backtests
 from forecasting.engine.relations.cohorts.chains import Chains
 from forecasting.engine.relations.cohorts.grades import AGES_AT_ENTRY, births
 from forecasting.engine.relations.cohorts.learning import Ordinary, beside_ordinary, error
@@ -17,6 +19,7 @@ from forecasting.engine.settings.records import Series
 from forecasting.engine.settings.relations import Cohort
 
 _MOST_ERROR, _FEWEST_CASES = 0.9, 8  # as a share of the ordinary forecast's
+_MOST_AREAS = 500  # more would not change the advice, and every run would pay for them
 
 
 class _Errors(NamedTuple):
@@ -31,6 +34,7 @@ def advise(
     runs: list[list[str]], series: Sequence[Series], ordinary: Ordinary, settings: Settings
 ) -> str | None:
     """A sentence, then the lines for `forecasting.yml`. `runs` are the variables to try."""
+    series, ordinary = _some_areas(series, ordinary)
 
     def errors(cohort: dict[str, object]) -> _Errors:
         return _errors(Cohort.model_validate(cohort), series, ordinary, settings)
@@ -57,6 +61,17 @@ def advise(
         "dataset's block in forecasting.yml:"
     )
     return "\n".join([sentence, "cohorts:", *lines])
+
+
+def _some_areas(series: Sequence[Series], ordinary: Ordinary) -> tuple[list[Series], Ordinary]:
+    areas = sorted({one.area for one in series})
+    taken = set(areas[:: -(-len(areas) // _MOST_AREAS)])
+    is_taken = np.array([one.area in taken for one in series])
+    rows = is_taken[ordinary.cases.series]
+    cases = {name: column[rows] for name, column in vars(ordinary.cases).items()}
+    cases["series"] = (is_taken.cumsum() - 1)[cases["series"]]
+    fewer = Ordinary(Backtests(**cases), ordinary.forecasts[rows], ordinary.ends[is_taken])
+    return list(compress(series, is_taken)), fewer
 
 
 def _written(value: object) -> str:

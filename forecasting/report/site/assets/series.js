@@ -173,6 +173,8 @@ function progressionSection(series, page, charts) {
 function modelSection(page) {
   const [model] = page.models;
   const weights = new Map(Object.entries(page.weights));
+  // A form that a search rejected is stored with only its AIC, its parameters and its observations.
+  for (const row of page.candidates) if (row.n > row.k + 1) row.aicc = row.aic + 2 * row.k * (row.k + 1) / (row.n - row.k - 1);
   const used = page.candidates.filter((row) => weights.has(row.model) && row.status !== "rejected");
   const others = page.candidates.filter((row) => !used.includes(row));
   const name = ["Model", "short", (row) => row.model];
@@ -200,8 +202,18 @@ function modelSection(page) {
   ];
 }
 
+// As in the view `correlograms`. Only the fits of the first release have them stored.
+function withStatistics(rows) {
+  let squares = 0;
+  return rows.map((row) => {
+    const found = { acf_t: row.acf / Math.sqrt((1 + 2 * squares) / row.n), pacf_t: row.pacf * Math.sqrt(row.n), ...row };
+    squares += row.acf ** 2;
+    return found;
+  });
+}
+
 function checksSection(page, charts) {
-  const subject = (name) => page.correlograms.filter((row) => row.subject === name);
+  const subject = (name) => withStatistics(page.correlograms.filter((row) => row.subject === name));
   const grid = (...figures) => element("div", { class: "grid" }, figures);
   const finding = (row) => (row.passed == null ? `Not computed: ${row.note}` : (FINDINGS[row.test] ?? STATIONARY)[row.passed ? 0 : 1]);
   const varies = (part) => new Set(page.components.map((row) => row[part])).size > 1;
