@@ -55,6 +55,17 @@ def test_jobs_do_not_matter_and_an_endless_source_is_streamed(tasks):
         assert list(itertools.islice(fits, 40)) == list(parallel.fit_all(tasks, Settings(), jobs=1))
 
 
+@pytest.mark.parametrize("frequency", list(Frequency))
+def test_series_that_are_fitted_side_by_side_get_the_fits_that_they_get_alone(frequency):
+    generator, count = np.random.default_rng(0), 12 * int(frequency.season**0.7)
+    walks = [50 + generator.normal(size=length).cumsum() for length in (count, 2, count + 5, 7)]
+    odd = [np.full(9, 3.0), np.array([1, np.inf]), np.r_[walks[0], 500, 510], np.full(4, np.nan)]
+    tasks = [Task(Series("a", "x", frequency, 2000 * frequency.season, v)) for v in walks + odd]
+    together = fit_many(tasks, Settings())
+    assert {fit.status for fit in together} >= {"ok", "failed"}
+    assert together == [fit_series(task, Settings()) for task in tasks]
+
+
 def test_a_series_that_kills_its_worker_stops_no_other(tasks, monkeypatch):
     monkeypatch.setattr(parallel, "WORKER_COMMAND", [sys.executable, "-c", DYING_WORKER])
     statuses = [fit.status for fit in parallel.fit_all(tasks[:5], Settings(), jobs=2)]

@@ -242,6 +242,14 @@ def test_advice_is_given_only_where_cohorts_would_help():
     assert Planned(apart, cohorts=()).vintage().advice is None
 
 
+def test_among_many_areas_the_advice_is_that_of_some(monkeypatch):
+    some = school("A") + school("C", seed=2)
+    expected = Planned(some, cohorts=()).vintage().advice
+    monkeypatch.setattr("forecasting.engine.relations.cohorts.advice._MOST_AREAS", 2)
+    advice = Planned(some + school("B", seed=1), cohorts=()).vintage().advice
+    assert advice.split("\n", 1)[1] == expected.split("\n", 1)[1]
+
+
 @pytest.mark.parametrize(
     "run",
     [

@@ -7,6 +7,7 @@ import sys
 import tarfile
 
 import pytest
+from filelock import FileLock
 
 from tests.conftest import skip_or_fail
 from tests.service.receivers import Mailbox, Webhook
@@ -85,27 +86,31 @@ def district(new_site, _district, webhook):
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
     """Call it to run a command of the first release on a site."""
-    return commands_of(RELEASED, tmp_path_factory.mktemp("released"))
+    return commands_of(RELEASED, tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
 def before_packing(tmp_path_factory):
     """The same for the release whose schema is 0011."""
-    return commands_of(BEFORE_PACKING, tmp_path_factory.mktemp("before_packing"))
+    return commands_of(BEFORE_PACKING, tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
 def last_release(tmp_path_factory):
     """The same for the release whose schema is 0012."""
-    return commands_of(LAST_RELEASE, tmp_path_factory.mktemp("last_release"))
+    return commands_of(LAST_RELEASE, tmp_path_factory)
 
 
-def commands_of(commit, folder):
+def commands_of(commit, tmp_path_factory):
+    """All workers share one copy, so that its kernels are compiled once."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / commit
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
         skip_or_fail(f"this checkout does not have commit {commit}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder)
+    with FileLock(f"{folder}.lock"), tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        if not folder.exists():
+            files.extractall(folder)
 
     def run(site, *commands):
         """In one process, which saves starting Great Expectations for each."""

@@ -2,6 +2,7 @@ import json
 import random
 from collections import Counter
 from datetime import date
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -284,6 +285,27 @@ def test_a_withdrawn_series_leaves_the_forecasts_and_an_emptied_dataset_starts_a
     site.run("withdraw", 1, "--reason", "x")
     site.refresh([("N", "v", f"2020-0{month}", 5) for month in (1, 2, 3)])
     assert [row[2] for row in site.forecasts()][:2] == [date(2020, 4, 1), date(2020, 5, 1)]
+
+
+def test_what_is_recalled_of_earlier_files_is_what_the_library_would_say(new_site, _loaded):
+    def results(most_rows):
+        site, generator = new_site(_loaded), random.Random(0)
+        with mock.patch("forecasting.quality.passed._MOST_ROWS", most_rows):
+            for year in (2014, 2015, 2017, 2018, 2019):
+                rows = panel(areas=3 + (year == 2018), years=[year])
+                odd = generator.choice([0, "x", "inf", 99999])
+                site.ingest(rows, code=None)
+                site.ingest([*rows[:2], (*rows[2][:3], odd)], code=None)
+        return site.query(
+            """
+            SELECT batch_id, check_name, passed, rows_checked, rows_failed, rows_warned, detail
+            FROM forecasting.check_results ORDER BY 1, 2
+            """
+        )
+
+    recalled = results(2000)
+    assert len({row[1] for row in recalled if not row[2]}) >= 4
+    assert recalled == results(0)
 
 
 def test_data_docs_are_bounded_in_number_and_show_names_as_text(site):

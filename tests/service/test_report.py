@@ -77,6 +77,19 @@ def test_search_leads_to_a_chart_of_the_published_forecast(demo, page):
         "Trend",
     ):
         expect(page.get_by_role("img", name=title).locator("svg").first).to_be_visible()
+    own = "dataset = 'gaza' AND area = 'Khan Younis East' AND variable = 'schools'"
+    model, aicc = demo.query(
+        f"SELECT model, aicc FROM reporting.candidates WHERE {own} AND status = 'rejected'"
+    )[0]
+    expect(page.get_by_role("row").filter(has_text=model).first).to_contain_text(f"{aicc:.1f}")
+    for key in ("acf", "pacf"):
+        limits = demo.column(
+            f"SELECT 1.96 * {key} / {key}_t FROM reporting.correlograms "
+            f"WHERE {own} AND subject = 'series' ORDER BY lag"
+        )
+        chart = page.get_by_role("img", name=f"({key.upper()})").last
+        expect(chart.locator("svg").first).to_be_visible()
+        assert chart.evaluate("chart => chart.data[1].y") == pytest.approx(limits, rel=1e-5)
     page.go_back()
     expect(page.get_by_label("Search")).to_have_value("KHAN")
     expect(page.get_by_label("Year")).to_have_value("2014")
