@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from forecasting.engine.execution import parallel
+from forecasting.engine.fitting import fit_many, fit_series
 from forecasting.engine.settings import Settings
 from forecasting.engine.settings.records import Series, Task
 from forecasting.errors import ForecastingError
