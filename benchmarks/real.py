@@ -1,6 +1,6 @@
 """The default on every real panel, beside the release, Chronos-2 and statsforecast.
 
-python -m benchmarks.real
+python -m benchmarks.real [COLUMN...]   to leave out some of those after the default
 
 It needs the extra `pretrained` and the repository's history. The forecasts of the release and of
 statsforecast are cached: the first time, they take about an hour of one core.
@@ -80,7 +80,7 @@ def flags(task: Task, forecasts: Forecasts, attention: pd.DataFrame) -> pd.DataF
 
 def print_accuracy(rows: pd.DataFrame) -> None:
     """Each cell is MASE / pinball loss / the percent that the 95% band covers."""
-    names = [RELEASE, DEFAULT, *list(OTHERS)[1:]]
+    names = [name for name in (RELEASE, DEFAULT, *list(OTHERS)[1:]) if name in set(rows["by"])]
     logs = rows.assign(mase=np.log(rows["mase"]), pinball=np.log(rows["pinball"]))
     table = logs.groupby(["title", "by"], sort=False).mean().unstack(sort=False)
     print_heading("Panel", *names)
@@ -104,7 +104,7 @@ def main() -> None:
     for task in tasks():
         result = forecasting.forecast(task.frame, task.panel.horizon)
         found = {DEFAULT: task.arranged(result.forecasts)}
-        found |= {name: forecaster(task) for name, forecaster in OTHERS.items()}
+        found |= {name: OTHERS[name](task) for name in OTHERS if name not in sys.argv[1:]}
         for name, forecasts in found.items():
             rows.append({"title": task.title, "by": name, **measures(task.panel, forecasts)})
         if not task.origin.startswith(_UPHEAVAL):

@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.homes import Home, new_home, write_panel
 from forecasting.system.resources import bundled
 
-SIZES = ["1000y", "10000y", "100000y", "10000m"]
+SIZES = ["1000y", "10000y", "100000y", "10000m"]  # 1000000y takes most of an hour
 REPORTED = "10000y"
 ONE_SERIES = "dataset = 'bench' AND area = 'area 000007' AND variable = 'variable 3'"
 # A scan of these costs nothing: they grow with deliveries and runs, not with series.
