@@ -19,7 +19,7 @@ class Limit:
 
 FILE_BYTES = Limit(2_000_000_000, "bytes")
 UNPACKED_BYTES = Limit(2_000_000_000, "bytes when unpacked")
-ROWS = Limit(20_000_000, "rows")
+ROWS = Limit(25_000_000, "rows")
 COLUMNS = Limit(20_000, "columns")
 CELLS = Limit(200_000_000, "cells (rows times columns)")
 

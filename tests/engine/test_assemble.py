@@ -104,7 +104,7 @@ def test_the_size_of_the_blocks_changes_nothing(monkeypatch, hierarchy):
     states[6] = fit_series(Task(dataset.series[6]), Settings(horizon=4, learned=False)).state
     narrow = read_state(states[7])
     kept = slice(0, 3)
-    for name in ("future", "origins"):
+    for name in ("stored", "origins"):
         table = getattr(narrow, name)
         columns = {field: table[field] for field in table.dtype.names}
         columns["members"] = columns["members"][..., kept]

@@ -22,7 +22,7 @@ def test_bands_keep_their_digits_however_far_they_are_from_the_recent_change(ban
     future = state.future.copy()
     future[band][-1] = size / 3
 
-    again = read_state(replace(state, future=future).to_bytes())
+    again = read_state(replace(state, stored=future, unit=1.0).to_bytes())
     for name in future.dtype.names:
         assert_allclose(again.future[name], future[name], rtol=1e-7)
     assert again.origins.tobytes() == state.origins.tobytes()

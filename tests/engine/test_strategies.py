@@ -20,7 +20,9 @@ def test_a_combination_shows_its_members_and_everything_tried(mali):
     assert set(members.model) <= set(result.diagnostics.model)
     assert "theta" in set(result.coefficients.model)
     rejected = result.candidates.query("status == 'rejected'")
-    assert len(rejected) > 10
+    forms = {f"ets({error},{trend},N)" for error in "AM" for trend in ("N", "A", "Ad")}
+    orders = {f"arima({p},0,{q})+c" for p, q in ((0, 0), (0, 1), (1, 0))}
+    assert forms | orders <= {*members.model, *rejected.model}
     assert rejected.reason.notna().all()
     assert result.candidates.model.is_unique
     assert all(name in result.models.reason.item() for name in members.model)
