@@ -22,9 +22,9 @@ install: $(INSTALLED)
 airflow: $(INSTALLED)
 	@$(BIN)/forecasting airflow
 
-# Three at a time on two cores, since tests often wait.
+# Four at a time on two cores, since tests often wait.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist loadgroup
 
 test-bi: $(INSTALLED)-dev .venv-superset/.installed
 	$(BIN)/pytest tests/bi

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -12,6 +13,12 @@ from forecasting.store.server.embedded import EmbeddedServer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MEMORY = Path("/dev/shm")
+
+
+def pytest_collection_finish():
+    """The collector would sweep all the libraries and tests again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def skip_or_fail(reason):
@@ -73,6 +80,7 @@ def postgres(open_folder):
     owner = Database(server.url())
     with owner.autocommit() as session:  # flushing a few hundred databases would take minutes
         session.run("ALTER SYSTEM SET fsync = off")
+        session.run("ALTER SYSTEM SET autovacuum = off")  # and it would visit each every minute
         session.run("SELECT pg_reload_conf()")
     owner.close()
     return server

@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 _NO_INPUTS = PlannerInputs()
 _FEW = 10  # a month. Rounding each of fewer by itself could move their year by over 5%
 _STEPS_COMPARED, _MOST_COMPARED = 3, 20_000  # the backtests of more would take much memory
-_MANY_SERIES = 5000  # below this, little memory is left to hand back
 
 
 @np.errstate(all="ignore")
@@ -105,7 +104,7 @@ class Assembly:
             limits_of(whole.traits, settings),
             dict(zip(positions, whole.traits, strict=True)),
         )
-        _tidy(len(positions))
+        hand_back()
         for at, row in zip(positions, whole.shares, strict=True):
             weights[at] = _member_weights(traits[at], row.tolist(), settings.global_members)
         advice = _advice(
@@ -142,7 +141,7 @@ class Assembly:
             "doubts": {at: Doubt(*each.doubt) for at, each in traits.items() if each.doubt},
         }
         del whole, traits
-        _tidy(len(positions))
+        hand_back()
 
     @np.errstate(all="ignore")
     def vintage(self, inputs: PlannerInputs) -> Vintage:
@@ -208,11 +207,6 @@ def _compares_methods(traits: list[Traits], settings: Settings) -> bool:
     return bool(
         has_totals and not (settings.cohorts or settings.drivers) and len(traits) <= _MOST_COMPARED
     )
-
-
-def _tidy(count: int) -> None:
-    if count > _MANY_SERIES:
-        hand_back()
 
 
 def _order(states: Sequence[bytes] | Fetch, dataset: Connected | None) -> list[int]:

@@ -43,7 +43,8 @@ def weights(result, model):
 def test_a_package_that_wraps_statsforecast_passes_the_contract_and_joins_auto(tmp_path):
     install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
     subprocess.run([*install, "--target", tmp_path, ROOT / "examples/plugin"], check=True)
-    how = {"cwd": ROOT, "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "text": True}
+    own = {"PYTHONPATH": str(tmp_path), "NIXTLA_NUMBA_CACHE": "1"}
+    how = {"cwd": ROOT, "env": os.environ | own, "text": True}
     contract = [sys.executable, "-m", "pytest", "-q", "tests/models/test_contract.py", "-k", "ces"]
     assert "7 passed" in subprocess.check_output(contract, **how)
     assert 0.01 < float(subprocess.check_output([sys.executable, "-c", IN_AUTO], **how)) < 0.5

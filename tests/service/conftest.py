@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from tests.conftest import skip_or_fail
 from tests.service.receivers import Mailbox, Webhook
-from tests.service.support import DISTRICT, ROOT, Site, chromium_options, panel
+from tests.service.support import DISTRICT, QUICK_COMPILE, ROOT, Site, chromium_options, panel
 
 RELEASED, BEFORE_PACKING, LAST_RELEASE = "614df37", "2544917", "5c9c42a"
 RUN_EACH = """
@@ -116,7 +116,8 @@ def commands_of(commit, tmp_path_factory):
         """In one process, which saves starting Great Expectations for each."""
         words = json.dumps([list(map(str, command)) for command in commands])
         script = [sys.executable, "-c", RUN_EACH, words]
-        subprocess.run(script, cwd=folder, env=os.environ | site.environment, check=True)
+        environment = os.environ | site.environment | QUICK_COMPILE
+        subprocess.run(script, cwd=folder, env=environment, check=True)
 
     return run
 

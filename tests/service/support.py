@@ -23,6 +23,7 @@ from forecasting.cli.main import main
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
 HEADER = ("area", "variable", "period", "value")
+QUICK_COMPILE = {"NUMBA_OPT": "0"}  # for a copy of the package that fits only a few series
 DISTRICT = {
     "horizon": 1,
     "model": "naive",

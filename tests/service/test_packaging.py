@@ -8,7 +8,7 @@ from zipfile import ZipFile
 
 from packaging.requirements import Requirement
 
-from tests.service.support import ROOT
+from tests.service.support import QUICK_COMPILE, ROOT
 
 # What Airflow 3.3.1's constraints for Python 3.12 say of the packages that we name.
 AIRFLOW_PINS = {
@@ -48,7 +48,7 @@ def test_demo_runs_from_a_wheel_outside_the_checkout(embedded_site, tmp_path):
     (wheel,) = tmp_path.glob("dist/*.whl")
     packages = tmp_path / "packages"
     shutil.unpack_archive(wheel, packages, "zip")
-    installed = {**embedded_site.environment, "PYTHONPATH": str(packages)}
+    installed = {**embedded_site.environment, **QUICK_COMPILE, "PYTHONPATH": str(packages)}
 
     assert "gaza: published run 1, 70 series" in python("-m", "forecasting", "demo", **installed)
     dags = python("-m", "forecasting", "airflow", "--dags-folder", **installed).strip()

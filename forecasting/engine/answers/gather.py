@@ -47,7 +47,10 @@ class Answers:
         self._published = Published(dataset, vintage, settings) if len(vintage.forecasts) else None
 
     @property
+    @np.errstate(all="ignore")
     def years(self) -> pd.DataFrame:
+        if self._published and self._published.frequency.season == 1:  # they need no paths
+            return Years.on_the_calendar(self._published).frame()
         return self._read.years.frame() if self._read else _empty(YEAR_COLUMNS)
 
     @property
@@ -89,7 +92,7 @@ class Answers:
             return None
         series = published.forecast_series[: None if published.frequency.season > 1 else 0]
         ahead = Years(published, series, published.observed.end[series] + 1)
-        years = Years.on_the_calendar(published)
+        years = Years.on_the_calendar(published) if len(series) else ahead
         risks = Risks(published, self._assumptions, years)
         readers = _Readers(years, Quantiles(published), risks, ahead)
         wanted = set().union(*(each.wanted for each in readers))

@@ -129,7 +129,6 @@ class Layout:
             "series": owners[rows],
             "period": to_periods(self._ends[series] + step, self._frequency),
             "step": step,
-            **dict(zip(VALUE_COLUMNS, values.T, strict=True)),
             "model": pd.array(self._models, "str").take(model),
             "interval_method": pd.array(methods, "str"),
             "unreconciled": self.limited(own)[rows],
@@ -138,7 +137,10 @@ class Layout:
             "mean": summary[rows, 0] + 0.0,
         }
         left_out = Counter(owners[~self._is_due].tolist())
-        return Vintage(pd.DataFrame(columns, copy=False), simulation, left_out)
+        # As one block, which `Published` can then read without a copy.
+        parts = pd.DataFrame(values, columns=VALUE_COLUMNS, copy=False)
+        frame = pd.concat([pd.DataFrame(columns, copy=False), parts], axis="columns")
+        return Vintage(frame[["series", *FORECAST_COLUMNS]], simulation, left_out)
 
     def _simulation(
         self, statistical: Forecasts, final: Array, margins: Distribution, rules: Mapping[int, Rule]

@@ -28,7 +28,8 @@ class Limits:
         whole = self.whole_numbers[series]
         values[whole, 0] = np.rint(values[whole, 0].round(_DIGITS))
         values[whole, 1:] = outwards(values[whole, 1:], np.arange(values.shape[1] - 1) % 2 == 0)
-        return values + 0.0  # no negative zero
+        values += 0.0  # no negative zero
+        return values
 
 
 def outwards(bounds: Array, is_lower: Mask) -> Array:

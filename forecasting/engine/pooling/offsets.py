@@ -24,14 +24,20 @@ def calibrated_offsets(whole: Pool, errors: ErrorStatistics, floor: Array, ceili
     # The network counts for more in a band than in a forecast.
     times = [FITTED.learned_band_odds if name == LEARNED else 1 for name in whole.global_members]
     shares = global_shares(future, whole.odds * times)
-    pull = np.zeros_like(offsets)
+    pulls = []  # worked on in place, since these tables are the peak of a large run's memory
     for place, share in enumerate(shares.T):
-        own = _global_offsets(future, place, factors, floor, ceiling)
+        pulls.append(own := _global_offsets(future, place, factors, floor, ceiling))
         own *= _correction(whole, offsets, own)[:, None]
-        pull += share[:, None] * np.nan_to_num(own - offsets)
-    jump_inflation = np.array([own.jump_inflation for own in whole.traits])[future.series, None]
-    offsets += pull
-    return offsets * (1 + jump_inflation * np.repeat([FITTED.per_jump_80, FITTED.per_jump_95], 2))
+        own -= offsets
+        for bound in own.T:
+            bound[:] = share * np.nan_to_num(bound)
+    del factors
+    while pulls:
+        offsets += pulls.pop()
+    jump_inflation = np.array([own.jump_inflation for own in whole.traits])[:, None]
+    per_jump = np.repeat([FITTED.per_jump_80, FITTED.per_jump_95], 2)
+    offsets *= (1 + jump_inflation * per_jump)[future.series]
+    return offsets
 
 
 def _global_offsets(

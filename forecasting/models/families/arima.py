@@ -285,7 +285,7 @@ def _factor(coefficients: Array, spacing: int) -> str:
 
 @cache
 def _grid(seasonal: tuple[tuple[int, int], ...], constants: tuple[int, ...]) -> tuple[Order, ...]:
-    terms = product(range(3), range(3), seasonal, constants)
+    terms = sorted(product(range(3), range(3), seasonal, constants), key=lambda t: t[0] + t[1])
     return tuple(Order(p, q, *pair, constant) for p, q, pair, constant in terms)
 
 

@@ -186,8 +186,9 @@ def estimate_grid(
 ) -> tuple[Array, Array, Array]:
     """Per order: partial autocorrelations (padded), log-likelihood, and 1 if it has a unit root.
 
-    Each model starts from the best sound one before it that it contains. It is left out, with NaN,
-    if all that it extends by one term lie further than `margin` above the best criterion so far.
+    Each model starts from the best sound one before it that it contains. One of several AR and MA
+    terms is left out, with NaN, unless it adds a term to an order whose criterion is within
+    `margin` of the best with fewer terms. So the orders must come in order of those terms.
     """
     sizes, width = np.zeros(len(orders), np.int64), 0
     for i in range(len(orders)):
@@ -195,23 +196,22 @@ def estimate_grid(
             sizes[i] += terms
         width = max(width, sizes[i])
     partials = np.zeros((len(orders), width))
-    likelihoods, unit_roots, least = np.zeros(len(orders)), np.zeros(len(orders)), np.inf
+    likelihoods, unit_roots = np.zeros(len(orders)), np.zeros(len(orders))
     for i in range(len(orders)):
-        order, parent, extends, is_promising = orders[i], -1, False, False
+        order, parent, least, nearest = orders[i], -1, np.inf, np.inf
+        terms, extends = sizes[i] - order[4], False
         for j in range(i):
-            inside = orders[j, 4] == order[4]
+            inside, criterion = orders[j, 4] == order[4], penalties[j] - 2 * likelihoods[j]
             for group in range(4):
                 inside = inside and orders[j, group] <= order[group]
             if inside and sizes[j] + 1 == sizes[i]:
-                extends = True
-                is_promising = is_promising or penalties[j] - 2 * likelihoods[j] < least + margin
-            if (
-                inside
-                and not unit_roots[j]
-                and (parent < 0 or likelihoods[j] > likelihoods[parent])
-            ):
-                parent = j
-        if extends and not is_promising and least + margin < np.inf:
+                extends, nearest = True, criterion if criterion < nearest else nearest
+            if not unit_roots[j]:
+                if sizes[j] - orders[j, 4] < terms and criterion < least:
+                    least = criterion
+                if inside and (parent < 0 or likelihoods[j] > likelihoods[parent]):
+                    parent = j
+        if extends and order[0] + order[1] > 1 and nearest > least + margin:
             likelihoods[i], unit_roots[i] = np.nan, 1
             continue
         x = np.zeros(sizes[i])
@@ -226,8 +226,6 @@ def estimate_grid(
             x[-1] = mean
         likelihoods[i] = estimate(x, order, problem, count, tolerance)
         unit_roots[i] = has_unit_root(from_partials(x, order), order)
-        if not unit_roots[i] and penalties[i] - 2 * likelihoods[i] < least:
-            least = penalties[i] - 2 * likelihoods[i]
         for k in range(len(x)):
             partials[i, k] = x[k]
     return partials, likelihoods, unit_roots
