@@ -242,7 +242,8 @@ def test_paper_has_every_month_and_a_series_takes_two_sheets(demo, page):
 
     page.goto(f"{demo.address}#karbala")
     expect(page.locator("#results a")).to_be_visible()
-    assert "2017-12" in "".join(sheets())
+    printed = "".join(sheets()).replace("-\n", "-")  # in a wide font, a heading takes two lines
+    assert all(f"2017-{month:02}" in printed for month in range(1, 13))
     page.locator("#results a").click()
     drawn(page)
     assert len(sheets()) <= 2

@@ -129,7 +129,8 @@ def test_a_planner_goes_from_an_untidy_file_to_an_approved_plan(
         amal.get_by_text("Mark a shock or an outlier").click()
         amal.get_by_label("When").select_option("2020")
         amal.get_by_label("What happened").fill("A flood")
-        amal.get_by_role("button", name="Mark and forecast anew").click()
+        with amal.expect_response("**/marks"):
+            amal.get_by_role("button", name="Mark and forecast anew").click()
         amal.close()  # the run goes on
         assert app.client("amal").settled("pupils_on_roll")["status"] == "done"
 
