@@ -5,6 +5,7 @@ import pandas as pd
 
 from forecasting.periods import Frequency
 from forecasting.quality.blocks import as_text
+from forecasting.text.wording import without_exponent
 
 # The least change that counts: where most series of a variable have it over three periods or
 # more; where they share one factor over fewer; and in a series by itself.
@@ -50,8 +51,8 @@ def rebase_reasons(
         & ((own["ordinal"] <= own["last"]) | (own["last"] == own["end"]))
     ]
     words = {
-        series: f"From {first} to {last}, the series comes as {factor:.4g} times its stored "
-        "values, which looks like a change of base."
+        series: f"From {first} to {last}, the series comes as {without_exponent(factor, '.4g')} "
+        "times its stored values, which looks like a change of base."
         for series, factor, first, last in zip(
             found.index,
             found["factor"],

@@ -19,7 +19,7 @@ from forecasting.periods import Frequency
 from forecasting.quality import passed
 from forecasting.quality.settings import QualitySettings, suite_path
 from forecasting.quality.thresholds import actions_for
-from forecasting.text.wording import period_name
+from forecasting.text.wording import period_name, without_exponent
 
 # COMPLETE lists the index of every failing row of a frame, not a sample.
 _RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
@@ -174,15 +174,21 @@ def _check_name(raw: Any) -> str:
     return str(config.meta.get("check", config.type.removeprefix("expect_")))
 
 
+class _Wording(string.Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return without_exponent(value, format_spec)
+
+
 def _reasons(config: Any, rows: pd.DataFrame) -> Any:
     template = config.meta.get("reason")
     if template is None:
         return _expected(config)
+    wording = _Wording()
     try:
-        fields = list({field for _, field, _, _ in string.Formatter().parse(template) if field})
+        fields = list({field for _, field, _, _ in wording.parse(template) if field})
         if not fields:
             return template
-        texts = [template.format_map(row) for row in rows[fields].to_dict("records")]
+        texts = [wording.vformat(template, (), row) for row in rows[fields].to_dict("records")]
     except (KeyError, ValueError, IndexError):  # braces that a user meant as text
         return template
     return np.array(texts, dtype=object)

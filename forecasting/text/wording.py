@@ -16,6 +16,13 @@ def plain_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
+def without_exponent(value: object, spec: str) -> str:
+    """As `format` writes it, but 1,010 in place of 1.01e+03."""
+    text = format(value, spec)
+    is_rounded = isinstance(value, float) and spec.endswith("g") and "e+" in text
+    return f"{float(text):,.15g}" if is_rounded else text
+
+
 def figure(value: float | None, size: float | None = None, *, signed: bool = False) -> str:
     """With the decimals that show three digits of `size`, so that figures beside it line up."""
     if value is None or math.isnan(value):

@@ -54,7 +54,7 @@ def warned(site):
         (("Area 0", "pupils", 2014, 1280.5), "whole_number", "not a whole number"),
         (("Area 0", "pupils", 2014, 12800), "unit_slip", "times the last value"),
         (("Area 0", "pupils", 2014, 128), "unit_slip", "times the last value"),
-        (("Area 0", "pupils", 2014, 1280000), "unit_slip", "times the last value"),
+        (("Area 0", "pupils", 2014, 1280000), "unit_slip", "is 1,020 times the last value"),
         (("Area 0", "pupils", 2005, 11000), "unit_slip", "times the last value"),
         (("Area 0", "pupils", 2014, 2180), "implausible", "far outside"),
         (("Area 0", "pupils", 2014, 0), "sudden_zero", "Zero, after"),

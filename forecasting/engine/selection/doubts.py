@@ -118,9 +118,9 @@ def _of_limits(history: History, expected: Expectation) -> Iterator[Doubt]:
     if not beyond.any() or history.reaches_floor:
         return
     if beyond.sum() > 0:
-        limit, action = f"maximum of {past.ceiling:g}", "If it can go higher, raise its maximum."
+        limit, action = f"maximum of {past.ceiling:.12g}", "If it can go higher, raise its maximum."
     elif past.floor:
-        limit, action = f"minimum of {past.floor:g}", "If it can go lower, lower its minimum."
+        limit, action = f"minimum of {past.floor:.12g}", "If it can go lower, lower its minimum."
     else:
         limit, action = "floor of 0", "If it can be negative, set allow_negative for its variable."
     reason = f"Its trend would take it past its {limit}, so it is held back. {action}"

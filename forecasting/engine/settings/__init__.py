@@ -57,7 +57,9 @@ class VariableSettings(Block):
     def _leaves_room(self) -> Self:
         if self.minimum is not None and self.maximum is not None:
             if self.minimum > self.maximum:
-                raise ValueError(f"minimum {self.minimum:g} is above maximum {self.maximum:g}")
+                raise ValueError(
+                    f"minimum {self.minimum:.12g} is above maximum {self.maximum:.12g}"
+                )
             if self.whole_numbers and math.ceil(self.minimum) > self.maximum:
                 raise ValueError("there is no whole number between minimum and maximum")
         return self

@@ -51,7 +51,9 @@ SPECS = {
 }
 
 _ROUGH, _FINE = 5e-3, 1e-7  # gains in log-likelihood at which estimation stops
-_MARGIN = 2.0  # of the criterion, within which an order still has support and is extended
+# An order is extended if its criterion is this near the best. One ranked under a seasonal part
+# that is only likely gets more room.
+_MARGIN, _SEASONAL_MARGIN = 2.0, 4.0
 UNIT_ROOT = "a root on or near the unit circle"
 
 
@@ -315,7 +317,8 @@ class Search:
         require_length(sample, 5)
         d, seasonal_d = choose_differences(sample)
         self.data = Differenced(sample, d, seasonal_d, centred=True)
-        self.criterion, self._margin = criterion, math.inf if exhaustive else _MARGIN
+        margin = _SEASONAL_MARGIN if sample.season > 1 else _MARGIN
+        self.criterion, self._margin = criterion, math.inf if exhaustive else margin
         self.ranked: list[Order] = []  # without those that have a unit root
         self.faults: dict[Order, str] = {}  # why a well-ranked order was passed over
         self.count = self.data.count(Order(0, 0, 0, 0, 0))

@@ -29,7 +29,7 @@ def review_risks(transaction: Transaction, dataset_id: int, settings: Settings) 
             f"See: forecasting export risks --dataset {name}",
             (
                 f"{row.area}: {row.chance_by_then:.0%} by {'the year from ' * (row.span == 'year')}"
-                f"{frequency.label(row.period)}, against {row.threshold:,.6g}"
+                f"{frequency.label(row.period)}, against {row.threshold:,.12g}"
                 for row in rows[:LISTED]
             ),
             len(rows),

@@ -18,6 +18,7 @@ from forecasting.store import datasets
 from forecasting.store.database import Transaction
 from forecasting.store.forecasts import track_record
 from forecasting.store.watching import alerts
+from forecasting.text.wording import without_exponent
 
 
 def review_track_record(
@@ -67,4 +68,5 @@ def _described(row: Any, test: int) -> str:
     bias = sum(errors) / len(errors)
     which = "forecast was" if len(errors) == 1 else f"{len(errors)} forecasts were on average"
     side = "high" if bias > 0 else "low"
-    return f"{row.area}, {row.variable}: the last {which} too {side} by {abs(bias):.4g}"
+    size = without_exponent(abs(bias), ".4g")
+    return f"{row.area}, {row.variable}: the last {which} too {side} by {size}"
