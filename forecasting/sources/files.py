@@ -24,7 +24,6 @@ from forecasting.sources.sheets import read_workbook
 from forecasting.sources.standards import read_standard
 from forecasting.sources.standards.table import cube_table
 from forecasting.sources.tables import errors_naming, read_grid
-from forecasting.system.heap import hand_back
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LONG = Reading(layout="down", fill_down=False, split="none", footnote_marks="keep")
@@ -121,6 +120,4 @@ def _grid(content: bytes, context: Context) -> Grid:
             "It is a web page or XML, whatever its name says. Open it in a spreadsheet program "
             "and save it as CSV or xlsx."
         )
-    grid = read_json(text, context) if looks_like_json(text) else read_delimited(text, context)
-    hand_back()
-    return grid
+    return read_json(text, context) if looks_like_json(text) else read_delimited(text, context)
