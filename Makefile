@@ -53,8 +53,8 @@ bench: $(INSTALLED)-dev
 bench-real: .venv-pretrained/.installed
 	.venv-pretrained/bin/python -m benchmarks.real
 
+# Reading comes last, since it fails when it misses its target.
 bench-service: $(INSTALLED)-dev
-	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.quality_gate
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.hierarchy
@@ -63,6 +63,7 @@ bench-service: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.team_logins
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.against_release
+	$(BIN)/python -m benchmarks.reading
 
 # Rewrites the weights of the model `learned`.
 train: .venv-training/.installed
